@@ -1,0 +1,38 @@
+# Each target makes its own virtual environment, and needs only Python 3.10 or later.
+PYTHON ?= python3
+DATA ?= ../shared/data
+
+.PHONY: demo test lint docs benchmark-peers clean
+.PRECIOUS: .venv-%/installed
+
+demo: .venv-demo/installed
+	.venv-demo/bin/python -m gamlss_mv
+
+# The first command compiles the solvers once, so that the test processes need not each do it.
+test: .venv-test/installed
+	.venv-test/bin/python -m gamlss_mv > /dev/null
+	OPENBLAS_NUM_THREADS=1 .venv-test/bin/python -m pytest -q -n auto --dist worksteal
+
+lint: .venv-test/installed
+	.venv-test/bin/ruff check .
+	.venv-test/bin/ruff format --check .
+	.venv-test/bin/mypy
+
+docs: .venv-docs/installed
+	.venv-docs/bin/python docs/build.py $(DOCS_FLAGS)
+
+benchmark-peers: .venv-peers/installed
+	.venv-peers/bin/python benchmarks/peers.py $(DATA)/electricity_germany.csv
+
+needs_demo = -e .
+needs_test = -e ".[test,lint]"
+needs_docs = -e ".[docs]"
+needs_peers = -e . ondil==0.4.8
+
+.venv-%/installed: setup.cfg
+	$(PYTHON) -m venv .venv-$*
+	.venv-$*/bin/python -m pip install --quiet $(needs_$*)
+	touch $@
+
+clean:
+	rm -rf .venv-* build dist site

@@ -1,0 +1,180 @@
+"""Saved files: one zip of JSON and .npy members, written atomically and read with suspicion."""
+
+import contextlib
+import hashlib
+import io
+import json
+import math
+import os
+import secrets
+import shutil
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.errors import StorageError
+
+FORMAT, VERSION = "gamlss_mv", 1
+MANIFEST, STATE = "manifest.json", "state.json"
+MOST_ARRAY_BYTES, MOST_JSON_BYTES, MOST_MEMBERS = 2**30 + 2**10, 2**27, 100_000
+# Members are stored as they are. A file that was zipped anew may unpack to this much more.
+SLACK_BYTES, MOST_RATIO = 2**24, 50
+ARRAY_KEY = "$array"
+
+PathLike = str | os.PathLike[str]
+
+
+def write(path: PathLike, kind: str, state: Any) -> None:
+    """Save nested JSON values and numeric arrays. A crash leaves the old file or the new one."""
+    members = _members(state)
+    digests = {name: hashlib.sha256(content).hexdigest() for name, content in members.items()}
+    manifest = {"format": FORMAT, "version": VERSION, "kind": kind, "sha256": digests}
+    members = {MANIFEST: json.dumps(manifest, indent=1).encode(), **members}
+    _check_sizes({name: len(content) for name, content in members.items()}, math.inf)
+
+    target = Path(os.path.realpath(path))  # Through a link, replace what it points to.
+    temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(6)}.tmp")
+    try:
+        with open(temporary, "xb") as file:
+            with zipfile.ZipFile(file, "w") as archive:
+                for name, content in members.items():
+                    archive.writestr(zipfile.ZipInfo(name), content)
+            file.flush()
+            os.fsync(file.fileno())
+        with contextlib.suppress(FileNotFoundError):
+            shutil.copymode(target, temporary)
+        os.replace(temporary, target)
+    except OSError as error:
+        raise _file_error(error, f"Cannot save to {os.fspath(path)!r}") from error
+    finally:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
+    with contextlib.suppress(OSError):  # Not every system can sync a folder.
+        folder = os.open(target.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+
+
+def read(path: PathLike) -> tuple[str, Any]:
+    """The kind and the state of a saved file."""
+    name = repr(os.fspath(path))
+    try:
+        file = open(path, "rb")  # noqa: SIM115
+    except OSError as error:
+        raise _file_error(error, f"Cannot open {name}") from error
+    with file:
+        try:
+            return _read(file)
+        except StorageError as error:
+            raise StorageError(f"Cannot load {name}: {error}") from None
+        except _DAMAGE as error:
+            raise StorageError(
+                f"Cannot load {name}: it is truncated, damaged or no saved gamlss_mv model "
+                f"({type(error).__name__}: {str(error)[:200]}). Restore it from a copy."
+            ) from error
+
+
+# What zipfile, json and NumPy raise on bytes that are not what they claim to be.
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    OSError,
+    LookupError,
+    TypeError,
+    ValueError,
+    OverflowError,
+    RuntimeError,
+)
+
+
+class _FileError(StorageError, OSError):
+    """The system refused. It is an `OSError` too, as callers of file functions expect."""
+
+
+class _MissingFileError(_FileError, FileNotFoundError):
+    pass
+
+
+def _file_error(error: OSError, what: str) -> StorageError:
+    kind = _MissingFileError if isinstance(error, FileNotFoundError) else _FileError
+    return kind(f"{what}: {error.strerror or error}.")
+
+
+def _members(state: Any) -> dict[str, bytes]:
+    arrays: dict[str, bytes] = {}
+
+    def encode(value: Any) -> Any:
+        if isinstance(value, np.generic):
+            return value.item()
+        if not (isinstance(value, np.ndarray) and value.dtype.kind in "fiub"):
+            raise StorageError(f"A {type(value).__name__} cannot be saved. Use pickle for this.")
+        name, buffer = f"arrays/{len(arrays)}.npy", io.BytesIO()
+        np.lib.format.write_array(buffer, np.array(value, order="C"), (1, 0), allow_pickle=False)
+        arrays[name] = buffer.getvalue()
+        return {ARRAY_KEY: name}
+
+    return {STATE: json.dumps(state, default=encode, separators=(",", ":")).encode(), **arrays}
+
+
+def _check_sizes(sizes: dict[str, int], total: float) -> None:
+    if len(sizes) > MOST_MEMBERS:
+        raise StorageError(f"it has {len(sizes):,} members, and the limit is {MOST_MEMBERS:,}.")
+    for name, size in sizes.items():
+        limit = min(MOST_ARRAY_BYTES if name.endswith(".npy") else MOST_JSON_BYTES, total)
+        if size > limit:
+            raise StorageError(f"{name!r} unpacks to {size:,} bytes; the limit is {limit:,}.")
+    if sum(sizes.values()) > total:
+        raise StorageError(f"it unpacks to {sum(sizes.values()):,} bytes; the limit is {total:,}.")
+
+
+def _read(file: BinaryIO) -> tuple[str, Any]:
+    with zipfile.ZipFile(file) as archive:
+        infos = {info.filename: info for info in archive.infolist() if not info.is_dir()}
+        total = SLACK_BYTES + MOST_RATIO * os.fstat(file.fileno()).st_size
+        _check_sizes({name: info.file_size for name, info in infos.items()}, total)
+
+        def content(name: str) -> bytes:
+            if infos[name].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise StorageError(f"{name!r} is compressed by a method other than deflate.")
+            with archive.open(infos[name]) as member:
+                return member.read(infos[name].file_size + 1)  # Never more than it declares.
+
+        manifest = json.loads(content(MANIFEST)) if MANIFEST in infos else None
+        if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
+            raise StorageError("it is a zip file, but no saved gamlss_mv model.")
+        if manifest["version"] != VERSION:
+            raise StorageError(
+                f"it has format version {manifest['version']!r:.20}, and this release reads "
+                f"version {VERSION}. If the file is from a newer release, upgrade gamlss_mv."
+            )
+        digests = manifest["sha256"]
+        if set(infos) != {MANIFEST, *digests}:
+            raise StorageError("it was altered: members were added or removed since saving.")
+        members = {name: content(name) for name in digests}
+    for name, data in members.items():
+        if hashlib.sha256(data).hexdigest() != digests[name]:
+            raise StorageError(f"it was altered: {name!r} does not match its checksum.")
+
+    def decode(value: dict[str, Any]) -> Any:
+        # Each array is used once, so that a few bytes of JSON cannot ask for many copies.
+        return _array(members.pop(value[ARRAY_KEY])) if ARRAY_KEY in value else value
+
+    return manifest["kind"], json.loads(members.pop(STATE), object_hook=decode)
+
+
+def _array(data: bytes) -> Array:
+    buffer = io.BytesIO(data)
+    if np.lib.format.read_magic(buffer) != (1, 0):
+        raise StorageError("an array has an unknown .npy version.")
+    shape, by_columns, dtype = np.lib.format.read_array_header_1_0(buffer)
+    if dtype.kind not in "fiub" or by_columns:
+        raise StorageError(f"an array holds {dtype}, where only plain numbers are allowed.")
+    values = np.frombuffer(data, dtype, offset=buffer.tell()).reshape(shape)
+    return values.astype(dtype.newbyteorder("="))
