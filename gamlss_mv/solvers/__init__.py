@@ -1,0 +1,1 @@
+"""Quadratic statistics, penalties and the solvers that work on them. Arrays only."""

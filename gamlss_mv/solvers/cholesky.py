@@ -1,0 +1,181 @@
+"""Blocks without a λ path, solved by a Cholesky factor.
+
+A factor's row is stored from its first non-zero entry on, so that the joint means of a banded
+model cost time linear in D. An aliased column has a zero on the diagonal and takes no step.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gamlss_mv.solvers.blocks import ALIASED, NEGLIGIBLE, Blocks, gather
+from gamlss_mv.solvers.quadratic import Columns, Pairs
+from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.parallel import kernel, thread_map
+
+
+class Envelope(NamedTuple):
+    """Entry (i, j) of a block's factor is `factor[row_start[i] + j]`, for `first[i]` ≤ j ≤ i.
+
+    Both arrays run over `Blocks.members`, and j counts within the block.
+    """
+
+    first: Array
+    row_start: Array
+    size: int
+
+    @classmethod
+    def of(cls, blocks: Blocks, columns: Columns, pairs: Pairs) -> "Envelope":
+        reach = blocks.position.copy()
+        within = blocks.block_of[pairs.a] == blocks.block_of[pairs.b]
+        np.minimum.at(reach, pairs.b[within], blocks.position[pairs.a[within]])
+        first = reach[np.searchsorted(columns.start, blocks.members, side="right") - 1]
+        row = np.arange(len(first)) - np.repeat(blocks.start[:-1], blocks.sizes)
+        lengths = row - first + 1
+        return cls(first, np.cumsum(lengths) - lengths - first, int(lengths.sum()))
+
+
+class PlainBlocks:
+    """Groups of elements, each solved by a Cholesky factor of its Gram matrix plus a ridge."""
+
+    def __init__(self, groups: Sequence[Sequence[int]], columns: Columns, pairs: Pairs) -> None:
+        self.columns, self.pairs = columns, pairs
+        self.blocks = Blocks.of(groups, columns, pairs)
+        self.envelope = Envelope.of(self.blocks, columns, pairs)
+
+    def factorise(self, gram: Array, ridge: Array, threads: int | None = None) -> Array:
+        """The factors of all blocks, end to end."""
+        factor = np.zeros(self.envelope.size)
+        arguments = (self.blocks, self.envelope, self.columns.start, self.pairs, gram, ridge)
+        shares = self.blocks.shares(threads, cost=0.1)
+        thread_map(lambda chosen: _factorise(factor, chosen, *arguments), shares, threads)
+        return factor
+
+    def add_row(self, factor: Array, of_row: Array, gram: Array) -> Array | None:
+        """`factor` updated by one row's Gram matrices, or None if it must be computed anew."""
+        factor = factor.copy()
+        sound = _add_row(factor, self.blocks, self.envelope, self.pairs, of_row, gram)
+        return factor if sound else None
+
+    def solve(self, factor: Array, gradient: Array) -> Array:
+        """(G + diag(ridge))⁻¹·gradient."""
+        return _solve(factor, self.blocks, self.envelope, gradient)
+
+    def count(self, factor: Array, ridge: Array, edf: Array) -> None:
+        """Write each coefficient's degrees of freedom to `edf`."""
+        _count(factor, self.blocks, self.envelope, ridge, edf)
+
+
+@kernel
+def _factorise(
+    factor: Array,
+    chosen: Array,
+    blocks: Blocks,
+    envelope: Envelope,
+    start: Array,
+    pairs: Pairs,
+    gram: Array,
+    ridge: Array,
+) -> None:
+    """Fill `factor`, all zeros so far, with the Cholesky factors of G + diag(ridge)."""
+    for block in chosen:
+        begin, end = blocks.start[block], blocks.start[block + 1]
+        first, row_start = envelope.first[begin:end], envelope.row_start[begin:end]
+        gather(factor, row_start, block, blocks, start, pairs, gram)
+        for i in range(end - begin):
+            factor[row_start[i] + i] += ridge[blocks.members[begin + i]]
+            for j in range(first[i], i + 1):
+                shared = max(first[i], first[j])
+                row, other = factor[row_start[i] + shared :], factor[row_start[j] + shared :]
+                length, explained = j - shared, 0.0
+                for k in range(length):
+                    explained += row[k] * other[k]
+                rest = row[length] - explained
+                if j < i:
+                    row[length] = rest / other[length] if other[length] > 0 else 0.0
+                else:
+                    row[length] = (
+                        np.sqrt(rest) if rest > ALIASED * row[length] + NEGLIGIBLE else 0.0
+                    )
+
+
+@kernel
+def _add_row(
+    factor: Array, blocks: Blocks, envelope: Envelope, pairs: Pairs, of_row: Array, gram: Array
+) -> bool:
+    """Update the factors of one-element blocks by the Gram matrices of one row, in O(J²).
+
+    `gram` is the new total. Returns False if a column is or becomes aliased.
+    """
+    for block in range(len(blocks.start) - 1):
+        size = blocks.start[block + 1] - blocks.start[block]
+        row_start = envelope.row_start[blocks.start[block] :]
+        base = pairs.start[blocks.pair_ids[blocks.pair_start[block]]]
+        largest = 0
+        for i in range(size):
+            if of_row[base + i * (size + 1)] > of_row[base + largest * (size + 1)]:
+                largest = i
+        norm = np.sqrt(of_row[base + largest * (size + 1)]) + NEGLIGIBLE
+        cosines, sines = np.empty(size), np.empty(size)
+        for i in range(size):
+            row, rest = factor[row_start[i] :], of_row[base + largest * size + i] / norm
+            for j in range(i):
+                row[j], rest = (
+                    cosines[j] * row[j] + sines[j] * rest,
+                    cosines[j] * rest - sines[j] * row[j],
+                )
+            square = row[i] * row[i] + rest * rest
+            if row[i] == 0 or square <= ALIASED * gram[base + i * (size + 1)] + NEGLIGIBLE:
+                return False
+            pivot = np.sqrt(square)
+            cosines[i], sines[i], row[i] = row[i] / pivot, rest / pivot, pivot
+    return True
+
+
+@kernel
+def _forward(factor: Array, first: Array, row_start: Array, vector: Array, top: int) -> None:
+    """Overwrite `vector`, which is zero above `top`, with L⁻¹·vector."""
+    for i in range(top, len(first)):
+        shared = max(first[i], top)
+        row, known, total = factor[row_start[i] + shared :], vector[shared:], 0.0
+        for k in range(i - shared):
+            total += row[k] * known[k]
+        vector[i] = (vector[i] - total) / row[i - shared] if row[i - shared] > 0 else 0.0
+
+
+@kernel
+def _count(factor: Array, blocks: Blocks, envelope: Envelope, ridge: Array, edf: Array) -> None:
+    """A coefficient's degrees of freedom are 1 − ridge·(G + diag(ridge))⁻¹ on the diagonal."""
+    for block in range(len(blocks.start) - 1):
+        begin, end = blocks.start[block], blocks.start[block + 1]
+        first, row_start = envelope.first[begin:end], envelope.row_start[begin:end]
+        vector = np.zeros(end - begin)
+        for i, member in enumerate(blocks.members[begin:end]):
+            edf[member] = 1.0 if factor[row_start[i] + i] > 0 else 0.0
+            if ridge[member] > 0:
+                vector[i] = 1.0
+                _forward(factor, first, row_start, vector, i)
+                for k in range(i, end - begin):
+                    edf[member] -= ridge[member] * vector[k] * vector[k]
+                    vector[k] = 0.0
+
+
+@kernel
+def _solve(factor: Array, blocks: Blocks, envelope: Envelope, gradient: Array) -> Array:
+    step = np.zeros(len(gradient))
+    for block in range(len(blocks.start) - 1):
+        begin, end = blocks.start[block], blocks.start[block + 1]
+        first, row_start = envelope.first[begin:end], envelope.row_start[begin:end]
+        members, vector = blocks.members[begin:end], np.zeros(end - begin)
+        for i, member in enumerate(members):
+            vector[i] = gradient[member]
+        _forward(factor, first, row_start, vector, 0)
+        for i in range(end - begin - 1, -1, -1):
+            row, earlier = factor[row_start[i] + first[i] :], vector[first[i] :]
+            pivot = row[i - first[i]]
+            value = vector[i] / pivot if pivot > 0 else 0.0
+            step[members[i]] = value
+            for k in range(i - first[i]):
+                earlier[k] -= row[k] * value
+    return step

@@ -1,0 +1,158 @@
+"""Penalised blocks: profile out the free columns, walk a path of λ, and choose one.
+
+On the remaining columns, scaled to unit information per row, a block minimises
+bᵀCb/2 − cᵀb + λ·(α‖b‖₁ + (1 − α)‖b‖²/2), where C is a correlation matrix.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gamlss_mv.solvers.blocks import ALIASED, NEGLIGIBLE, Blocks, gather
+from gamlss_mv.solvers.descent import descend
+from gamlss_mv.solvers.homotopy import lasso_path
+from gamlss_mv.solvers.quadratic import Pairs
+from gamlss_mv.solvers.sweep import square_matrix, sweep
+from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.parallel import kernel
+
+
+class Terms(NamedTuple):
+    """How each coefficient is treated."""
+
+    penalised: Array
+    low: Array
+    high: Array
+
+
+class Reduced(NamedTuple):
+    """A block's problem once its free columns are profiled out."""
+
+    swept: Array  # G + diag(ridge), swept on the free columns.
+    constrained: Array  # Whether each column is penalised or bounded, and so not free.
+    kept: Array  # The positions of the constrained columns that vary.
+    spread: Array  # Their standard deviations: b = spread·β.
+    matrix: Array  # C and c.
+    loss: float  # The change in −2ℓ from the present coefficients to b = 0.
+
+
+@kernel
+def reduce(
+    block: int,
+    blocks: Blocks,
+    start: Array,
+    pairs: Pairs,
+    gram: Array,
+    terms: Terms,
+    ridge: Array,
+    coef: Array,
+    gradient: Array,
+    n: float,
+) -> Reduced:
+    """Set up a block's problem from the quadratic around `coef`."""
+    members = blocks.members[blocks.start[block] : blocks.start[block + 1]]
+    size = len(members)
+    swept, squares = square_matrix(size), np.empty(size)
+    kept = np.empty(size, dtype=np.int64)
+    for i in range(size):
+        kept[i] = i * swept.shape[1]
+    gather(swept.reshape(-1), kept, block, blocks, start, pairs, gram)
+    # The free columns are solved for their change and the others for their value, so that a
+    # large intercept never cancels against the rest.
+    target, away, constrained = swept[size], np.zeros(size), np.zeros(size, dtype=np.bool_)
+    for i, k in enumerate(members):
+        for j in range(i):
+            swept[j, i] = swept[i, j]
+        swept[i, i] += ridge[k]
+        squares[i] = swept[i, i]
+        constrained[i] = terms.penalised[k] or terms.low[k] > -np.inf or terms.high[k] < np.inf
+        if constrained[i]:
+            away[i] = coef[k]
+    loss = 0.0
+    for i, k in enumerate(members):
+        pull = 0.0
+        for j in range(size):
+            pull += swept[i, j] * away[j]
+        target[i] = gradient[k] - ridge[k] * coef[k] + pull
+        loss += away[i] * (2 * gradient[k] + pull)
+    for i in range(size):
+        if not constrained[i]:
+            if swept[i, i] > ALIASED * squares[i] + NEGLIGIBLE:
+                loss -= target[i] * target[i] / swept[i, i]
+                sweep(swept, size, i)
+            else:
+                swept[i, i] = 0.0
+    count, spread, inverse = 0, np.empty(size), np.empty(size)
+    for i in range(size):
+        if constrained[i] and swept[i, i] > ALIASED * squares[i] + NEGLIGIBLE:
+            kept[count], spread[count] = i, np.sqrt(swept[i, i] / n)
+            inverse[count] = 1 / np.sqrt(swept[i, i])
+            count += 1
+        elif constrained[i]:
+            swept[i, i] = 0.0
+    matrix = square_matrix(count)
+    for i in range(count):
+        for j in range(count):
+            matrix[i, j] = swept[kept[i], kept[j]] * inverse[i] * inverse[j]
+        matrix[count, i] = target[kept[i]] / (n * spread[i])
+    return Reduced(swept, constrained, kept[:count], spread[:count], matrix, loss)
+
+
+@kernel
+def _grid(largest: float, alpha: float, n: float, lambdas: Array) -> None:
+    """Fill `lambdas` from where all coefficients vanish to far below the noise, 1/√n."""
+    largest = max(largest, 1e-12)
+    low = min(1e-3 * largest, 0.01 / np.sqrt(n)) / (max(largest, 1.0) if alpha < 1 else 1.0)
+    value = largest / max(alpha, 1e-3 * min(largest, 1.0))
+    ratio = (low / value) ** (1 / max(len(lambdas) - 1, 1))
+    for k in range(len(lambdas)):
+        lambdas[k] = value
+        value *= ratio
+
+
+@kernel
+def exact_path(problem: Reduced, n: float, fixed: float, count: int) -> tuple[Array, Array, bool]:
+    """The LASSO's solutions, a table of their λ, loss and df, and whether all went well."""
+    size = len(problem.kept)
+    path, table, largest = np.zeros((count, size)), np.zeros((5, count)), 0.0
+    for j in range(size):
+        largest = max(largest, abs(problem.matrix[size, j]))
+    _grid(largest, 1.0, n, table[0])
+    if fixed >= 0:
+        table[0, 0] = fixed
+    sound = lasso_path(problem.matrix, table[0], path, table[1], table[2])
+    return path, table, sound
+
+
+@kernel
+def descent_path(
+    problem: Reduced, members: Array, terms: Terms, alpha: float, n: float, fixed: float, count: int
+) -> tuple[Array, Array, Array]:
+    """The warm-started solutions, a table of their λ, loss and df, and the df by coefficient."""
+    size, matrix = len(problem.kept), problem.matrix
+    path, table, edf = np.zeros((count, size)), np.zeros((5, count)), np.zeros((count, size))
+    work = np.zeros((5, size))
+    l1, l2, low, high, b = work[0], work[1], work[2], work[3], work[4]
+    for j in range(size):
+        k = members[problem.kept[j]]
+        low[j], high[j] = terms.low[k] * problem.spread[j], terms.high[k] * problem.spread[j]
+        l1[j] = 1e300 if terms.penalised[k] else 0.0
+    descend(matrix, l1, l2, low, high, b, edf[0])
+    largest = 0.0
+    for i in range(size):
+        pull = matrix[size, i]
+        for j in range(size):
+            pull -= matrix[i, j] * b[j]
+        largest = max(largest, abs(pull))
+    _grid(largest * (1 + 1e-12), alpha, n, table[0])
+    if fixed >= 0:
+        table[0, 0] = fixed
+    for position in range(count):
+        for j in range(size):
+            lam = table[0, position] if terms.penalised[members[problem.kept[j]]] else 0.0
+            l1[j], l2[j] = lam * alpha, lam * (1 - alpha)
+        table[1, position] = descend(matrix, l1, l2, low, high, b, edf[position])
+        for j in range(size):
+            path[position, j] = b[j]
+            table[2, position] += edf[position, j]
+    return path, table, edf

@@ -1,0 +1,163 @@
+"""From rows to a quadratic: linear predictors, gradients Xᵀs and Gram matrices XᵀWX.
+
+All elements share one matrix `x` of shape (columns, n) and one vector of coefficients. A Gram
+matrix is kept as one small dense block per pair of coupled elements, end to end in a flat array.
+The kernels use no BLAS, so they neither gather columns nor fight over threads.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.parallel import kernel
+
+ROWS_IN_CACHE = 512
+FEW_ROWS = 8
+
+
+class Columns(NamedTuple):
+    """Element e owns the coefficients `start[e]:start[e + 1]`."""
+
+    start: Array
+    source: Array  # The row of x that each coefficient multiplies.
+    offset: Array  # The row of x that is each element's offset, or -1.
+
+
+class Pairs(NamedTuple):
+    """The Gram block of elements `a[p]` ≤ `b[p]` is `gram[start[p]:start[p + 1]]`, by rows."""
+
+    a: Array
+    b: Array
+    start: Array
+
+    @classmethod
+    def of(cls, a: Array, b: Array, columns: Columns) -> "Pairs":
+        widths = np.diff(columns.start)
+        return cls(a, b, np.concatenate([[0], np.cumsum(widths[a] * widths[b])]))
+
+
+@kernel
+def predictors(
+    x: Array, columns: Columns, coef: Array, first: int, last: int, offsets: bool
+) -> Array:
+    """The linear predictors of elements `first:last`, of shape (elements, n)."""
+    n = x.shape[1]
+    eta = np.zeros((last - first, n))
+    for element in range(first, last):
+        total = eta[element - first]
+        if offsets and columns.offset[element] >= 0:
+            column = x[columns.offset[element]]
+            for t in range(n):
+                total[t] = column[t]
+        for k in range(columns.start[element], columns.start[element + 1]):
+            if coef[k] != 0:
+                column, value = x[columns.source[k]], coef[k]
+                for t in range(n):
+                    total[t] += value * column[t]
+    return eta
+
+
+@kernel
+def gradient(x: Array, columns: Columns, scores: Array, first: int) -> Array:
+    """Xᵀs for the elements from `first` on, one per row of `scores`."""
+    base = columns.start[first]
+    result = np.zeros(columns.start[first + len(scores)] - base)
+    for e in range(len(scores)):
+        score = scores[e]
+        for k in range(columns.start[first + e], columns.start[first + e + 1]):
+            column, total = x[columns.source[k]], 0.0
+            for t in range(len(column)):
+                total += score[t] * column[t]
+            result[k - base] = total
+    return result
+
+
+def gram(x: Array, columns: Columns, pairs: Pairs, weights: Array) -> Array:
+    """XₐᵀWX_b for every pair, with one row of `weights` per pair."""
+    result = np.zeros(pairs.start[-1])
+    add = _add_row_by_row if x.shape[1] < FEW_ROWS else _add_in_tiles
+    add(result, x, columns, pairs, weights)
+    return result
+
+
+@kernel
+def _add_row_by_row(
+    result: Array, x: Array, columns: Columns, pairs: Pairs, weights: Array
+) -> None:
+    values = np.empty(len(columns.source))
+    for t in range(x.shape[1]):
+        for k in range(len(values)):
+            values[k] = x[columns.source[k], t]
+        for p in range(len(pairs.a)):
+            left = values[columns.start[pairs.a[p]] : columns.start[pairs.a[p] + 1]]
+            right = values[columns.start[pairs.b[p]] : columns.start[pairs.b[p] + 1]]
+            for i in range(len(left)):
+                row, weighted = result[pairs.start[p] + i * len(right) :], weights[p, t] * left[i]
+                for j in range(len(right)):
+                    row[j] += weighted * right[j]
+
+
+@kernel
+def _add_in_tiles(result: Array, x: Array, columns: Columns, pairs: Pairs, weights: Array) -> None:
+    """Twelve sums at a time, which is as many as stay in the processor's registers."""
+    weighted = np.empty((3, ROWS_IN_CACHE))
+    u0, u1, u2 = weighted[0], weighted[1], weighted[2]
+    for begin in range(0, x.shape[1], ROWS_IN_CACHE):
+        count = min(ROWS_IN_CACHE, x.shape[1] - begin)
+        for p in range(len(pairs.a)):
+            left = columns.source[columns.start[pairs.a[p]] : columns.start[pairs.a[p] + 1]]
+            right = columns.source[columns.start[pairs.b[p]] : columns.start[pairs.b[p] + 1]]
+            height, width, symmetric = len(left), len(right), pairs.a[p] == pairs.b[p]
+            block, weight = result[pairs.start[p] :], weights[p, begin:]
+            for i in range(0, height, 3):
+                for k in range(3):  # A tile over the edge repeats the last column.
+                    target, column = weighted[k], x[left[min(i + k, height - 1)], begin:]
+                    for t in range(count):
+                        target[t] = weight[t] * column[t]
+                for j in range(0, min(i + 3, width) if symmetric else width, 4):
+                    v0, v1 = x[right[j], begin:], x[right[min(j + 1, width - 1)], begin:]
+                    v2 = x[right[min(j + 2, width - 1)], begin:]
+                    v3 = x[right[min(j + 3, width - 1)], begin:]
+                    a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = c0 = c1 = c2 = c3 = 0.0
+                    for t in range(count):
+                        a, b, c = u0[t], u1[t], u2[t]
+                        a0, b0, c0 = a0 + a * v0[t], b0 + b * v0[t], c0 + c * v0[t]
+                        a1, b1, c1 = a1 + a * v1[t], b1 + b * v1[t], c1 + c * v1[t]
+                        a2, b2, c2 = a2 + a * v2[t], b2 + b * v2[t], c2 + c * v2[t]
+                        a3, b3, c3 = a3 + a * v3[t], b3 + b * v3[t], c3 + c * v3[t]
+                    tile = (a0, a1, a2, a3, b0, b1, b2, b3, c0, c1, c2, c3)
+                    for k in range(min(3, height - i)):
+                        for m in range(min(4, width - j)):
+                            block[(i + k) * width + j + m] += tile[4 * k + m]
+            if symmetric:
+                for i in range(height):
+                    for j in range(i):
+                        block[j * width + i] = block[i * width + j]
+
+
+@kernel
+def add_product(
+    result: Array, start: Array, pairs: Pairs, chosen: Array, gram: Array, vector: Array
+) -> None:
+    """Add G·vector to `result`, where G is the symmetric matrix made of the `chosen` pairs."""
+    for p in chosen:
+        a, b = pairs.a[p], pairs.b[p]
+        right, right_result = vector[start[b] : start[b + 1]], result[start[b] :]
+        for i in range(start[a + 1] - start[a]):
+            row, total = gram[pairs.start[p] + i * len(right) :], 0.0
+            left = vector[start[a] + i]
+            if left != 0:
+                for j in range(len(right)):
+                    right_result[j] += row[j] * left
+            if a != b:
+                for j in range(len(right)):
+                    total += row[j] * right[j]
+                result[start[a] + i] += total
+
+
+def product(columns: Columns, pairs: Pairs, gram: Array, vector: Array) -> Array:
+    """G·vector."""
+    result = np.zeros(len(vector))
+    add_product(result, columns.start, pairs, np.arange(len(pairs.a)), gram, vector)
+    return result

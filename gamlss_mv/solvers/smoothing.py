@@ -1,0 +1,58 @@
+"""How smooth each smooth should be, judged from the quadratic alone."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gamlss_mv.support.arrays import Array
+
+# Limits on a smoothing parameter, relative to the trace of its columns' Gram matrix.
+LEAST, FIRST, MOST = 1e-10, 1e-3, 1e4
+
+
+class Smooth(NamedTuple):
+    """A smooth's coefficients, those among them with a ridge penalty, and its fixed edf."""
+
+    coefs: Array
+    ridge: Array
+    df: float | None
+
+
+class Smoothing:
+    """The smooths of one stage. Each of a smooth's ridge coefficients holds the same weight."""
+
+    def __init__(self, smooths: Sequence[Smooth]) -> None:
+        smooths = [smooth for smooth in smooths if len(smooth.ridge)]
+        none = np.zeros(0, dtype=np.int64)
+        self.ridged = np.concatenate([none, *(smooth.ridge for smooth in smooths)])
+        self._all = np.concatenate([none, *(smooth.coefs for smooth in smooths)])
+        numbers = np.arange(len(smooths))
+        self._owner = np.repeat(numbers, [len(smooth.ridge) for smooth in smooths])
+        self._owner_of_all = np.repeat(numbers, [len(smooth.coefs) for smooth in smooths])
+        self._df = np.array([np.nan if smooth.df is None else smooth.df for smooth in smooths])
+
+    def _total(self, values: Array) -> Array:
+        return np.bincount(self._owner, values)
+
+    def limited(self, ridge: Array, diagonal: Array) -> Array:
+        """`ridge` within its limits. `diagonal` holds G's entries for the ridge coefficients."""
+        trace = self._total(diagonal)[self._owner]
+        weights = np.where(ridge[self.ridged] > 0, ridge[self.ridged], FIRST * trace)
+        ridge = ridge.copy()
+        ridge[self.ridged] = np.clip(weights, LEAST * trace, MOST * trace)
+        return ridge
+
+    def improved(self, ridge: Array, coef: Array, edf: Array) -> Array:
+        """One step towards the REML weights, or towards the fixed degrees of freedom."""
+        shares, tiny = np.clip(edf[self.ridged], 0, 1), 1e-12
+        used = self._total(shares) + tiny
+        # Fellner and Schall: λ ← edf/‖β‖².
+        factor = used / (self._total(ridge[self.ridged] * coef[self.ridged] ** 2) + tiny)
+        # Newton's method on log edf, whose slope in log λ the shares approximate from above.
+        wanted = self._df - (np.bincount(self._owner_of_all, edf[self._all]) - used)
+        slope = (self._total(shares * (1 - shares)) + tiny) / used
+        newton = np.exp(np.clip(np.log(used / np.maximum(wanted, tiny)) / slope, -3, 3))
+        ridge = ridge.copy()
+        ridge[self.ridged] *= np.where(np.isnan(self._df), factor, newton)[self._owner]
+        return ridge

@@ -1,0 +1,34 @@
+"""The sweep operator: one column into or out of a regression, in O(J²)."""
+
+import numpy as np
+
+from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.parallel import kernel
+
+
+@kernel
+def square_matrix(size: int) -> Array:
+    """A zero matrix with two spare rows, padded so that rows fill whole vector registers."""
+    return np.zeros((size + 2, size // 8 * 8 + (8 if size % 8 or not size else 0)))
+
+
+@kernel
+def sweep(matrix: Array, size: int, k: int) -> None:
+    """Sweep a symmetric matrix on column k; sweeping again undoes it.
+
+    With the set A swept, the matrix holds −G_AA⁻¹, the slopes G_AA⁻¹G_AB and the Schur complement.
+    Row `size` is a right-hand side: it ends as the solution on A and the gradient elsewhere. The
+    last row is working space.
+    """
+    width, pivot = matrix.shape[1], matrix[k, k]
+    column = matrix[size + 1]
+    for j in range(width):
+        column[j] = matrix[k, j]
+    for i in range(size + 1):
+        slope = matrix[i, k] / pivot
+        for j in range(width):
+            matrix[i, j] -= slope * column[j]
+        matrix[i, k] = slope if pivot > 0 else -slope
+    for j in range(width):
+        matrix[k, j] = column[j] / abs(pivot)
+    matrix[k, k] = -1 / pivot
