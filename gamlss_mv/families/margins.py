@@ -1,0 +1,76 @@
+"""Independent univariate models, one per component, fitted side by side."""
+
+import numpy as np
+
+from gamlss_mv.families.likelihood import Coupling, Evaluation, Likelihood, Parameters, Role
+from gamlss_mv.families.links import get_link
+from gamlss_mv.families.univariate import Family
+from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.lazy import lazy
+
+
+class Margins(Likelihood):
+    """`dimension` margins of one family: one for `gamlss`, all of them under a copula."""
+
+    def __init__(self, family: Family, dimension: int) -> None:
+        self.family = family
+        self.sizes = dict.fromkeys((*family.parameters, *family.known), dimension)
+        self.links = dict(family.links)
+        self.stages = tuple((name,) for name in family.parameters)
+        self.groups = dimension
+        self.domains, self.caps = family.domains, family.caps
+        # A family's step limits mean nothing on a link of the user's that carries units.
+        self.max_steps = {
+            name: limit
+            for name, limit in family.max_steps.items()
+            if np.isfinite(self.links[name].max_step)
+            or self.links[name] == get_link(family.default_links[name])
+        }
+
+    def couplings(self) -> list[Coupling]:
+        margins = np.arange(self.groups)
+        own = [Coupling.diagonal(name, self.groups) for name in self.family.parameters]
+        return own + [Coupling(a, b, margins, margins, Role.MEMORY) for a, b in self.family.coupled]
+
+    def evaluate(self, y: Array, theta: Parameters, like: Evaluation | None = None) -> Evaluation:
+        return _MarginsEvaluation(self.family, y, theta)
+
+    def start(self, mean: Array, variance: Array) -> Parameters:
+        values = self.family.start(mean, variance)
+        return {name: np.broadcast_to(values[name], mean.shape) for name in self.links}
+
+    def start_response(self, y: Array, known: Parameters) -> Array:
+        return y / np.maximum(known["trials"], 1) if "trials" in known else y
+
+
+class _MarginsEvaluation(Evaluation):
+    def __init__(self, family: Family, y: Array, theta: Parameters) -> None:
+        self.family, self.y, self.theta = family, y, theta
+        self._derivatives: dict[str, tuple[Array, Array]] = {}
+
+    def loglik(self) -> Array:
+        return self._logpdf
+
+    def score(self, name: str) -> Array:
+        return self._score_and_information(name)[0]
+
+    def curvature(self, name: str) -> Array:
+        return self.family.curvature(name, self.y, self.theta)
+
+    def information(self, coupling: Coupling) -> Array:
+        if coupling.first == coupling.second:
+            return self._score_and_information(coupling.first)[1]
+        return self._cross_information[coupling.first, coupling.second]
+
+    @lazy
+    def _logpdf(self) -> Array:
+        return self.family.logpdf(self.y, self.theta)
+
+    @lazy
+    def _cross_information(self) -> dict[tuple[str, str], Array]:
+        return self.family.cross_information(self.y, self.theta)
+
+    def _score_and_information(self, name: str) -> tuple[Array, Array]:
+        if name not in self._derivatives:
+            self._derivatives[name] = self.family.derivatives(name, self.y, self.theta)
+        return self._derivatives[name]

@@ -1,0 +1,1 @@
+"""Elliptical families: a tail composed with a structure of the scale matrix."""

@@ -1,0 +1,64 @@
+"""Student's t with unit scale, as a part of other families. Accurate for any degrees of freedom."""
+
+import numpy as np
+from scipy import special
+
+from gamlss_mv.families.trigamma import trigamma_gap
+from gamlss_mv.support.arrays import Array
+
+DF_CAPS = (1e-2, 1e6)
+_SERIES_FROM = 200.0  # Beyond, differences of digammas cancel and their series take over.
+
+
+def log_peak(df: Array) -> Array:
+    """Return the log-density at 0."""
+    return np.log(special.poch(0.5 * df, 0.5) / np.sqrt(np.pi * df))
+
+
+def logpdf(z: Array, df: Array) -> Array:
+    return log_peak(df) - 0.5 * (df + 1.0) * np.log1p(z * z / df)
+
+
+def weight(z: Array, df: Array) -> Array:
+    """Return -(d logpdf / dz) / z. Its expectation is 1, and it is small for an outlier."""
+    return (df + 1.0) / (df + z * z)
+
+
+def df_score(z: Array, df: Array) -> Array:
+    gap = special.psi(0.5 * df + 0.5) - special.psi(0.5 * df) - 1.0 / df
+    if np.count_nonzero(df > _SERIES_FROM):
+        r = 1.0 / (df * df)
+        gap = np.where(df > _SERIES_FROM, r * (0.5 - r * (0.25 - 0.5 * r)), gap)
+    ratio = z * z / df
+    return 0.5 * (gap - np.log1p(ratio) + weight(z, df) * ratio)
+
+
+def df_information(df: Array) -> Array:
+    trigammas = trigamma_gap(0.5 * df, 0.5)
+    information = 0.25 * trigammas - (df + 5.0) / (2.0 * df * (df + 1.0) * (df + 3.0))
+    if np.count_nonzero(df > _SERIES_FROM):
+        r = 1.0 / df
+        series = r**4 * (3.5 - r * (13.0 - r * (39.5 - r * (119.0 - r * 363.5))))
+        information = np.where(df > _SERIES_FROM, series, information)
+    return information
+
+
+def location_information(df: Array) -> Array:
+    return (df + 1.0) / (df + 3.0)
+
+
+def log_scale_information(df: Array) -> Array:
+    return 2.0 * df / (df + 3.0)
+
+
+def log_scale_df_information(df: Array) -> Array:
+    return -2.0 / ((df + 1.0) * (df + 3.0))
+
+
+def mean_absolute(df: Array) -> Array:
+    """Return E|Z|, or NaN where it is infinite."""
+    return np.where(df > 1.0, np.divide(2.0 * df * np.exp(log_peak(df)), df - 1.0), np.nan)
+
+
+def variance(df: Array) -> Array:
+    return np.where(df > 2.0, np.divide(df, df - 2.0), np.nan)
