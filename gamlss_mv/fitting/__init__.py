@@ -1,0 +1,1 @@
+"""The RS loop and the walk over bands and ranks. Arrays only."""

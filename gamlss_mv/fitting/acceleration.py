@@ -1,0 +1,70 @@
+"""Anderson acceleration of the sweeps.
+
+Parameters that trade off against each other, such as the scale and ν of a t, make plain sweeps
+zigzag. The combination of the last sweeps whose steps cancel best lies much closer to the optimum.
+"""
+
+from collections import deque
+
+import numpy as np
+
+from gamlss_mv.fitting.objective import Objective, Progress
+from gamlss_mv.solvers.quadratic import product
+from gamlss_mv.support.arrays import Array
+
+DEPTH = 8
+
+
+class Acceleration:
+    """Remembers the last sweeps and tries a jump after each."""
+
+    def __init__(self, objective: Objective) -> None:
+        self.objective, layout = objective, objective.layout
+        # A jump is judged by one objective, so it moves only the stages that share one.
+        rates = [stage.forget for stage in layout.joint]
+        self.stages = [
+            stage for stage in layout.joint if stage.forget == max(rates, key=rates.count)
+        ]
+        self.moving = np.zeros(layout.size, dtype=bool)
+        for stage in self.stages:
+            self.moving[stage.coefs] = True
+        self.history: deque[tuple[Array, Array, Array]] = deque(maxlen=DEPTH)
+
+    def jump(self, before: Array, sweep: Progress) -> None:
+        """Try to get further along the way that the sweep from `before` took."""
+        objective, layout = self.objective, self.objective.layout
+        # The uncut step is a smooth function of `before`, whatever the line search made of it.
+        step = sweep.wanted * self.moving
+        # Measuring steps by the information makes the jump independent of units.
+        weighed = objective.tuning.l2 * step
+        for stage in self.stages:
+            gram = objective.grams[stage.number]
+            weighed += product(layout.columns, stage.information.pairs, gram, step)
+        self.history.append((before * self.moving, step, weighed))
+        if len(self.history) < 2 or not self.stages:
+            return
+        starts, steps, weighed_steps = (np.array(part) for part in zip(*self.history, strict=True))
+        ends, jump = starts + sweep.taken * steps, np.zeros(layout.size)
+        for group in range(layout.likelihood.groups):
+            own = layout.group_of == group
+            mix = _cancelling_mix(steps[:, own], weighed_steps[:, own])
+            jump[own] = np.einsum("m,mk->k", mix, ends[:-1, own] - ends[-1, own])
+        stuck = ~objective.jump(self.stages, jump)
+        # On a plateau or in a bent valley the steps do not cancel. Keep going the way they drift.
+        drift = objective.coef * self.moving - starts[0]
+        while len(self.history) == DEPTH and stuck.any():
+            stuck &= objective.jump(self.stages, drift * stuck[layout.group_of])
+            drift = 2 * drift
+
+
+def _cancelling_mix(steps: Array, weighed: Array) -> Array:
+    """The γ that make last + Σ γ·(earlier − last) shortest."""
+    differences = steps[:-1] - steps[-1]
+    normal = np.einsum("mk,lk->ml", differences, weighed[:-1] - weighed[-1])
+    normal = (normal + normal.T) / 2
+    target = -np.einsum("mk,k->m", differences, weighed[-1])
+    lengths = np.sqrt(np.where(np.diag(normal) > 0, np.diag(normal), np.inf))
+    scaled, target = normal / lengths / lengths[:, None], target / lengths
+    if not np.isfinite(scaled.sum() + target.sum()):
+        return np.zeros(len(target))
+    return np.linalg.lstsq(scaled, target, rcond=1e-10)[0] / lengths

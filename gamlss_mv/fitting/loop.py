@@ -1,0 +1,129 @@
+"""The RS loop, for every family, for first fits and for updates."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gamlss_mv.fitting.acceleration import Acceleration
+from gamlss_mv.fitting.control import Control
+from gamlss_mv.fitting.layout import Layout
+from gamlss_mv.fitting.objective import NotFinite, Objective, Overwhelmed, Progress
+from gamlss_mv.fitting.rows import Rows
+from gamlss_mv.fitting.state import State
+from gamlss_mv.solvers.system import Effort
+from gamlss_mv.support.arrays import Array
+
+# Per coefficient. The loose one serves where a chosen λ or a stored quadratic blurs the optimum.
+TOLERANCE, LOOSE_TOLERANCE = 1e-10, 1e-5
+LARGE_GAIN = 0.05  # Per row and element: such a step is worth repeating before moving on.
+CLOSE_ENOUGH = 1e-2  # At a kink no step may gain. Promising less than this, that is the optimum.
+MOST_REPEATING_SWEEPS = 5  # Steps that are still large after that belong to a diverging fit.
+MOST_CHOOSING_SWEEPS = 30
+PASSES, SMOOTHING_ROUNDS = 2, 4  # See `Effort`.
+
+
+def rs_loop(
+    layout: Layout, rows: Rows, past: State, control: Control, tick: Callable[[], object]
+) -> State:
+    """Learn from `rows`. A first fit has an empty past; `tick` is called after each sweep."""
+    objective = Objective(layout, rows, past, control)
+    if objective.has_past and rows.count == 1:
+        return _one_row(objective)
+
+    tolerance = _tolerance(objective)
+    acceleration, choices = Acceleration(objective), _Choices(objective)
+    converged, idle_sweeps = False, 0
+    for sweep in range(1, control.max_iter + 1):
+        before = objective.copy()
+        try:
+            progress = _sweep(objective, sweep)
+        except NotFinite:
+            if objective.has_past or sweep == 1:
+                raise
+            objective = before
+            break
+        tick()
+        promised = float(progress.promised.max())
+        slight = np.maximum(1e-3 * tolerance, 1e-6 * progress.promised)
+        idle = (progress.promised < tolerance) | (progress.gained < slight)
+        idle_sweeps = idle_sweeps + 1 if idle.all() else 0
+        if (promised < tolerance and not choices.pending) or idle_sweeps == 3:
+            converged = promised < max(tolerance, CLOSE_ENOUGH) and not objective.fits_exactly()
+            break
+        choices.freeze_cycles(sweep)
+        if sweep < control.max_iter:
+            acceleration.jump(before.coef, progress)
+    objective.drop_remnants()
+    objective.remember([s for s in layout.stages if s.remembered or control.scoring == "newton"])
+    return objective.committed(sweep, converged)
+
+
+def _one_row(objective: Objective) -> State:
+    """One row moves the parameters so little that they can all step at once, and once is enough.
+
+    The scale thus learns from a true forecast error.
+    """
+    layout, past, before = objective.layout, objective.past, objective.copy()
+    effort = Effort(threads=objective.control.threads)
+    try:
+        objective.remember([])
+        for stages in filter(None, (layout.joint, layout.separate)):
+            objective.step(stages, effort)
+    except Overwhelmed:
+        # The row would wipe out what the means know. It teaches the rest, which may so recover.
+        for stage in layout.stages[1:]:
+            before.step([stage], effort)
+        return before.committed(past.sweeps, False)
+    return objective.committed(past.sweeps, past.converged)
+
+
+def _sweep(objective: Objective, sweep: int) -> Progress:
+    """Visit each stage, and step in it for as long as the steps are large."""
+    layout, control = objective.layout, objective.control
+    effort = Effort(PASSES, SMOOTHING_ROUNDS, control.scoring == "newton", control.threads)
+    promised, gained = np.zeros((2, layout.likelihood.groups))
+    wanted, taken = np.zeros((2, layout.size))
+    # In an update the scale goes before the mean, so that it can discount an outlier.
+    for stage in layout.stages[::-1] if objective.has_past else layout.stages:
+        damped = sweep <= control.damping and "mu" not in stage.names and not objective.has_past
+        elements = (stage.elements.stop - stage.elements.start) / len(gained)
+        large = LARGE_GAIN * objective.n[stage.names[0]] * elements
+        for _ in range(control.max_inner if sweep <= MOST_REPEATING_SWEEPS else 1):
+            step = objective.step([stage], effort, sweep / (sweep + 1) if damped else 1.0)
+            promised += step.promised
+            gained += step.gained
+            wanted += step.wanted
+            taken[stage.coefs] = step.taken[stage.coefs]
+            if damped or not (step.cut_short or step.gained.max() > large):
+                break
+    return Progress(promised, gained, False, wanted, taken)
+
+
+def _tolerance(objective: Objective) -> float:
+    layout = objective.layout
+    default = LOOSE_TOLERANCE if objective.has_past or layout.adaptive else TOLERANCE
+    return (objective.control.tol or default) * max(layout.size, 1) / layout.likelihood.groups
+
+
+class _Choices:
+    """Choosing λ anew in each sweep can cycle for ever, so a choice that comes back is kept."""
+
+    def __init__(self, objective: Objective) -> None:
+        self.objective = objective
+        self.history: list[Array] = []
+        #: Whether some λ has yet to be chosen for the first time.
+        self.pending = objective.layout.adaptive and bool((objective.frozen >= 0).any())
+
+    def freeze_cycles(self, sweep: int) -> None:
+        tuning, frozen = self.objective.tuning, self.objective.frozen
+        if self.pending:
+            frozen[:], self.pending = -1.0, False
+        cycling = np.full(len(frozen), sweep >= MOST_CHOOSING_SWEEPS)
+        # The first sweeps are still far from the optimum, and a return there means nothing.
+        if len(self.history) > 3:
+            changed = tuning.choice != self.history[-1]
+            cycling |= changed & (tuning.choice == np.array(self.history[2:-1])).any(axis=0)
+        # The path starts at the very λ where a first term enters; keep clear of that edge.
+        lam = np.where(tuning.choice == 0, 1.1 * tuning.lam, tuning.lam)
+        np.copyto(frozen, lam, where=cycling & (frozen < 0))
+        self.history = [*self.history[:MOST_CHOOSING_SWEEPS], tuning.choice]

@@ -1,0 +1,283 @@
+"""The objective: quadratic of the past − log-likelihood of the rows in hand + penalty."""
+
+import copy
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from gamlss_mv.fitting import sums
+from gamlss_mv.fitting.control import Control
+from gamlss_mv.fitting.layout import Layout, Stage
+from gamlss_mv.fitting.rows import Rows
+from gamlss_mv.fitting.state import State
+from gamlss_mv.solvers.quadratic import product
+from gamlss_mv.solvers.system import Effort, Quadratic
+from gamlss_mv.support.arrays import Array
+
+ROUNDING = 1e-13  # The relative error of a summed log-likelihood.
+SUFFICIENT_SHARE = 0.1  # A step must gain this share of what the quadratic promised.
+LONGEST_SHAPE_STEP = 0.5  # In log-likelihood of the past.
+ROWS_PER_COLUMN = 3  # With so many, the means can start without a penalty.
+MOST_WEIGHT = 1e6  # Of one row, relative to the past.
+NEGLIGIBLE_LOSS = 0.5  # In log-likelihood.
+
+
+class NotFinite(ArithmeticError):
+    """The log-likelihood or its derivatives are not finite at the present coefficients."""
+
+
+class Overwhelmed(ArithmeticError):
+    """One row's weight for a mean dwarfs all the past's: its predicted scale has collapsed."""
+
+
+class Progress(NamedTuple):
+    """The outcome of one step, by group."""
+
+    promised: Array
+    gained: Array
+    cut_short: bool  # Whether it was longer than a link allows.
+    wanted: Array  # By coefficient: the whole step, before any cut.
+    taken: Array  # By coefficient: the share of it that was taken.
+
+
+class Objective:
+    """The changing side of a fit or an update. `past` itself stays as it is."""
+
+    def __init__(self, layout: Layout, rows: Rows, past: State, control: Control) -> None:
+        self.layout, self.rows, self.control = layout, rows, control
+        self.past = past = past.aged(layout, rows.count)
+        self.has_past = past.n["mu"] > 0
+        totals = rows.sum(sums.total_weights, tuple(layout.forget.values()))
+        self.n_in_hand = dict(zip(layout.forget, totals, strict=True))
+        self.n = {name: past.n[name] + n for name, n in self.n_in_hand.items()}
+        self.coef, self.tuning, self.memory = past.coef, past.tuning, past.memory
+        self.grams, self.factors = list(past.grams), list(past.factors)
+        self.frozen = np.full(len(layout.intercepts), -1.0)  # By element: a λ to keep, or -1.
+        if not self.has_past:
+            # Judged by the variance of an empty model, no term may seem worth its cost. So where
+            # the rows allow it, the means are first fitted with next to no penalty.
+            means, n = layout.elements["mu"], self.n["mu"]
+            plenty = min(rows.count, n) >= ROWS_PER_COLUMN * np.diff(layout.columns.start)[means]
+            self.frozen[means] = np.where(plenty, 0.01 / math.sqrt(n), -1.0)
+        # The past's gradient, log-likelihood and sums of squares at `coef`.
+        self.past_gradient, self.past_loglik = past.gradient, past.loglik
+        self.past_rss = past.tuning.rss
+        # The gradient to remember. It leaves out whatever part of a step was refused, so that an
+        # outlier which the line search has tamed cannot come back in the next update.
+        self.gradient = past.gradient
+
+    def copy(self) -> "Objective":
+        """A snapshot. Steps replace arrays and never change them, so it costs next to nothing."""
+        twin = copy.copy(self)
+        twin.grams, twin.factors = self.grams.copy(), self.factors.copy()
+        return twin
+
+    def step(self, stages: list[Stage], effort: Effort, longest: float = 1.0) -> Progress:
+        """Take one scoring step in stages that share an objective, halved until that falls."""
+        layout = self.layout
+        value, gradient, proposal, remainder = self._propose(stages, effort)
+        wanted, penalty = proposal - self.coef, self.tuning.penalty(self.coef)
+        promises = 0.5 * wanted * (gradient + remainder) + (penalty - self.tuning.penalty(proposal))
+        promised = layout.by_group(promises)
+        if not math.isfinite(sum(value + promised)):
+            raise NotFinite(" and ".join(name for stage in stages for name in stage.names))
+
+        allowed, cut_short = self._allowed_shares(stages, wanted, longest)
+        if self.has_past and self.rows.count == 1:
+            self._restrain_shapes(stages, 0.5 * wanted * (gradient - remainder), allowed)
+        step = allowed * wanted
+        needed = SUFFICIENT_SHARE * layout.by_group(allowed * promises)
+        remembered, pull = self._pull(stages, step)
+        size, share = np.ones(len(value)), np.ones(1)
+        for halvings in range(self.control.max_halvings + 1):
+            gained = self.gain(stages[0], share * step, share * pull, value, penalty)
+            enough = gained >= size * needed - ROUNDING * np.abs(value)
+            if all(enough):
+                break
+            size = np.where(enough, size, size / 2 * (halvings < self.control.max_halvings))
+            share, gained = self._spread(size), np.where(enough, gained, 0.0)
+
+        taken = share * allowed
+        self.gradient = self.gradient + taken * (remainder - self.gradient)
+        self.move(share * step, share * remembered, share * pull)
+        return Progress(promised, gained, cut_short, wanted, taken)
+
+    def _propose(self, stages: list[Stage], effort: Effort) -> tuple[Array, Array, Array, Array]:
+        """The rows' objective, the gradient, the quadratics' optimum and the gradient there."""
+        numbers = [stage.number for stage in stages]
+        value, *parts = self.rows.sum(
+            sums.expansions, self.layout, numbers, self.coef, effort.newton
+        )
+        gradient, remainder = self.past_gradient.copy(), self.gradient.copy()
+        proposal = self.coef.copy()
+        for k, stage in enumerate(stages):
+            of_rows, gram, rss = parts[3 * k : 3 * k + 3]
+            gradient[stage.coefs] += of_rows
+            quadratic, factor = self._with_past(stage, gradient, gram, rss)
+            if not math.isfinite(of_rows.sum() + stage.system.diagonal(quadratic.gram).sum()):
+                raise NotFinite(" and ".join(stage.names))
+            solution, self.tuning = stage.system.solve(
+                quadratic, self.tuning, effort, self.frozen, partial(self._deviance, stage), factor
+            )
+            proposal[stage.coefs] = solution.coef[stage.coefs]
+            remainder[stage.coefs] = solution.gradient[stage.coefs]
+        return value, gradient, proposal, remainder
+
+    def gain(self, stage: Stage, step: Array, pull: Array, value: Array, penalty: Array) -> Array:
+        """How much a step lowers the objective. The rows' `value` and `penalty` are from before."""
+        coef = self.coef + step
+        (of_rows,) = self.rows.sum(sums.objective, self.layout, stage.number, coef)
+        elsewhere = step * (self.past_gradient - 0.5 * pull) + (penalty - self.tuning.penalty(coef))
+        return of_rows - value + self.layout.by_group(elsewhere)
+
+    def jump(self, stages: list[Stage], step: Array, least_gain: float = 0.0) -> Array:
+        """Take a step in stages that share an objective, and say which groups took it."""
+        terms = self.layout.terms
+        step = np.clip(self.coef + step, terms.low, terms.high) - self.coef
+        (value,) = self.rows.sum(sums.objective, self.layout, stages[0].number, self.coef)
+        remembered, pull = self._pull(stages, step)
+        gained = self.gain(stages[0], step, pull, value, self.tuning.penalty(self.coef))
+        taken = self._spread(gained > least_gain)
+        self.move(*(np.where(taken, vector, 0.0) for vector in (step, remembered, pull)))
+        return gained > least_gain
+
+    def move(self, step: Array, remembered: Array, pull: Array) -> None:
+        """Add a step to the coefficients, and carry the past's quadratic along."""
+        self.coef = self.coef + step
+        if self.has_past:
+            change = step * (self.past_gradient - 0.5 * pull)
+            self.past_loglik += change.sum()
+            if self.layout.needs_rss:
+                by_element = np.bincount(self.layout.element_of, change, len(self.past_rss))
+                self.past_rss = self.past_rss - 2 * by_element
+            self.past_gradient = self.past_gradient - pull
+            self.gradient = self.gradient - remembered
+
+    def fits_exactly(self) -> bool:
+        """Whether a mean is known to its last digits, so that only rounding stops the fit."""
+        for stage in self.layout.stages:
+            if stage.names == ("mu",):
+                information = stage.system.diagonal(self.grams[stage.number]) / self.n["mu"]
+                return bool((information * (ROUNDING * self.coef[stage.coefs]) ** 2 > 1).any())
+        return False
+
+    def drop_remnants(self) -> None:
+        """Finish off the terms that the solver dropped, but a halved step left a trace of."""
+        remnants = np.where((self.tuning.l1 > 0) & (self.tuning.edf == 0), -self.coef, 0.0)
+        for stage in self.layout.stages:
+            step = np.zeros(self.layout.size)
+            step[stage.coefs] = remnants[stage.coefs]
+            if step.any():
+                self.jump([stage], step, least_gain=-NEGLIGIBLE_LOSS)
+
+    def remember(self, stages: list[Stage]) -> None:
+        """Add the rows' Fisher information here to the memory, and to these stages' blocks.
+
+        Stages that the memory couples need theirs from the same point as the memory, since only
+        then is the whole positive semi-definite.
+        """
+        if not (stages or self.layout.memory.couplings):
+            return
+        numbers = [stage.number for stage in stages]
+        memory, *grams = self.rows.sum(sums.fisher_grams, self.layout, numbers, self.coef)
+        if math.isfinite(memory.sum() + sum(gram.sum() for gram in grams)):
+            self.memory = np.add(memory, self.past.memory, out=memory)
+            for number, gram in zip(numbers, grams, strict=True):
+                self.grams[number] = self.past.grams[number] + gram
+                self.factors[number] = np.zeros(0)
+
+    def committed(self, sweeps: int, converged: bool) -> State:
+        """The state that includes the rows in hand."""
+        (loglik,) = self.rows.sum(sums.loglik, self.layout, self.coef)
+        return State(
+            self.coef,
+            self.gradient,
+            tuple(self.grams),
+            tuple(self.factors),
+            self.memory,
+            self.tuning,
+            self.n,
+            float(self.past_loglik + loglik),
+            sweeps,
+            converged,
+        )
+
+    def _with_past(
+        self, stage: Stage, gradient: Array, of_rows: Array, rss_of_rows: Array
+    ) -> tuple[Quadratic, Array | None]:
+        """The whole quadratic of a stage, and its Cholesky factor if that is worth keeping."""
+        past, plain, rss, factor = self.past, stage.system.plain, self.tuning.rss, None
+        if self.has_past and self.rows.count == 1 and len(stage.mean_weights):
+            weights = of_rows[stage.mean_weights] / past.grams[stage.number][stage.mean_weights]
+            if np.count_nonzero(weights > MOST_WEIGHT * max(self.n_in_hand["mu"], 1.0)):
+                raise Overwhelmed
+        if stage.needs_rss:
+            rss = rss.copy()
+            rss[stage.elements] = self.past_rss[stage.elements] + rss_of_rows
+        if stage.system.keeps_factor:
+            gram = of_rows + past.grams[stage.number]
+            if self.rows.count == 1 and len(past.factors[stage.number]):
+                factor = plain.add_row(past.factors[stage.number], of_rows, gram)
+            if factor is None:
+                factor = plain.factorise(gram, self.tuning.ridge, self.control.threads)
+            self.factors[stage.number] = factor
+        else:
+            gram = np.add(of_rows, past.grams[stage.number], out=of_rows)  # Spares a large array.
+        self.grams[stage.number] = gram
+        return Quadratic(gram, gradient, self.coef, self.n[stage.names[0]], rss), factor
+
+    def _pull(self, stages: list[Stage], step: Array) -> tuple[Array, Array]:
+        """The past's G·step: the part from the memory's blocks, and all of it."""
+        layout, past = self.layout, self.past
+        remembered = pull = np.zeros(layout.size)
+        if self.has_past:
+            if any(stage.remembered for stage in stages):
+                remembered = pull = product(layout.columns, layout.memory.pairs, past.memory, step)
+            for stage in stages:
+                gram = past.grams[stage.number]
+                pull = pull + product(layout.columns, stage.information.pairs, gram, step)
+        return remembered, pull
+
+    def _allowed_shares(
+        self, stages: list[Stage], step: Array, longest: float
+    ) -> tuple[Array, bool]:
+        """How much of each coefficient's step its stage's links allow, and whether any cut it."""
+        layout, cut_short = self.layout, False
+        shares = np.full(layout.size, longest)
+        limited = [stage for stage in stages if stage.max_steps is not None]
+        numbers = [stage.number for stage in limited]
+        lengths = self.rows.sum(sums.step_lengths, layout, numbers, step) if limited else ()
+        for stage, powers in zip(limited, lengths, strict=True):
+            assert stage.max_steps is not None
+            excess = (powers / self.n_in_hand[stage.names[0]]) ** 0.25 / stage.max_steps
+            if np.count_nonzero(excess > 1):
+                worst = np.fmax.reduce(excess.reshape(-1, layout.likelihood.groups))
+                share = np.minimum(1 / np.fmax(worst, 1.0), longest)
+                shares[stage.coefs], cut_short = share[layout.group_of[stage.coefs]], True
+        return shares, cut_short
+
+    def _restrain_shapes(self, stages: list[Stage], lengths: Array, shares: Array) -> None:
+        """Let one row move a shape parameter by no more than about a standard error.
+
+        Its score is unbounded, and a few spikes could else throw it to where the stored
+        quadratic of every parameter is wrong. `lengths` add up to δᵀGδ/2.
+        """
+        layout = self.layout
+        for stage in stages:
+            if stage.names[0] in layout.likelihood.max_steps:
+                groups = layout.group_of[stage.coefs]
+                length = np.bincount(groups, lengths[stage.coefs])
+                if length.max() > LONGEST_SHAPE_STEP:
+                    share = np.sqrt(LONGEST_SHAPE_STEP / np.maximum(length, LONGEST_SHAPE_STEP))
+                    shares[stage.coefs] = np.minimum(shares[stage.coefs], share[groups])
+
+    def _spread(self, by_group: Array) -> Array:
+        return by_group if len(by_group) == 1 else by_group[self.layout.group_of]
+
+    def _deviance(self, stage: Stage, coef: Array) -> float:
+        step = coef - self.coef
+        (of_rows,) = self.rows.sum(sums.objective, self.layout, stage.number, coef)
+        of_past = step @ (self.past_gradient - 0.5 * self._pull([stage], step)[1])
+        return -2 * float(of_rows.sum() + of_past)

@@ -1,0 +1,89 @@
+"""A model evaluated on some rows at some coefficients, with the links' chain rule."""
+
+import numpy as np
+
+from gamlss_mv.families.likelihood import Coupling, Evaluation
+from gamlss_mv.fitting.layout import Layout
+from gamlss_mv.fitting.transforms import BARRIER_WEIGHT, Values
+from gamlss_mv.solvers.quadratic import predictors
+from gamlss_mv.support.arrays import Array
+
+
+def parameter_values(layout: Layout, name: str, coef: Array, x: Array) -> Values:
+    """Evaluate a parameter's predictors and its link."""
+    elements, transform = layout.elements[name], layout.transforms[name]
+    eta = predictors(x, layout.columns, coef, elements.start, elements.stop, True)
+    return transform.values(eta)
+
+
+class Point:
+    """Scores and weights here are on the link scale, of shape (elements, n) and (pairs, n)."""
+
+    def __init__(
+        self, layout: Layout, values: dict[str, Values], y: Array, like: Evaluation | None = None
+    ) -> None:
+        self.layout, self.values = layout, values
+        theta = {name: value.theta for name, value in values.items()}
+        self.evaluation = layout.likelihood.evaluate(y, theta, like)
+        self._slopes: dict[str, Array] = {}
+        self._key = b""  # The coefficients, as bytes, which compare quickest.
+
+    @classmethod
+    def reusing(
+        cls, old: "Point | None", layout: Layout, coef: Array, x: Array, y: Array
+    ) -> "Point":
+        """The point at `coef`, with the parameters that have not moved taken from `old`."""
+        old = old if old is not None and old.layout is layout else None
+        key = coef.tobytes()
+        if old and old._key == key:
+            return old
+        values = {}
+        for name, coefs in layout.coefs.items():
+            own = slice(coefs.start * coef.itemsize, coefs.stop * coef.itemsize)
+            same = old and old._key[own] == key[own]
+            values[name] = (
+                old.values[name] if old and same else parameter_values(layout, name, coef, x)
+            )
+        point = cls(layout, values, y, old.evaluation if old else None)
+        point._key = key
+        return point
+
+    def objective(self, name: str) -> Array:
+        """What a step in a parameter must not lower, by group and row."""
+        objective = self.evaluation.objective(name)
+        for value in self.values.values():
+            if value.overshoot is not None:
+                barrier = 0.5 * BARRIER_WEIGHT * value.overshoot**2
+                objective = objective - barrier.reshape(-1, *objective.shape).sum(axis=0)
+            if value.invalid is not None:
+                invalid = value.invalid.reshape(-1, *objective.shape).any(axis=0)
+                objective = np.where(invalid, -np.inf, objective)
+        return objective
+
+    def score(self, name: str) -> Array:
+        value, transform = self.values[name], self.layout.transforms[name]
+        score = self.evaluation.score(name)
+        if not transform.is_identity:
+            score = score * self._slope(name)
+        return transform.steady_score(value, score)
+
+    def weights(self, coupling: Coupling) -> Array:
+        """The Fisher weights of a coupling."""
+        weights, transforms = self.evaluation.information(coupling), self.layout.transforms
+        for name, elements in ((coupling.first, coupling.a), (coupling.second, coupling.b)):
+            if not transforms[name].is_identity:
+                weights = weights * self._slope(name)[elements]
+        if coupling.first == coupling.second:
+            return transforms[name].steady_weights(self.values[name], weights)
+        return weights
+
+    def observed_weights(self, name: str) -> Array:
+        """Minus the second derivatives by each element's own predictor."""
+        link, eta = self.layout.transforms[name].link, self.values[name].eta
+        through_slope = self.evaluation.curvature(name) * self._slope(name) ** 2
+        return -through_slope - self.evaluation.score(name) * link.second_derivative(eta)
+
+    def _slope(self, name: str) -> Array:
+        if name not in self._slopes:
+            self._slopes[name] = self.layout.transforms[name].link.derivative(self.values[name].eta)
+        return self._slopes[name]

@@ -1,0 +1,122 @@
+"""The rows in hand. The loop asks them only for sums, so they may lie anywhere."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from gamlss_mv.fitting.layout import Layout
+from gamlss_mv.fitting.point import Point
+from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.parallel import thread_map
+
+# Of rows × `Layout.width`. Threads take turns at Python, so smaller chunks gain little from them.
+CELLS_PER_CHUNK, CELLS_WORTH_SPLITTING = 2_000_000, 150_000
+FEWEST_ROWS_PER_CHUNK, MOST_ROWS_PER_CHUNK = 64, 16_384
+
+#: Maps a chunk and further arguments to a tuple of numbers or arrays that add over chunks.
+Summand = Callable[..., tuple[Any, ...]]
+
+
+class Chunk:
+    """Rows in memory: `x` (columns, n), `y` (D, n), weights, and how many rows follow each."""
+
+    def __init__(self, x: Array, y: Array, weights: Array, age: Array) -> None:
+        self.x, self.y, self.weights, self.age = x, y, weights, age
+        self._discounted = {0.0: weights}
+        self._point: Point | None = None
+
+    def discounted(self, forget: float) -> Array:
+        """The rows' weights under a forget rate."""
+        if forget not in self._discounted:
+            self._discounted[forget] = self.weights * (1 - forget) ** self.age
+        return self._discounted[forget]
+
+    def at(self, layout: Layout, coef: Array) -> Point:
+        """The model at `coef`. What the last call computed is reused where it still holds."""
+        self._point = point = Point.reusing(self._point, layout, coef, self.x, self.y)
+        return point
+
+    def pieces(self, width: int) -> Iterator["Chunk"]:
+        """Equal pieces for a model of `width` cells a row. The cuts ignore the threads at hand."""
+        n = len(self.weights)
+        size = min(max(CELLS_PER_CHUNK // width, FEWEST_ROWS_PER_CHUNK), MOST_ROWS_PER_CHUNK)
+        if n <= MOST_ROWS_PER_CHUNK and (n * width <= CELLS_WORTH_SPLITTING or n < 2):
+            yield self
+            return
+        cuts = np.linspace(0, n, 2 * -(-n // (2 * size)) + 1).astype(int)
+        for a, b in zip(cuts[:-1], cuts[1:], strict=True):
+            x, y = self.x[:, a:b].copy(), self.y[:, a:b].copy()
+            yield Chunk(x, y, self.weights[a:b], self.age[a:b])
+
+
+class Rows(ABC):
+    """`count` rows, oldest first."""
+
+    count: int
+
+    @abstractmethod
+    def sum(self, summand: Summand, *arguments: Any) -> tuple[Any, ...]:
+        """Add up `summand(chunk, *arguments)` over all chunks, in a fixed order."""
+
+    @abstractmethod
+    def map(self, function: Callable[[Chunk], Chunk]) -> "Rows":
+        """The rows with every chunk replaced by `function(chunk)`."""
+
+    @abstractmethod
+    def split(self, width: int) -> "Rows":
+        """The same rows, with every chunk cut by `Chunk.pieces`."""
+
+
+class LocalRows(Rows):
+    """Chunks in this process, worked on by threads."""
+
+    # Only so many chunks' Gram matrices exist at once.
+    CHUNKS_AT_A_TIME = 8
+
+    def __init__(self, chunks: Sequence[Chunk], threads: int | None = None) -> None:
+        self.chunks, self.threads = chunks, threads
+        self.count = sum(len(chunk.weights) for chunk in chunks)
+
+    @classmethod
+    def of(cls, x: Array, y: Array, weights: Array, threads: int | None = None) -> "LocalRows":
+        """Rows from arrays. A row of weight zero is left out, and does not age the others."""
+        x, y, weights = with_weight(x, y, weights)
+        return cls([Chunk(x, y, weights, np.arange(len(weights) - 1, -1, -1))], threads)
+
+    def sum(self, summand: Summand, *arguments: Any) -> tuple[Any, ...]:
+        def of_chunk(chunk: Chunk) -> tuple[Any, ...]:
+            with np.errstate(all="ignore"):  # A step that overflows is rejected by its result.
+                return summand(chunk, *arguments)
+
+        if len(self.chunks) == 1:
+            return of_chunk(self.chunks[0])
+        total: tuple[Any, ...] = ()
+        for first in range(0, len(self.chunks), self.CHUNKS_AT_A_TIME):
+            batch = self.chunks[first : first + self.CHUNKS_AT_A_TIME]
+            for part in thread_map(of_chunk, batch, self.threads):
+                total = add_sums(total, part)
+        return total
+
+    def map(self, function: Callable[[Chunk], Chunk]) -> Rows:
+        return LocalRows([function(chunk) for chunk in self.chunks], self.threads)
+
+    def split(self, width: int) -> Rows:
+        pieces = [piece for chunk in self.chunks for piece in chunk.pieces(width)]
+        return LocalRows(pieces, self.threads)
+
+
+def with_weight(x: Array, y: Array, weights: Array) -> tuple[Array, Array, Array]:
+    """The rows whose weight is not zero."""
+    if weights.all():
+        return x, y, weights
+    return x.compress(weights, 1), y.compress(weights, 1), weights[weights > 0]
+
+
+def add_sums(total: tuple[Any, ...], part: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Add two results of a summand. The empty tuple is zero."""
+    if not total or not part:
+        return total or part
+    with np.errstate(all="ignore"):
+        return tuple(a + b for a, b in zip(total, part, strict=True))

@@ -1,0 +1,102 @@
+"""Starting values, from sums over the rows."""
+
+import numpy as np
+
+from gamlss_mv.families.likelihood import Parameters
+from gamlss_mv.fitting.control import Control
+from gamlss_mv.fitting.layout import Layout
+from gamlss_mv.fitting.objective import Objective
+from gamlss_mv.fitting.point import parameter_values
+from gamlss_mv.fitting.rows import Chunk, Rows
+from gamlss_mv.fitting.state import State
+from gamlss_mv.fitting.sums import weighted
+from gamlss_mv.solvers.system import Effort
+from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.errors import ArgumentError
+
+
+def starting_state(layout: Layout, rows: Rows, control: Control) -> State:
+    """An empty state whose coefficients are a good place to start."""
+    likelihood, coef = layout.likelihood, np.zeros(layout.size)
+    n, total, _ = rows.sum(_response_moments, layout, np.zeros(likelihood.sizes["mu"]))
+    mean = total / n
+    variance = rows.sum(_response_moments, layout, mean)[2] / n
+    variance = np.maximum(variance, (1e-12 * mean) ** 2 + 1e-100)
+    coef = _constants(layout, rows, coef, likelihood.start(mean, variance))
+
+    if likelihood.restarts:  # From the residuals of a first regression.
+        objective = Objective(layout, rows, State.empty(layout, coef), control)
+        for stage in layout.stages:
+            if stage.names == ("mu",):
+                objective.step([stage], Effort(threads=control.threads))
+        coef = objective.coef
+        covariance = rows.sum(_residual_products, layout, coef)[0] / n
+        # A little shrinkage keeps it positive definite, however few the rows.
+        share = min(len(mean) / max(n, 1.0), 1.0) ** 2 / 2 + 1e-9
+        diagonal = np.diag(np.maximum(np.diag(covariance), 1e-20 * variance))
+        coef = _constants(
+            layout, rows, coef, likelihood.restart((1 - share) * covariance + share * diagonal)
+        )
+    return State.empty(layout, coef)
+
+
+def _constants(layout: Layout, rows: Rows, coef: Array, values: Parameters) -> Array:
+    """`coef`, with these parameters as close to the given constants as their formulas allow."""
+    coef, start = coef.copy(), layout.columns.start
+    for name, theta in values.items():
+        link, elements = layout.transforms[name].link, layout.elements[name]
+        with np.errstate(all="ignore"):
+            targets = link.link(np.asarray(theta, dtype=float))
+        if not np.isfinite(targets).all():
+            raise ArgumentError(
+                f"{name}: the {link.name} link cannot give the starting value "
+                f"{theta[~np.isfinite(targets)][0]:.4g} that the data call for. Use another link."
+            )
+        for element, target in enumerate(targets, elements.start):
+            own, intercept = slice(start[element], start[element + 1]), layout.intercepts[element]
+            coef[own] = 0
+            if intercept >= 0 and layout.columns.offset[element] < 0:
+                coef[intercept] = target
+            elif own.start < own.stop:
+                used = np.arange(own.start, own.stop) if intercept < 0 else np.array([intercept])
+                gram, right = rows.sum(_projection, layout, element, used, target)
+                coef[used] = _least_squares(gram, right)
+    return np.clip(coef, layout.terms.low, layout.terms.high)
+
+
+def _least_squares(gram: Array, right: Array) -> Array:
+    """Solve on the columns that earlier ones do not explain; the others stay at zero."""
+    system = np.column_stack([gram, right])
+    kept = np.zeros(len(gram), dtype=bool)
+    for k in range(len(gram)):
+        kept[k] = system[k, k] > 1e-9 * gram[k, k]
+        if kept[k]:
+            row = system[k] / system[k, k]
+            system -= np.outer(system[:, k], row)
+            system[k] = row
+    return system[:, -1] * kept
+
+
+def _response_moments(chunk: Chunk, layout: Layout, centre: Array) -> tuple[float, Array, Array]:
+    likelihood, coef = layout.likelihood, np.zeros(layout.size)
+    known = {
+        name: parameter_values(layout, name, coef, chunk.x).theta
+        for name in likelihood.sizes
+        if name not in likelihood.links
+    }
+    y = likelihood.start_response(chunk.y, known) - centre[:, None]
+    weights = chunk.discounted(layout.forget["mu"])
+    return weights.sum(), weighted(y, weights), weighted(y * y, weights)
+
+
+def _residual_products(chunk: Chunk, layout: Layout, coef: Array) -> tuple[Array]:
+    r = chunk.y - parameter_values(layout, "mu", coef, chunk.x).theta
+    return (np.einsum("in,jn->ij", r * chunk.discounted(layout.forget["mu"]), r),)
+
+
+def _projection(
+    chunk: Chunk, layout: Layout, element: int, used: Array, target: float
+) -> tuple[Array, Array]:
+    x, offset = chunk.x[layout.columns.source[used]], layout.columns.offset[element]
+    wanted = np.full(len(chunk.weights), target) - (chunk.x[offset] if offset >= 0 else 0)
+    return np.einsum("in,jn->ij", x * chunk.weights, x), weighted(x, wanted * chunk.weights)

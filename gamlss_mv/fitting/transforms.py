@@ -1,0 +1,89 @@
+"""From a linear predictor to a parameter: its link, its valid values and its caps."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gamlss_mv.families.likelihood import Interval, Likelihood
+from gamlss_mv.families.links import Identity, Link
+from gamlss_mv.support.arrays import Array
+
+# A parameter such as ν can run off to where the likelihood is flat. A faint quadratic barrier,
+# this far inside its cap on the link scale, gives it an optimum and lets later rows bring it back.
+BARRIER_MARGIN = 4.0
+BARRIER_WEIGHT = 1e-6
+# Out there the information vanishes faster than the score, so scoring steps would explode,
+# and a stored quadratic would be far too flat for a return.
+SMALL_INFORMATION = 1e-2
+
+
+class Values(NamedTuple):
+    """One parameter on some rows. The last three are None if they would be all zero."""
+
+    eta: Array
+    theta: Array
+    invalid: Array | None  # Where it left its domain, and `theta` holds a harmless value.
+    overshoot: Array | None  # How far `eta` lies beyond the barrier.
+    capped: Array | None
+
+
+@dataclass(frozen=True)
+class Transform:
+    """`domain` is None where the link cannot leave it, and `barrier` is on the link scale."""
+
+    link: Link
+    is_identity: bool
+    domain: Interval | None
+    cap: Interval | None
+    barrier: Interval | None
+    max_step: float
+
+    @classmethod
+    def of(cls, likelihood: Likelihood, name: str) -> "Transform":
+        link = likelihood.links.get(name, Identity())
+        low, high = likelihood.domains.get(name, (-np.inf, np.inf))
+        domain = None if low <= link.domain[0] and link.domain[1] <= high else (low, high)
+        cap, barrier = likelihood.caps.get(name), None
+        if cap is not None and np.isfinite(link.max_step):
+            with np.errstate(all="ignore"):
+                first, last = np.sort(link.link(np.array(cap)))
+            margin = min(BARRIER_MARGIN, (last - first) / 4)
+            barrier = (first + margin, last - margin) if first < last else None
+        max_step = min(link.max_step, likelihood.max_steps.get(name, np.inf))
+        return cls(link, type(link) is Identity, domain, cap, barrier, max_step)
+
+    def values(self, eta: Array) -> Values:
+        """The parameter for a linear predictor."""
+        theta = eta if self.is_identity else self.link.inverse(eta)
+        invalid = overshoot = capped = None
+        if self.domain is not None:
+            low, high = self.domain
+            invalid = _if_any((theta <= low) | (theta >= high))
+            if invalid is not None:
+                harmless = (max(low, min(high, 0) - 2) + min(high, max(low, 0) + 2)) / 2
+                theta = np.where(invalid, harmless, theta)
+        if self.barrier is not None:
+            overshoot = _if_any(eta - np.minimum(np.maximum(eta, self.barrier[0]), self.barrier[1]))
+        if self.cap is not None and (self.barrier is None or overshoot is not None):
+            capped = _if_any((theta <= self.cap[0]) | (theta >= self.cap[1]))
+            theta = theta if capped is None else np.clip(theta, *self.cap)
+        return Values(eta, theta, invalid, overshoot, capped)
+
+    def steady_score(self, values: Values, score: Array) -> Array:
+        """The score on the link scale, with the cap and the barrier accounted for."""
+        score = score if values.capped is None else score * ~values.capped
+        return score if values.overshoot is None else score - BARRIER_WEIGHT * values.overshoot
+
+    def steady_weights(self, values: Values, weights: Array) -> Array:
+        """The weights on the link scale, kept from vanishing where a parameter runs off."""
+        if self.barrier is None:
+            return weights
+        weights = np.fmax(weights, np.sqrt(weights * SMALL_INFORMATION))
+        if values.overshoot is None:
+            return weights
+        return weights + BARRIER_WEIGHT * (values.overshoot != 0)
+
+
+def _if_any(values: Array) -> Array | None:
+    return values if np.count_nonzero(values) else None
