@@ -1,0 +1,106 @@
+"""The bases of s(). To add one, write its two functions and list it in `BASES`.
+
+A basis gives its unpenalised functions first (without the constant), then functions whose
+penalty is the plain sum of squared coefficients.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gamlss_mv.formula import splines
+from gamlss_mv.support.arrays import Array
+
+State = dict[str, Any]
+
+_CUBIC = 3
+_THIN_PLATE_KNOTS = 200
+
+
+class Basis(NamedTuple):
+    """`learn(points, k, period)` sees the distinct points (variables, m), and returns the state
+    and the number of unpenalised functions. `evaluate(state, x)` returns (k - 1, n)."""
+
+    learn: Callable[[Array, int, Any], tuple[State, int]]
+    evaluate: Callable[[State, Array], Array]
+    default_size: tuple[int, ...]  # For one variable, for two, ...
+    cyclic: bool = False
+    needs_all_points: bool = True  # False if `learn` looks only at their extremes.
+
+
+def _even_knots(low: float, high: float, intervals: int) -> Array:
+    knots = low + (high - low) / intervals * np.arange(-_CUBIC, intervals + _CUBIC + 1)
+    knots[-_CUBIC - 1] = high
+    return knots
+
+
+def _learn_p_spline(points: Array, k: int, period: None) -> tuple[State, int]:
+    """Cubic B-splines on even knots, penalised by second differences (Eilers and Marx)."""
+    line = np.linspace(-1, 1, k)
+    # With coefficients D⁺b, the penalty |D·coefficients|² is |b|².
+    weights = np.column_stack([line, np.linalg.pinv(np.diff(np.eye(k), 2, axis=0))])
+    knots = _even_knots(points.min(), points.max(), k - _CUBIC)
+    return splines.tabulate(knots, _CUBIC, weights), 1
+
+
+def _evaluate_p_spline(state: State, x: Array) -> Array:
+    return splines.evaluate(state, x[0])
+
+
+def _learn_cyclic(points: Array, k: int, period: float) -> tuple[State, int]:
+    """A P-spline on a circle, whose penalty has the Fourier waves as eigenvectors."""
+    column = np.arange(k - 1)
+    frequency = 2 * np.pi * (column // 2 + 1) / k
+    angles = np.outer(np.arange(k), frequency)
+    waves = np.where(column % 2, np.sin(angles), np.cos(angles))
+    weights = waves / np.linalg.norm(waves, axis=0) / (2 - 2 * np.cos(frequency))
+    wrapped = weights[np.arange(k + _CUBIC) % k]
+    return splines.tabulate(_even_knots(0.0, period, k), _CUBIC, wrapped) | {"period": period}, 0
+
+
+def _evaluate_cyclic(state: State, x: Array) -> Array:
+    return splines.evaluate(state, x[0] % state["period"])
+
+
+def _radial(knots: Array, x: Array) -> Array:
+    """The thin-plate function of the distance from each knot (rows) to each point (columns)."""
+    squared = sum((a[:, np.newaxis] - b) ** 2 for a, b in zip(knots, x, strict=True))
+    if len(knots) == 1:
+        return squared * np.sqrt(squared)
+    return squared * np.log(np.where(squared > 0, squared, 1.0))
+
+
+def _learn_thin_plate(points: Array, k: int, period: None) -> tuple[State, int]:
+    """The k leading eigenvectors of a thin-plate spline (Wood), on standardised variables."""
+    centre, spread = points.mean(axis=1, keepdims=True), points.std(axis=1, keepdims=True)
+    count = min(points.shape[1], max(_THIN_PLATE_KNOTS, 2 * k))
+    chosen = np.linspace(0, points.shape[1] - 1, count).round().astype(int)
+    knots = (points[:, chosen] - centre) / spread
+    energy = _radial(knots, knots)
+    values, vectors = np.linalg.eigh(energy)
+    leading = vectors[:, np.argsort(-np.abs(values))[:k]]
+    planes = np.vstack([np.ones(count), knots])
+    allowed = leading @ np.linalg.svd(planes @ leading)[2][len(planes) :].T
+    values, vectors = np.linalg.eigh(allowed.T @ energy @ allowed)
+    weights = allowed @ vectors / np.sqrt(np.maximum(values, 1e-14 * values[-1]))
+    state = {"centre": centre, "spread": spread, "knots": knots, "weights": weights.T.copy()}
+    return state, len(points)
+
+
+def _evaluate_thin_plate(state: State, x: Array) -> Array:
+    knots, weights = state["knots"], state["weights"]
+    x = (x - state["centre"]) / state["spread"]
+    if len(x) > 1:
+        return np.vstack([x, weights @ _radial(knots, x)])
+    # Beyond the knots the cubes cancel to a line. Continuing that line avoids their rounding.
+    inside = np.clip(x, knots[0, 0], knots[0, -1])
+    slope = 3 * (inside - knots.T) * np.abs(inside - knots.T)
+    return np.vstack([x, weights @ _radial(knots, inside) + (weights @ slope) * (x - inside)])
+
+
+BASES = {
+    "ps": Basis(_learn_p_spline, _evaluate_p_spline, (20,), needs_all_points=False),
+    "cc": Basis(_learn_cyclic, _evaluate_cyclic, (10,), cyclic=True, needs_all_points=False),
+    "tp": Basis(_learn_thin_plate, _evaluate_thin_plate, (10, 30)),
+}

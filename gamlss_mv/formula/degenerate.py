@@ -1,0 +1,47 @@
+"""Refuse responses whose likelihood has no maximum."""
+
+import hashlib
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.errors import DataError
+
+
+class ResponseSummary(NamedTuple):
+    """The number of usable rows in one part of the data, and each response's range and digest."""
+
+    rows: int
+    lows: Array
+    highs: Array
+    digests: list[bytes]
+
+    @classmethod
+    def of(cls, y: Array, weights: Array) -> "ResponseSummary":
+        y = y if weights.all() else y[:, weights > 0]
+        # Adding 0 clears -0. A single response has no twin.
+        digests = [hashlib.sha256(row + 0.0).digest() for row in y] if len(y) > 1 else [b""]
+        lows, highs = y.min(axis=1, initial=np.inf), y.max(axis=1, initial=-np.inf)
+        return cls(y.shape[1], lows, highs, digests)
+
+
+def check_responses(parts: Sequence[ResponseSummary], names: Sequence[Any]) -> None:
+    """Refuse a response that is constant, or equal to another, in all parts together."""
+    lows = np.min([part.lows for part in parts], axis=0)
+    highs = np.max([part.highs for part in parts], axis=0)
+    seen: dict[bytes, int] = {}
+    for position, name in enumerate(names):
+        if lows[position] == highs[position]:
+            raise DataError(
+                f"The response {name!r} is constant: it is {lows[position]:g} in all "
+                f"{sum(part.rows for part in parts):,} usable rows, so its spread cannot be "
+                "estimated. Leave it out, or use more rows."
+            )
+        twin = seen.setdefault(b"".join(part.digests[position] for part in parts), position)
+        if twin != position:
+            raise DataError(
+                f"The responses {names[twin]!r} and {name!r} are identical, so their joint "
+                "distribution has no density. Leave one out."
+            )
