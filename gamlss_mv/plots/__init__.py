@@ -1,0 +1,26 @@
+"""Plots. Each takes and returns axes. They need matplotlib, which the ``plot`` extra brings."""
+
+from gamlss_mv.plots.calibration import diagnostics, pit_histogram, qq, rank_histogram, worm
+from gamlss_mv.plots.coefficients import coef_history, coef_path, structure_path, traces
+from gamlss_mv.plots.effects import centiles, term_effect
+from gamlss_mv.plots.forecasts import fan, sample_paths
+from gamlss_mv.plots.matrices import correlation, dependence, dm_matrix
+
+__all__ = [
+    "centiles",
+    "coef_history",
+    "coef_path",
+    "correlation",
+    "dependence",
+    "diagnostics",
+    "dm_matrix",
+    "fan",
+    "pit_histogram",
+    "qq",
+    "rank_histogram",
+    "sample_paths",
+    "structure_path",
+    "term_effect",
+    "traces",
+    "worm",
+]

@@ -1,0 +1,153 @@
+"""Fan charts and sample paths."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gamlss_mv.evaluation.inputs import require_forecast
+from gamlss_mv.forecast import Forecast
+from gamlss_mv.forecast.checks import as_probabilities
+from gamlss_mv.plots.style import (
+    PALETTE,
+    get_axes,
+    name_ticks,
+    plain,
+    pyplot,
+    row_axis,
+    row_title,
+    side_legend,
+)
+from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.errors import ArgumentError
+
+
+def fan(
+    forecast: Forecast,
+    y: Any = None,
+    *,
+    row: int | None = None,
+    component: Any = None,
+    levels: Sequence[float] = (0.5, 0.8, 0.95),
+    ax: Any = None,
+) -> Any:
+    """Draw the median and central intervals, across one row's components or along the rows.
+
+    Parameters
+    ----------
+    forecast : Forecast
+    y : DataFrame or array, optional
+        Observations for all the forecast's rows.
+    row : int, optional
+        The position of the row to show across its components.
+    component : name, optional
+        The component to show along the rows. Neither is needed if there is only one of them.
+    levels : sequence of float
+    ax : Axes, optional
+
+    Examples
+    --------
+    >>> from gamlss_mv.forecast.example import example_forecast
+    >>> fan(*example_forecast(), component="b").get_ylabel()
+    'b'
+    """
+    widest_first = np.sort(as_probabilities(levels, "levels"))[::-1]
+    shown, observed, across = _one_line(forecast, y, row, component)
+    probs = np.r_[0.5, (1 - widest_first) / 2, (1 + widest_first) / 2]
+    median, *ends = shown.quantile(probs).reshape(-1, len(probs)).T
+    ax = get_axes(ax)
+    x = _label_axes(ax, shown, across)
+    for place, level in enumerate(widest_first):
+        lower, upper = ends[place], ends[place + len(widest_first)]
+        colour = pyplot().get_cmap("Blues")(0.2 + 0.4 * place / max(len(widest_first) - 1, 1))
+        if len(x) == 1:
+            ax.vlines(x, lower, upper, color=colour, linewidth=20, label=f"{100 * level:g}%")
+        else:
+            ax.fill_between(x, lower, upper, color=colour, linewidth=0, label=f"{100 * level:g}%")
+    ax.plot(x, median, color="#08306B", marker="_" if len(x) == 1 else "", label="median")
+    return _finish(ax, x, observed)
+
+
+def sample_paths(
+    forecast: Forecast,
+    y: Any = None,
+    *,
+    row: int | None = None,
+    size: int = 30,
+    seed: Any = 0,
+    ax: Any = None,
+) -> Any:
+    """Draw joint samples of one row as paths across its components.
+
+    Parameters
+    ----------
+    forecast : Forecast
+    y : DataFrame or array, optional
+        Observations for all the forecast's rows.
+    row : int, optional
+        The row's position, unless the forecast has one row.
+    size : int
+    seed : int or Generator
+    ax : Axes, optional
+
+    Examples
+    --------
+    >>> from gamlss_mv.forecast.example import example_forecast
+    >>> len(sample_paths(example_forecast()[0], row=0, size=5).lines)
+    5
+    """
+    require_forecast(forecast)
+    if len(forecast.names) == 1 or (row is None and len(forecast) != 1):
+        raise ArgumentError("Sample paths run across two or more components of one row=.")
+    shown, observed, across = _one_line(forecast, y, row, None)
+    paths = shown.sample(size, seed)[0]
+    ax = get_axes(ax)
+    x = _label_axes(ax, shown, across)
+    lines = ax.plot(x, paths.T, color=PALETTE[0], alpha=0.35, linewidth=0.8)
+    lines[0].set_label(f"{size} draws")
+    return _finish(ax, x, observed)
+
+
+def one_row(forecast: Forecast, row: Any) -> Forecast:
+    """Return the forecast of the row at one position."""
+    if not isinstance(row, int | np.integer):
+        raise ArgumentError(f"row must be a position such as 0 or -1, not {row!r}.")
+    return forecast[row]
+
+
+def _one_line(
+    forecast: Forecast, y: Any, row: int | None, component: Any
+) -> tuple[Forecast, Array | None, bool]:
+    """Return the one row or component to show, its observations, and whether it is a row."""
+    require_forecast(forecast)
+    observed = None if y is None else forecast.observations(y)
+    if row is not None and component is not None:
+        raise ArgumentError("Give either row= or component=, not both.")
+    if component is not None or (row is None and len(forecast.names) == 1):
+        positions = [0] if component is None else forecast.labels.positions([component])
+        shown = forecast.marginal([forecast.names[positions[0]]])
+        return shown, None if observed is None else observed[:, positions[0]], False
+    if row is None and len(forecast) != 1:
+        raise ArgumentError(
+            f"The forecast has {len(forecast)} rows and {len(forecast.names)} components. "
+            f"Choose a row, such as row=0, or a component, such as component={forecast.names[0]!r}."
+        )
+    row = 0 if row is None else row
+    return one_row(forecast, row), None if observed is None else observed[row], True
+
+
+def _label_axes(ax: Any, shown: Forecast, across: bool) -> Array:
+    if not across:
+        ax.set_ylabel(plain(shown.names[0]))
+        return row_axis(ax, shown.index)
+    name_ticks(ax.xaxis, shown.names, "component")
+    ax.set(ylabel="response", title=row_title(shown.index))
+    return np.arange(len(shown.names))
+
+
+def _finish(ax: Any, x: Array, observed: Array | None) -> Any:
+    if observed is not None:
+        size = 4 if len(x) <= 100 else 2
+        ax.plot(x, observed, "o", color=PALETTE[1], markersize=size, label="observed")
+    side_legend(ax)
+    return ax
