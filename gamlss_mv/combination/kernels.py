@@ -1,0 +1,378 @@
+"""The compiled steps of online aggregation, for one setting.
+
+Algorithm 2 of Berrisch and Ziel, "Multivariate Probabilistic CRPS Learning". A *cell* is one
+probability of one marginal. Working arrays are (experts, cells), so that inner loops vectorise.
+
+All kernels stay in this file: numba renews a cached kernel only when its own file changes.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.parallel import kernel
+
+METHODS = ("boa", "bewa", "ewa", "ml_poly", "ftl", "naive")
+BOA, BEWA, EWA, ML_POLY, FTL, NAIVE = range(len(METHODS))
+
+NO_VARIANCE = 1e-300  # Below this an expert has had no regret to set a learning rate from.
+LEAST_REGRET = 1e-100  # ML-Poly's floor, which matters only when no regret is positive.
+ROUNDING = 1e-14  # Learning rates are 1/regret, so rounding noise must not count as regret.
+LOG_2 = math.log(2)
+TAYLOR = np.array([1 / math.factorial(order) for order in range(12)])
+
+
+class Rule(NamedTuple):
+    """The scalars of one setting."""
+
+    method: int
+    gradient: bool
+    forget: float
+    learning_rate: float
+    soft_threshold: float
+    hard_threshold: float
+    fixed_share: float
+
+
+class Plan(NamedTuple):
+    """All that is constant in one setting. An empty matrix stands for the identity."""
+
+    rule: Rule
+    reduce_marginals: Array  # Regret of the cells -> regret of the basis coefficients.
+    reduce_probs: Array
+    expand_marginals: Array  # Basis coefficients -> smoothed weights of the cells.
+    expand_probs: Array
+    prior: Array  # (experts, coefficients): the starting weights.
+    variance_scale: Array  # -1 / log(prior)
+
+
+@kernel
+def run(
+    plan: Plan,
+    state: Array,
+    queue: Array,
+    queued: int,
+    experts: Array,
+    y: Array,
+    probs: Array,
+    sort: bool,
+    losses: Array,
+    record: Array,
+    predictions: Array,
+    used_weights: Array,
+    crossed: Array,
+    tallies: Array,
+) -> None:
+    """Predict and learn, step by step. `experts` is (steps, cells, experts).
+
+    `state` holds the cumulative regret, its variance and its range. `queue` is a ring of the
+    weights for the next lead time + 1 steps, of which the first `queued` are given. `losses`
+    gets each step's total. The last four arrays are filled at the steps where `record` is true.
+    """
+    n_steps, n_cells, n_experts = experts.shape
+    n_marginals = y.shape[1]
+    rule = plan.rule
+    reduces = plan.reduce_marginals.size + plan.reduce_probs.size > 0
+    shrinks = rule.soft_threshold + rule.hard_threshold + rule.fixed_share > 0
+    smooths = shrinks or plan.expand_marginals.size + plan.expand_probs.size > 0
+    advice, regret = np.empty((n_experts, n_cells)), np.empty((n_experts, n_cells))
+    factors, coefficients = np.empty(plan.prior.shape), np.empty(plan.prior.shape)
+    reduced = np.empty(plan.prior.shape) if reduces else regret
+    combined = np.empty(n_cells)
+    for t in range(queued - len(queue), n_steps):
+        weights = queue[t % len(queue)]
+        if t < 0:  # Fill the rest of the queue: learn nothing, and take the state's weights.
+            reduced.fill(np.nan)
+        else:
+            n_crossed = blend(experts[t], weights, len(probs), sort, advice, combined)
+            if record[t]:
+                crossed[t] = n_crossed
+                tally_losses(advice, combined, y[t], probs, tallies[t])
+                copy_into(combined, predictions[t])
+                for k in range(n_experts):
+                    copy_into(weights[k], used_weights[t, k])
+            losses[t] = set_regret(advice, combined, y[t], probs, rule.gradient, regret)
+            if reduces:
+                reduce_regret(plan, regret, n_marginals, reduced)
+        learned = coefficients if smooths else weights
+        learn(plan, state, reduced, factors, learned)
+        normalise(plan, factors, learned)
+        if shrinks:
+            shrink(rule, learned)
+        if smooths:
+            smooth(plan, learned, n_marginals, weights)
+
+
+@kernel
+def blend(
+    experts: Array, weights: Array, n_probs: int, sort: bool, advice: Array, combined: Array
+) -> int:
+    """Fill `combined` for one step, and return the number of marginals whose quantiles cross.
+
+    `advice` gets the transpose of `experts`. Sleeping experts lose their `weights`, in place.
+    """
+    n_cells, n_experts = experts.shape
+    for cell in range(n_cells):
+        combined[cell] = 0.0
+        for k in range(n_experts):
+            advice[k, cell] = experts[cell, k]
+    for k in range(n_experts):
+        for cell in range(n_cells):
+            combined[cell] += weights[k, cell] * advice[k, cell]
+    for cell in range(n_cells):
+        if np.isnan(combined[cell]):
+            total, n_awake = 0.0, 0.0
+            for k in range(n_experts):
+                if not np.isnan(advice[k, cell]):
+                    total += weights[k, cell]
+                    n_awake += 1.0
+            combined[cell] = 0.0 if n_awake else np.nan
+            for k in range(n_experts):
+                if np.isnan(advice[k, cell]):
+                    weights[k, cell] = 0.0
+                else:
+                    weights[k, cell] = weights[k, cell] / total if total > 0 else 1 / n_awake
+                    combined[cell] += weights[k, cell] * advice[k, cell]
+    n_crossed = 0
+    for start in range(0, n_cells, n_probs):
+        n_crossed += uncross(combined[start : start + n_probs], sort)
+    return n_crossed
+
+
+@kernel
+def uncross(quantiles: Array, sort: bool) -> bool:
+    """Say whether one marginal's quantiles cross, and sort them in place if asked to."""
+    crossed, incomplete = False, np.isnan(quantiles[0])
+    for i in range(1, len(quantiles)):
+        crossed |= quantiles[i - 1] - quantiles[i] > ROUNDING * abs(quantiles[i])
+        incomplete |= np.isnan(quantiles[i])
+    if incomplete:  # The rest cannot be put in order.
+        for i in range(len(quantiles)):
+            quantiles[i] = np.nan
+        return False
+    if sort:  # By insertion, as few are out of place.
+        for i in range(1, len(quantiles)):
+            value, place = quantiles[i], i
+            while place > 0 and quantiles[place - 1] > value:
+                quantiles[place] = quantiles[place - 1]
+                place -= 1
+            quantiles[place] = value
+    return crossed
+
+
+@kernel
+def spread_over_cells(y: Array, probs: Array) -> tuple[Array, Array]:
+    """Return each cell's observation and probability."""
+    observed, prob = np.empty(len(y) * len(probs)), np.empty(len(y) * len(probs))
+    for d in range(len(y)):
+        for p in range(len(probs)):
+            observed[d * len(probs) + p], prob[d * len(probs) + p] = y[d], probs[p]
+    return observed, prob
+
+
+@kernel
+def total_loss(quantiles: Array, observed: Array, prob: Array) -> tuple[float, float]:
+    """Return the sum of the pinball losses that are not NaN, and their number."""
+    total, count = 0.0, 0.0
+    for cell in range(len(quantiles)):
+        error = quantiles[cell] - observed[cell]
+        loss = ((1.0 if error > 0 else 0.0) - prob[cell]) * error
+        total += 0.0 if np.isnan(loss) else loss
+        count += 0.0 if np.isnan(loss) else 1.0
+    return total, count
+
+
+@kernel
+def set_regret(
+    advice: Array, combined: Array, y: Array, probs: Array, gradient: bool, regret: Array
+) -> float:
+    """Fill `regret`, with NaN where there is nothing to learn. Return the step's total loss."""
+    n_experts, n_cells = advice.shape
+    observed, prob = spread_over_cells(y, probs)
+    slope = np.empty(n_cells)
+    for cell in range(n_cells):
+        error = combined[cell] - observed[cell]
+        slope[cell] = np.nan if np.isnan(error) else (1.0 if error > 0 else 0.0) - prob[cell]
+    for k in range(n_experts):
+        for cell in range(n_cells):
+            gap = combined[cell] - advice[k, cell]
+            gap = 0.0 if abs(gap) <= ROUNDING * abs(combined[cell]) else gap
+            regret[k, cell] = slope[cell] * gap
+        if not gradient:
+            # The pinball loss is linear but for its kink, which counts once it lies in between.
+            for cell in range(n_cells):
+                if (combined[cell] > observed[cell]) != (advice[k, cell] > observed[cell]):
+                    regret[k, cell] -= abs(advice[k, cell] - observed[cell])
+    total, count = total_loss(combined, observed, prob)
+    return total if count else np.nan
+
+
+@kernel
+def reduce_regret(plan: Plan, regret: Array, n_marginals: int, reduced: Array) -> None:
+    """Fill `reduced` with the basis coefficients' regret: NaN where all their cells have NaN."""
+    left, right = plan.reduce_marginals, plan.reduce_probs
+    known = np.empty(regret.shape[1])
+    for k in range(len(regret)):
+        n_missing = 0
+        for cell in range(len(known)):
+            missing = np.isnan(regret[k, cell])
+            n_missing += missing
+            known[cell] = 0.0 if missing else 1.0
+            regret[k, cell] = 0.0 if missing else regret[k, cell]
+        multiply(left, regret[k], right, n_marginals, reduced[k])
+        if n_missing:
+            support = np.empty(len(reduced[k]))
+            multiply(left, known, right, n_marginals, support)
+            for m in range(len(support)):
+                if support[m] == 0:
+                    reduced[k, m] = np.nan
+
+
+@kernel
+def learn(plan: Plan, state: Array, regret: Array, factors: Array, exponents: Array) -> None:
+    """Add one step's regret to `state`. NaN leaves an entry as it is, without forgetting.
+
+    Each method's weights are in proportion to the `factors` times exp(`exponents`) that this
+    fills. A factor of 0 marks an expert about whom nothing is known.
+    """
+    method, rate, keep = plan.rule.method, plan.rule.learning_rate, 1.0 - plan.rule.forget
+    for k in range(len(regret)):
+        latest, prior, scale = regret[k], plan.prior[k], plan.variance_scale[k]
+        cumulative, variance, bound = state[0, k], state[1, k], state[2, k]
+        factor, exponent = factors[k], exponents[k]
+        if method in (BOA, BEWA):
+            for m in range(len(latest)):
+                r, kept = (0.0, 1.0) if np.isnan(latest[m]) else (latest[m], keep)
+                v, e = kept * variance[m] + r * r, max(kept * bound[m], abs(r))
+                inverse, known = max(2 * e, np.sqrt(v * scale[m])), v > NO_VARIANCE
+                eta = rate / inverse if known else 0.0
+                jump = e if 2 * rate * r > inverse else 0.0
+                total = kept * cumulative[m] + r * (1.0 - eta * r) / 2 + jump
+                cumulative[m], variance[m], bound[m] = total, v, e
+                factor[m] = prior[m] * (1.0 if known and method == BEWA else eta)
+                exponent[m] = eta * total if known else -1e300
+        else:
+            for m in range(len(latest)):
+                r, kept = (0.0, 1.0) if np.isnan(latest[m]) else (latest[m], keep)
+                total, v = kept * cumulative[m] + r, variance[m] + r * r
+                potential = max(total, LEAST_REGRET) / v if v > NO_VARIANCE else 0.0
+                cumulative[m], variance[m] = total, v
+                factor[m] = prior[m] * (potential if method == ML_POLY else 1.0)
+                exponent[m] = rate * total if method in (EWA, FTL) else 0.0
+
+
+@kernel
+def normalise(plan: Plan, factors: Array, weights: Array) -> None:
+    """Turn the exponents in `weights` into weights. A factor of 0 keeps the starting weight."""
+    prior, leader_only = plan.prior, plan.rule.method == FTL
+    n_experts, size = prior.shape
+    top, total, held = np.empty(size), np.zeros(size), np.zeros(size)
+    copy_into(weights[0], top)
+    for k in range(n_experts):
+        for m in range(size):
+            top[m] = max(top[m], weights[k, m])
+            held[m] += prior[k, m] * (factors[k, m] == 0)
+    for k in range(n_experts):
+        for m in range(size):
+            behind = weights[k, m] - top[m]
+            gain = 1.0 * (behind == 0) if leader_only else exp_of_negative(behind)
+            weights[k, m] = factors[k, m] * gain
+            total[m] += weights[k, m]
+    for m in range(size):
+        total[m] = max(1.0 - held[m], 0.0) / total[m] if total[m] > 0 else 0.0
+    for k in range(n_experts):
+        for m in range(size):
+            weights[k, m] = weights[k, m] * total[m] + prior[k, m] * (factors[k, m] == 0)
+
+
+@kernel
+def smooth(plan: Plan, coefficients: Array, n_marginals: int, weights: Array) -> None:
+    """Fill `weights` with the expanded and smoothed coefficients, clipped at 0 and summing to 1."""
+    n_experts, n_cells = weights.shape
+    left, right = plan.expand_marginals, plan.expand_probs
+    total = np.zeros(n_cells)
+    for k in range(n_experts):
+        multiply(left, coefficients[k], right, n_marginals, weights[k])
+        for cell in range(n_cells):
+            weights[k, cell] = max(weights[k, cell], 0.0)
+            total[cell] += weights[k, cell]
+    for k in range(n_experts):
+        for cell in range(n_cells):
+            share = weights[k, cell] / total[cell]
+            weights[k, cell] = share if total[cell] > 0 else 1 / n_experts
+
+
+@kernel
+def exp_of_negative(x: float) -> float:
+    """Return exp(max(x, -128)) for x <= 0, to 1e-13. Unlike `math.exp`, this vectorises."""
+    x = max(x, -128.0)
+    halvings = np.int32(0.5 - x * (1 / LOG_2))
+    rest = x + halvings * LOG_2
+    # Taylor's series in two halves, which the processor works on side by side.
+    even, odd = 0.0, 0.0
+    for i in range(len(TAYLOR) - 2, -1, -2):
+        even = TAYLOR[i] + even * (rest * rest)
+        odd = TAYLOR[i + 1] + odd * (rest * rest)
+    power_of_two = np.int64((1023 - halvings) << 52).view(np.float64)  # From its exponent bits.
+    return (even + rest * odd) * power_of_two
+
+
+@kernel
+def shrink(rule: Rule, weights: Array) -> None:
+    """Apply the thresholds and the fixed share. If no weight would survive, the largest does."""
+    n_experts, size = weights.shape
+    top = np.zeros(size)
+    for k in range(n_experts):
+        for m in range(size):
+            top[m] = max(top[m], weights[k, m])
+    for k in range(n_experts):
+        for m in range(size):
+            kept = weights[k, m] - rule.soft_threshold
+            kept = kept if kept > rule.hard_threshold else 0.0
+            if top[m] - rule.soft_threshold <= rule.hard_threshold:
+                kept = 1.0 if weights[k, m] == top[m] else 0.0
+            weights[k, m] = rule.fixed_share / n_experts + (1 - rule.fixed_share) * kept
+
+
+@kernel
+def multiply(left: Array, flat: Array, right: Array, n_marginals: int, out: Array) -> None:
+    """Fill `out` with left @ flat @ right, reading `flat` and `out` as matrices."""
+    n_rows = left.shape[1] if left.size else n_marginals
+    # One expert at a time is small enough that BLAS starts no threads beside ours.
+    matrix = flat.reshape((n_rows, len(flat) // n_rows))
+    if left.size:
+        matrix = np.dot(left, matrix)
+    if right.size:
+        matrix = np.dot(matrix, right)
+    copy_into(matrix.reshape(matrix.size), out)
+
+
+@kernel
+def copy_into(source: Array, target: Array) -> None:
+    # Slice assignment would take numba seconds to compile.
+    for i in range(len(source)):
+        target[i] = source[i]
+
+
+@kernel
+def tally_losses(advice: Array, combined: Array, y: Array, probs: Array, tally: Array) -> None:
+    """Fill `tally` with the losses and scored cells of the experts, their mean and `combined`."""
+    n_experts, n_cells = advice.shape
+    observed, prob = spread_over_cells(y, probs)
+    mean, n_awake = np.zeros(n_cells), np.zeros(n_cells)
+    for k in range(n_experts):
+        loss, count = 0.0, 0.0
+        for cell in range(n_cells):
+            error = advice[k, cell] - observed[cell]
+            error, scored = (0.0, 0.0) if np.isnan(error) else (error, 1.0)
+            loss += ((1.0 if error > 0 else 0.0) - prob[cell]) * error
+            count += scored
+            mean[cell] += error
+            n_awake[cell] += scored
+        tally[0, k], tally[1, k] = loss, count
+    for cell in range(n_cells):
+        mean[cell] = observed[cell] + mean[cell] / n_awake[cell]
+    tally[0, -2], tally[1, -2] = total_loss(mean, observed, prob)
+    tally[0, -1], tally[1, -1] = total_loss(combined, observed, prob)
