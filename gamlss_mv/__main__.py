@@ -1,0 +1,39 @@
+"""The demo: a joint model of tomorrow's weather in Seattle. Run `python -m gamlss_mv`."""
+
+import numpy as np
+import pandas as pd
+
+from gamlss_mv import MvNormal, MvT, backtest, datasets, mvgamlss, score
+
+RESPONSES = ["temp_min", "temp_max", "wind"]
+
+
+def main() -> None:
+    weather = datasets.seattle_weather()
+    angle = 2 * np.pi * weather.index.day_of_year / 365.25
+    days = weather.join(weather[RESPONSES].shift(1).add_prefix("last_"))
+    days = days.assign(season_cos=np.cos(angle), season_sin=np.sin(angle))
+    train, test = days[:"2014"], days["2015":]
+
+    print("Fitting 2012 to 2014. The first run compiles the solvers, once.\n", flush=True)
+    fit = mvgamlss(
+        mu="~ last_{*} + season_cos + season_sin",
+        sigma="~ last_wind + season_cos",
+        dependence="~ season_cos",
+        response=RESPONSES,
+        family=MvT("MCD"),
+        data=train,
+    )
+    print(fit.summary())
+
+    constant = mvgamlss("~ 1", response=RESPONSES, family=MvNormal(band=0), data=train)
+    models = {"joint model": fit, "constant, independent": constant}
+    rules = ["se", "ae", "crps", "es", "dss", "ls"]
+    scores = {name: score(backtest(m, test), test, rules).mean() for name, m in models.items()}
+    print(f"\nForecasting each of the {len(test)} days of 2015, then learning from it.")
+    print("Mean scores, lower is better:\n")
+    print(pd.DataFrame(scores).T.round(3).to_string())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,129 @@
+"""From data to what a model knows: the first fit, and updates."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gamlss_mv.fitting import sizes
+from gamlss_mv.fitting.objective import NotFinite
+from gamlss_mv.fitting.rows import Rows
+from gamlss_mv.fitting.state import State
+from gamlss_mv.model.blueprint import Blueprint
+from gamlss_mv.model.correlation import Correlation, track
+from gamlss_mv.model.inference.evidence import Evidence, first_evidence, later_evidence
+from gamlss_mv.model.reading import first_rows, later_rows
+from gamlss_mv.model.scaling import column_moments
+from gamlss_mv.model.specification import Specification
+from gamlss_mv.support.errors import ConvergenceWarning, DataError
+from gamlss_mv.support.progress import progress_bar
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    """All that a model has learned. An update replaces it as a whole, or not at all."""
+
+    states: dict[int, State]  # By band or rank.
+    size: int  # The one in use.
+    nobs: float
+    dropped: int
+    correlation: Correlation | None
+    evidence: Evidence  # For standard errors, of the size in use.
+
+    @property
+    def state(self) -> State:
+        return self.states[self.size]
+
+
+def first_fit(spec: Specification, data: Any, weights: Any) -> tuple[Blueprint, Knowledge]:
+    """Learn the design from `data`, and fit the model."""
+    design, (rows, nobs, dropped, _) = first_rows(spec, data, weights)
+    _require_rows(rows, dropped, 1)
+    blueprint = Blueprint(spec, design, *column_moments(rows))
+    rows = rows.map(blueprint.scaling)
+    needed = blueprint.layout(spec.sizes[0]).rows_needed()
+    if spec.copula:
+        needed = max(needed, spec.dimension)
+    _require_rows(rows, dropped, needed)
+
+    with progress_bar(spec.progress, "Fitting", None, " sweeps") as bar, np.errstate(all="ignore"):
+        try:
+            states = sizes.walk(blueprint.layout, spec.sizes, rows, spec.control, bar.update)
+        except NotFinite as error:
+            raise _not_finite(error, "at the starting values") from None
+    size, correlation = sizes.best_size(states, spec.control), None
+    if spec.copula:
+        rate, layout = spec.forget["dependence"], blueprint.layout(size)
+        correlation = track(None, spec.copula, rate, layout, states[size].coef, rows)
+    if not states[size].converged:
+        _warn(_stopped(states[size]))
+    with np.errstate(all="ignore"):
+        evidence = first_evidence(blueprint.layout(size), states[size].coef, rows)
+    return blueprint, Knowledge(states, size, nobs, dropped, correlation, evidence)
+
+
+def updated(blueprint: Blueprint, known: Knowledge, data: Any, weights: Any) -> Knowledge:
+    """What is known once the rows of `data` are added."""
+    spec = blueprint.spec
+    rows, nobs, dropped, index = later_rows(spec, blueprint.design, data, weights)
+    nobs, dropped = known.nobs + nobs, known.dropped + dropped
+    if not rows.count:
+        return replace(known, dropped=dropped)
+
+    progress = spec.progress if rows.count > 1 else False
+    with progress_bar(progress, "Updating", None, " sweeps") as bar, np.errstate(all="ignore"):
+        rows = rows.map(blueprint.scaling)
+        try:
+            states = sizes.follow(
+                blueprint.layout, spec.sizes, known.states, rows, spec.control, bar.update
+            )
+        except NotFinite as error:
+            first, last = index[[0, -1]].tolist()
+            where = f"in row {first!r}" if rows.count == 1 else f"in rows {first!r} to {last!r}"
+            raise _not_finite(error, where) from None
+    size, correlation = sizes.best_size(states, spec.control), None
+    if spec.copula:  # From the forecast errors, before the update.
+        rate, layout = spec.forget["dependence"], blueprint.layout(size)
+        correlation = track(known.correlation, spec.copula, rate, layout, known.state.coef, rows)
+    if rows.count > 1 and not states[size].converged:
+        _warn(_stopped(states[size]))
+    elif known.states.get(size, known.state).converged and not states[size].converged:
+        _warn(
+            f"The model's scale has collapsed in row {index.tolist()[0]!r}, so its means keep "
+            "their last sound coefficients. Check that row's covariates; if they are right, the "
+            "model is diverging and needs simpler formulas or a stronger penalty."
+        )
+    with np.errstate(all="ignore"):
+        layout, coef = blueprint.layout(size), states[size].coef
+        evidence = later_evidence(known.evidence, layout, coef, rows, size != known.size)
+    return Knowledge(states, size, nobs, dropped, correlation, evidence)
+
+
+def _require_rows(rows: Rows, dropped: int, needed: int) -> None:
+    if rows.count <= needed:
+        incomplete = f" ({dropped} more have missing values)" if dropped else ""
+        raise DataError(
+            f"Too few rows: there are {rows.count} to fit on{incomplete}, and the model needs more "
+            f"than {needed}. Add rows, drop terms, or use a penalty such as penalty='lasso'."
+        )
+
+
+def _not_finite(error: NotFinite, where: str) -> DataError:
+    return DataError(
+        f"The log-likelihood or its derivatives in {error} are not finite {where}. Look for "
+        "extreme values in the responses and covariates, and for links or bounds that allow "
+        "impossible parameter values."
+    )
+
+
+def _stopped(state: State) -> str:
+    return (
+        f"The fit stopped after {state.sweeps} sweeps without converging, and keeps its last sound "
+        "coefficients. Check that no response follows exactly from other columns, simplify the "
+        "formulas, add a penalty, or raise Control(max_iter=...)."
+    )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, ConvergenceWarning, stacklevel=4)

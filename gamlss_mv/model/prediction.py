@@ -1,0 +1,84 @@
+"""From new rows to a forecast."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gamlss_mv.families.multivariate.elliptical import Elliptical
+from gamlss_mv.families.univariate import Family
+from gamlss_mv.fitting.layout import Layout
+from gamlss_mv.fitting.point import parameter_values
+from gamlss_mv.forecast import EllipticalForecast, Forecast, Labels, MarginsForecast
+from gamlss_mv.forecast.partitioned import PartitionedForecast
+from gamlss_mv.model.blueprint import Blueprint
+from gamlss_mv.model.learning import Knowledge
+from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.errors import DataError
+from gamlss_mv.support.partitions import Shared, is_dask_frame, without_rows
+
+
+def predict(blueprint: Blueprint, known: Knowledge, data: Any) -> Any:
+    """One distribution per row of `data`; NaN where a covariate is missing.
+
+    A Dask frame gives a `PartitionedForecast`, and anything else a `Forecast`.
+    """
+    if not is_dask_frame(data):
+        return _predict_rows(data, blueprint, known)
+    frames = blueprint.design.covariate_partitions(data)
+    # An update replaces `known` and never changes it, so this is a snapshot.
+    parts = frames.map(_predict_rows, Shared(blueprint), Shared(known))
+    empty = _predict_rows(without_rows(data), blueprint, known)
+    return PartitionedForecast(parts, empty, data.divisions)
+
+
+def _predict_rows(data: Any, blueprint: Blueprint, known: Knowledge) -> Forecast:
+    x, index, complete = blueprint.design.covariates(data)
+    layout = blueprint.layout(known.size)
+    theta = parameters(layout, known.state.coef, blueprint.scaling.apply(x), index, complete)
+    correlation = None if known.correlation is None else known.correlation.matrix
+    return forecast_of(blueprint, layout, theta, index, correlation)
+
+
+def parameters(
+    layout: Layout, coef: Array, x: Array, index: pd.Index, complete: Array
+) -> dict[str, Array]:
+    """The parameters' values on the engine's matrix `x`, each of shape (elements, n)."""
+    theta = {}
+    for name, transform in layout.transforms.items():
+        with np.errstate(all="ignore"):
+            values = parameter_values(layout, name, coef, x)
+        wrong = ~np.isfinite(values.eta) if values.invalid is None else values.invalid
+        if (wrong & complete).any():
+            row, element = np.argwhere((wrong & complete).T)[0]
+            value = transform.link.inverse(values.eta)[element, row]
+            raise DataError(
+                f"{name} has the impossible value {value:.4g} "
+                f"in row {index[row : row + 1].tolist()[0]!r}, under the {transform.link.name} "
+                "link. Check that row's covariates, or use a link that keeps it in range."
+            )
+        theta[name] = values.theta if complete.all() else np.where(complete, values.theta, np.nan)
+    return theta
+
+
+def forecast_of(
+    blueprint: Blueprint,
+    layout: Layout,
+    theta: dict[str, Array],
+    index: pd.Index,
+    correlation: Array | None = None,
+) -> Forecast:
+    """The forecast with the given parameter values."""
+    spec, likelihood = blueprint.spec, layout.likelihood
+    univariate, responses = isinstance(spec.family, Family), spec.responses
+    labels = Labels(
+        index, responses.names, univariate, blueprint.design.response_reader, responses.labels
+    )
+    if not isinstance(likelihood, Elliptical):
+        return MarginsForecast(spec.margin, theta, labels, correlation)
+    scale, nu = likelihood.scale(theta), theta["nu"][0] if "nu" in theta else None
+    params = {name: values.T.copy() for name, values in theta.items()}
+    params["dependence"] = scale.reported_dependence().T.copy()
+    if nu is not None:
+        params["nu"] = nu.copy()
+    return EllipticalForecast(theta["mu"], scale, nu, params, labels)

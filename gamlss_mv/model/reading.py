@@ -1,0 +1,104 @@
+"""From the user's data to the engine's rows."""
+
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gamlss_mv.fitting.partitioned import PartitionedRows
+from gamlss_mv.fitting.rows import LocalRows, Rows, with_weight
+from gamlss_mv.formula import Design, ResponseSummary, check_responses
+from gamlss_mv.formula import Rows as DesignRows
+from gamlss_mv.model.specification import Specification
+from gamlss_mv.support.errors import DataError
+from gamlss_mv.support.partitions import Partitions, Shared, is_dask_frame
+
+
+class Reading(NamedTuple):
+    """Rows in the design's units, the sum of their weights, and how many were incomplete."""
+
+    rows: Rows
+    nobs: float
+    dropped: int
+    labels: pd.Index  # Those of the first and the last row at least, for messages.
+
+
+class _Tally(NamedTuple):
+    """What is reported of one partition."""
+
+    responses: ResponseSummary
+    nobs: float
+    dropped: int
+    ends: pd.Index
+
+
+def first_rows(spec: Specification, data: Any, weights: Any) -> tuple[Design, Reading]:
+    """Learn the design from the data of a first fit, and read them."""
+    equations = [entry.equation for entry in spec.entries]
+    options: dict[str, Any] = {
+        "weights": spec.weights if weights is None else weights,
+        "na_action": spec.na_action,
+        "context": spec.context,
+    }
+    if not is_dask_frame(data):
+        design, read = Design.learn(equations, spec.responses, data, **options)
+        return design, _reading(spec, design, read)
+    design, parts = Design.learn_partitioned(equations, spec.responses, data, **options)
+    parts = _persisted(spec, design, parts)  # Lets go of the raw columns while the design is made.
+    tallies = parts.map(itemgetter(1)).gather()
+    check_responses([tally.responses for tally in tallies], spec.responses.names)
+    return design, _partitioned_reading(parts, tallies)
+
+
+def later_rows(spec: Specification, design: Design, data: Any, weights: Any) -> Reading:
+    """Read data by a design that is settled."""
+    if not is_dask_frame(data):
+        return _reading(spec, design, design.rows(data, weights))
+    parts = _persisted(spec, design, design.partitioned_rows(data, weights))
+    return _partitioned_reading(parts, parts.map(itemgetter(1)).gather())
+
+
+def _reading(spec: Specification, design: Design, read: DesignRows) -> Reading:
+    check_support(spec, design, read)
+    rows = LocalRows.of(read.x, read.y, read.weights, spec.control.threads)
+    return Reading(rows, float(read.weights.sum()), read.dropped, read.index)
+
+
+def _persisted(spec: Specification, design: Design, reads: Partitions) -> Partitions:
+    """Each partition's arrays and tally, held by the workers."""
+    return reads.map(_arrays_and_tally, Shared(spec), Shared(design)).persist()
+
+
+def _arrays_and_tally(read: DesignRows, spec: Specification, design: Design) -> tuple[Any, _Tally]:
+    check_support(spec, design, read)
+    ends = read.index[[0, -1] if len(read.index) else []]
+    responses = ResponseSummary.of(read.y, read.weights)
+    tally = _Tally(responses, float(read.weights.sum()), read.dropped, ends)
+    return with_weight(read.x, read.y, read.weights), tally
+
+
+def _partitioned_reading(parts: Partitions, tallies: list[_Tally]) -> Reading:
+    responses, nobs, dropped, ends = zip(*tallies, strict=True)
+    rows = PartitionedRows.of(parts.map(itemgetter(0)), [each.rows for each in responses])
+    return Reading(rows, sum(nobs), sum(dropped), pd.Index([at for two in ends for at in two]))
+
+
+def check_support(spec: Specification, design: Design, read: DesignRows) -> None:
+    """Raise an error if the family cannot have given one of the responses."""
+    if spec.margin is None:
+        return
+    known = {}
+    for name in spec.margin.known:
+        pairs = zip(design.equations, design.elements, strict=True)
+        known[name] = read.x[[e.offset for equation, e in pairs if equation.parameter == name]]
+    outside = ~spec.margin.in_support(read.y, known) & (read.weights > 0)
+    if outside.any():
+        row, component = np.argwhere(outside.T)[0]
+        beside = "".join(f" with {k} = {v[component, row]:g}" for k, v in known.items())
+        raise DataError(
+            f"The response {spec.responses.names[component]!r} is {read.y[component, row]:g}"
+            f"{beside} in row {read.index[row : row + 1].tolist()[0]!r}, but the support of "
+            f"{spec.margin.code} is {spec.margin.support}. Mend the value, or choose another "
+            "family."
+        )

@@ -1,0 +1,69 @@
+"""Columns shifted and scaled by constants of the first fit, for conditioning only."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gamlss_mv.fitting.rows import Chunk, Rows
+from gamlss_mv.fitting.sums import weighted
+from gamlss_mv.formula import Element
+from gamlss_mv.support.arrays import Array
+
+SCALED, CENTRED = 1, 2
+
+
+def column_moments(rows: Rows) -> tuple[Array, Array]:
+    """The weighted mean and standard deviation of each column."""
+    n, total = rows.sum(_totals)
+    return total / n, np.sqrt(rows.sum(_squares, total / n)[0] / n)
+
+
+def _totals(chunk: Chunk) -> tuple[float, Array]:
+    return chunk.weights.sum(), weighted(chunk.x, chunk.weights)
+
+
+def _squares(chunk: Chunk, mean: Array) -> tuple[Array]:
+    centred = chunk.x - mean[:, None]
+    return (np.einsum("pn,pn,n->p", centred, centred, chunk.weights),)
+
+
+class Scaling:
+    """Maps the design's matrix to the engine's, in which a column may occur in several forms.
+
+    `shiftable` says for each element whether a free intercept can make up for centring.
+    """
+
+    def __init__(
+        self, elements: Sequence[Element], shiftable: Sequence[bool], mean: Array, spread: Array
+    ) -> None:
+        self.mean, self.spread = mean, spread
+        codes = []
+        for element, centred in zip(elements, shiftable, strict=True):
+            form = np.full(len(element.columns), SCALED + CENTRED * centred)
+            for smooth in element.smooths:  # Scaling would change what their penalty means.
+                form[smooth.ridge] -= SCALED
+            if element.intercept >= 0:
+                form[element.intercept] = 0
+            codes.append(4 * element.columns + form)
+        offsets = np.array([4 * element.offset for element in elements])
+        distinct = np.unique(np.concatenate([*codes, offsets[offsets >= 0]]))
+        #: By element: its rows of the engine's matrix, and the row of its offset or -1.
+        self.columns = [np.searchsorted(distinct, code) for code in codes]
+        self.offsets = np.where(offsets >= 0, np.searchsorted(distinct, offsets), -1)
+
+        self.source = distinct // 4
+        mean, spread = mean[self.source], spread[self.source]
+        self.shift = np.where(distinct & CENTRED, mean, 0.0)
+        size = np.hypot(spread, mean - self.shift)
+        size = np.where(size > 1e-14 * np.abs(mean), size, np.abs(mean))  # A constant column.
+        self.scale = np.where((distinct & SCALED > 0) & (size > 0), size, 1.0)
+
+    def apply(self, x: Array) -> Array:
+        """The engine's matrix for rows of the design."""
+        scaled = x.take(self.source, axis=0)
+        scaled -= self.shift[:, None]
+        scaled /= self.scale[:, None]
+        return scaled
+
+    def __call__(self, chunk: Chunk) -> Chunk:
+        return Chunk(self.apply(chunk.x), chunk.y, chunk.weights, chunk.age)

@@ -1,0 +1,276 @@
+"""What the user asked for, checked and with every formula filled in."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from typing import Any, NamedTuple, cast
+
+from gamlss_mv.families.copula import GaussianCopula
+from gamlss_mv.families.likelihood import Likelihood
+from gamlss_mv.families.margins import Margins
+from gamlss_mv.families.multivariate.elliptical import Elliptical
+from gamlss_mv.families.multivariate.family import EllipticalFamily
+from gamlss_mv.families.multivariate.structure import Pattern
+from gamlss_mv.families.univariate import Family
+from gamlss_mv.fitting.control import Control
+from gamlss_mv.formula import Equation, Responses, expand
+from gamlss_mv.formula.syntax import quote
+from gamlss_mv.solvers.penalties import ElasticNet, get_penalty
+from gamlss_mv.support.errors import ArgumentError, FormulaError, require_choice, suggestion
+
+AnyFamily = Family | EllipticalFamily | GaussianCopula
+
+MOST_DEPENDENCE_ELEMENTS = 50_000
+MOST_PAIRS = 5_000_000  # Of elements, whose information is kept.
+
+
+class Entry(NamedTuple):
+    """An equation, and the positions (), (i,) or (i, j) of its element among the components."""
+
+    equation: Equation
+    position: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Specification:
+    """A model without its data. With an automatic size, `entries` are those of the largest."""
+
+    family: AnyFamily
+    responses: Responses
+    entries: list[Entry]
+    penalties: dict[str, ElasticNet | None]
+    forget: dict[str, float]
+    weights: str | None  # The name of the weights' column.
+    mean_fit: str
+    na_action: str
+    context: Mapping[str, Any] | None
+    control: Control
+    progress: bool | None
+    independent: bool  # Whether a copula's correlations are fixed at zero.
+
+    @classmethod
+    def of(
+        cls,
+        family: AnyFamily,
+        responses: Responses,
+        formulas: Mapping[str, Any],
+        *,
+        penalty: Any,
+        forget: Any,
+        weights: Any,
+        mean_fit: str = "joint",
+        na_action: str,
+        context: Mapping[str, Any] | None,
+        control: Control | None,
+        progress: bool | None,
+    ) -> "Specification":
+        """Check the arguments of `gamlss` or `mvgamlss`."""
+        require_choice("mean_fit", mean_fit, ("joint", "marginal"))
+        require_choice("progress", progress, (None, True, False))
+        if not isinstance(control, Control | None):
+            raise ArgumentError(f"control must be a Control(...) or None, not {control!r}.")
+        control = control or Control()
+        for name, formula in formulas.items():
+            if formula is not None and name not in family.parameters:
+                raise FormulaError(
+                    f"{family!r} has no parameter {name}, so it takes no formula for it. "
+                    f"Its parameters are {', '.join(family.parameters)}."
+                )
+        penalties = _by_parameter("penalty", penalty, family.parameters, None)
+        rates = _by_parameter("forget", forget, family.parameters, 0.0)
+        return cls(
+            family,
+            responses,
+            _entries(family, responses, formulas, control),
+            {name: get_penalty(value) for name, value in penalties.items()},
+            {name: checked_rate(rate) for name, rate in rates.items()},
+            weights if isinstance(weights, str) else None,
+            mean_fit,
+            na_action,
+            context,
+            control,
+            progress,
+            isinstance(family, GaussianCopula) and _is_independent(formulas["dependence"]),
+        )
+
+    @property
+    def dimension(self) -> int:
+        return len(self.responses.names)
+
+    @property
+    def margin(self) -> Family | None:
+        """The univariate family, alone or under a copula."""
+        if isinstance(self.family, EllipticalFamily):
+            return None
+        return self.family.margin if isinstance(self.family, GaussianCopula) else self.family
+
+    @property
+    def copula(self) -> GaussianCopula | None:
+        """The copula, if there are correlations to estimate."""
+        is_copula = isinstance(self.family, GaussianCopula) and not self.independent
+        return cast(GaussianCopula, self.family) if is_copula else None
+
+    @cached_property
+    def sizes(self) -> range:
+        """The bands or ranks in question; just one unless the data choose."""
+        if isinstance(self.family, EllipticalFamily):
+            return self.family.sizes(self.dimension, self.control.max_size)
+        return range(1)
+
+    def numbers(self, size: int) -> list[int]:
+        """The positions in `entries` of the elements that a size has."""
+        keys = set()
+        if isinstance(self.family, EllipticalFamily):
+            keys = set(self.family.kind.keys(self.dimension, size))
+        return [
+            number
+            for number, (equation, position) in enumerate(self.entries)
+            if equation.parameter != "dependence" or position in keys
+        ]
+
+    def likelihood(self, size: int) -> Likelihood:
+        """The family at a size, as the RS loop needs it."""
+        if not isinstance(self.family, EllipticalFamily):
+            assert self.margin is not None
+            return Margins(self.margin, self.dimension)
+        entries = [self.entries[number] for number in self.numbers(size)]
+        keys = [(at[0], at[1]) for equation, at in entries if equation.parameter == "dependence"]
+        pattern, marginal = Pattern(self.dimension, tuple(keys)), self.mean_fit == "marginal"
+        self.family.kind.check(pattern)
+        return Elliptical(self.family.kind, pattern, self.family.links, marginal)
+
+    def check_entries(self) -> None:
+        """Raise a ValueError unless the entries are the elements that the family has, in order."""
+        if isinstance(self.family, EllipticalFamily):
+            _check_counts(self.family, self.dimension, self.sizes[-1])
+        likelihood = self.likelihood(self.sizes[-1])
+        expected = [name for name, count in likelihood.sizes.items() for _ in range(count)]
+        pairs = [at for equation, at in self.entries if equation.parameter == "dependence"]
+        if [equation.parameter for equation, _ in self.entries] != expected or pairs != sorted(
+            set(pairs)
+        ):
+            raise ValueError("the formulas are not those of the family")
+
+    def labels(self, number: int) -> tuple[Any, ...]:
+        """What {i} and {j} stand for in an entry."""
+        equation, position = self.entries[number]
+        if not equation.element:
+            return ()
+        if len(position) == 2 and isinstance(self.family, EllipticalFamily):
+            return _pair(self.family, self.responses.labels, position)
+        return tuple(self.responses.labels[i] for i in position)
+
+
+def _by_parameter(argument: str, given: Any, names: Sequence[str], absent: Any) -> dict[str, Any]:
+    if not isinstance(given, Mapping):
+        return dict.fromkeys(names, given)
+    for name in given:
+        if name not in names:
+            raise ArgumentError(
+                f"{argument} names the parameter {name!r}, which the family lacks."
+                f"{suggestion(name, names)} Its parameters are {', '.join(names)}."
+            )
+    return {name: given.get(name, absent) for name in names}
+
+
+def checked_rate(rate: Any) -> float:
+    """A forget rate as a float."""
+    if not isinstance(rate, Real) or not 0 <= float(rate) < 1:
+        raise ArgumentError(
+            f"forget must be a number in [0, 1), not {rate!r}. A memory of about n rows is 1/n."
+        )
+    return float(rate)
+
+
+def _entries(
+    family: AnyFamily, responses: Responses, formulas: Mapping[str, Any], control: Control
+) -> list[Entry]:
+    labels, entries = responses.labels, []
+
+    def by_component(name: str, texts: Sequence[str | None]) -> None:
+        for i, (label, text) in enumerate(zip(labels, texts, strict=True)):
+            element = "" if isinstance(family, Family) else str(label)
+            entries.append(Entry(Equation(name, element, text or "~ 0"), (i,)))
+
+    by_component("mu", responses.formulas)
+    for name in family.parameters[1:]:
+        spec = "~ 1" if formulas.get(name) is None else formulas[name]
+        if isinstance(family, GaussianCopula) and name == "dependence":
+            continue
+        if not isinstance(family, EllipticalFamily) or name == "sigma":
+            by_component(name, expand(name, spec, labels, labels))
+        elif name == "dependence":
+            entries += _dependence(family, labels, formulas[name], control)
+        else:
+            (text,) = expand(name, spec, [None], labels)
+            entries.append(Entry(Equation(name, "", text or "~ 0"), ()))
+    if not isinstance(family, EllipticalFamily):
+        margin = family.margin if isinstance(family, GaussianCopula) else family
+        for name, column in margin.known.items():
+            by_component(name, expand(name, f"~ 0 + offset({quote(column)})", labels, labels))
+    return entries
+
+
+def _dependence(
+    family: EllipticalFamily, labels: Sequence[Any], spec: Any, control: Control
+) -> list[Entry]:
+    kind, dimension = family.kind, len(labels)
+    size = family.sizes(dimension, control.max_size)[-1]
+    _check_counts(family, dimension, size)
+    positions = kind.keys(dimension, size)
+    keys = [_pair(family, labels, at) if kind.second_key else None for at in positions]
+    texts = expand("dependence", spec, keys, labels, other_keys=_AnyPair(family, labels))
+    entries = []
+    for key, at, text in zip(keys, positions, texts, strict=True):
+        if text is not None:
+            if kind.constant_dependence:
+                _require_constant(text, f"The correlations of {kind.name!r}")
+            element = "" if key is None else f"{key[0]},{key[1]}"
+            entries.append(Entry(Equation("dependence", element, text), at))
+    return entries
+
+
+def _check_counts(family: EllipticalFamily, dimension: int, size: int) -> None:
+    elements, pairs = family.kind.counts(dimension, size)
+    if elements > MOST_DEPENDENCE_ELEMENTS or pairs > MOST_PAIRS:
+        raise FormulaError(
+            f"{family!r} with {dimension} components has about {elements:,} dependence elements "
+            f"in {pairs:,} pairs; the limits are {MOST_DEPENDENCE_ELEMENTS:,} and {MOST_PAIRS:,}. "
+            "Use 'MCD' or 'CD' with a narrow band, or 'LRA' with a low rank."
+        )
+
+
+def _pair(family: EllipticalFamily, labels: Sequence[Any], at: Sequence[int]) -> tuple[Any, Any]:
+    return labels[at[0]], at[1] if family.kind.second_key == "column" else labels[at[1]]
+
+
+class _AnyPair:
+    """The keys that some size of the structure has, without listing them."""
+
+    def __init__(self, family: EllipticalFamily, labels: Sequence[Any]) -> None:
+        self.second_key = family.kind.second_key
+        self.positions = {label: position for position, label in enumerate(labels)}
+
+    def __contains__(self, key: Any) -> bool:
+        if not (isinstance(key, tuple) and len(key) == 2 and key[0] in self.positions):
+            return False
+        if self.second_key == "column":
+            return key[1] in range(len(self.positions) - 1)
+        later = self.positions[key[0]]
+        return self.second_key is not None and self.positions.get(key[1], later) < later
+
+
+def _is_independent(formula: Any) -> bool:
+    if formula is None or "".join(str(formula).split()) == "~0":
+        return True
+    _require_constant(formula, "A copula's correlations")
+    return False
+
+
+def _require_constant(formula: Any, what: str) -> None:
+    if not isinstance(formula, str) or "".join(formula.split()) not in ("~1", "1"):
+        raise FormulaError(
+            f"{what} are constant, so dependence must be '~ 1', not {formula!r}. "
+            "For dependence on covariates use MvNormal or MvT with 'MCD', 'CD', 'LRA' or 'AR1'."
+        )

@@ -1,0 +1,44 @@
+"""A model as nested JSON values and arrays. The keys here are the saved format: keep them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from gamlss_mv.formula import Design
+from gamlss_mv.model.blueprint import Blueprint
+from gamlss_mv.model.learning import Knowledge
+from gamlss_mv.model.storage import knowledge, settings
+from gamlss_mv.support.errors import ArgumentError, GamlssError, StorageError
+
+
+def to_state(blueprint: Blueprint, known: Knowledge) -> dict[str, Any]:
+    """All of a model but the user's own code."""
+    return {
+        "settings": settings.write(blueprint.spec),
+        "design": blueprint.design.to_state(),
+        "mean": blueprint.scaling.mean,
+        "spread": blueprint.scaling.spread,
+        "knowledge": knowledge.write(blueprint, known),
+    }
+
+
+def from_state(
+    state: Any, context: Mapping[str, Any] | None, family: Any, trusted: bool
+) -> tuple[Blueprint, Knowledge]:
+    """Rebuild a model, and check every array against the shape that compiled code will assume."""
+    if not isinstance(context, Mapping | None):
+        raise ArgumentError(f"context must be a dict of names, not {type(context).__name__}.")
+    try:
+        design = Design.from_state(state["design"], context=context, trusted=trusted)
+        spec = settings.read(state["settings"], design, context, family)
+        if not trusted:
+            settings.require_checked_code(spec, design)
+        moments = (knowledge.checked(state[k], (design.n_columns,)) for k in ("mean", "spread"))
+        blueprint = Blueprint(spec, design, *moments)
+        return blueprint, knowledge.read(state["knowledge"], blueprint)
+    except StorageError:
+        raise
+    except (GamlssError, ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as e:
+        raise StorageError(
+            f"The saved model is damaged ({type(e).__name__}: {str(e)[:300]}). "
+            "Restore it from a copy."
+        ) from e
