@@ -1,0 +1,14 @@
+"""A few of the random models that benchmarks/random_models.py runs by the thousand."""
+
+import runpy
+from pathlib import Path
+
+import pytest
+
+SCRIPT = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks" / "random_models.py"))
+
+
+# The last three once gave raw errors: in the acceleration, a copula's scores and a Wald test.
+@pytest.mark.parametrize("seed", [*range(40, 60), 7, 327, 831])
+def test_a_random_model_fits_warns_or_explains(seed):
+    assert SCRIPT["outcome"](seed) in SCRIPT["GOOD"]
