@@ -1,0 +1,96 @@
+"""Writes the API reference: every public name, on the page of the module that defines it."""
+
+import inspect
+import re
+from pathlib import Path
+from typing import Any
+
+import gamlss_mv
+from gamlss_mv import datasets, forecast, plots
+
+# A name goes on the page with the longest matching module prefix.
+PAGES = {
+    "Fitting": ("api", "loading", "fitting", "solvers"),
+    "The fitted model": ("model", "support.report"),
+    "Multivariate families": ("families",),
+    "Univariate families": ("families.univariate",),
+    "Links": ("families.links",),
+    "Forecasts": ("forecast",),
+    "Evaluation": ("evaluation",),
+    "Combination": ("combination",),
+    "Plots": ("plots",),
+    "Data": ("formula", "datasets"),
+    "Estimators": ("estimators",),
+    "Errors": ("support.errors",),
+}
+
+# Methods of public classes that only the package itself calls.
+INTERNAL = {
+    "gamlss_mv.forecast.labels": ".*",
+    "gamlss_mv.solvers.penalties": "settings",
+    "gamlss_mv.estimators": "set_.*_request",  # scikit-learn adds these.
+}
+
+
+def public_names() -> dict[str, Any]:
+    """The public functions and classes, by their path within the package."""
+    top = [*gamlss_mv.__all__, "GamlssRegressor", "MvGamlssRegressor"]
+    names = {name: getattr(gamlss_mv, name) for name in top}
+    for module in (datasets, forecast, plots):
+        prefix = module.__name__.removeprefix("gamlss_mv.")
+        for name in module.__all__:
+            if getattr(module, name) is not names.get(name):
+                names[f"{prefix}.{name}"] = getattr(module, name)
+    return {name: value for name, value in names.items() if not inspect.ismodule(value)}
+
+
+def own_members(cls: type, public: dict[str, Any]) -> list[str]:
+    """The methods and properties of `cls` that no public base class has."""
+    bases = [base for base in cls.__mro__[1:] if base in public.values()]
+    return sorted(
+        {
+            name
+            for owner in cls.__mro__
+            if owner.__module__.startswith("gamlss_mv")
+            for name, member in vars(owner).items()
+            if not name.startswith("_")
+            if not re.fullmatch(INTERNAL.get(owner.__module__, ""), name)
+            if inspect.isfunction(member) or isinstance(member, property | classmethod)
+            if not any(hasattr(base, name) for base in bases)
+        }
+    )
+
+
+def page_of(value: Any) -> str:
+    module = value.__module__.removeprefix("gamlss_mv.")
+    titles = {prefix: title for title, prefixes in PAGES.items() for prefix in prefixes}
+    return titles[max(filter(module.startswith, titles), key=len)]
+
+
+def entry(name: str, value: Any, public: dict[str, Any]) -> str:
+    if not inspect.isclass(value):
+        return f".. autofunction:: gamlss_mv.{name}\n"
+    kind = "exception" if issubclass(value, Exception) else "class"
+    text = f".. auto{kind}:: gamlss_mv.{name}\n"
+    if members := own_members(value, public):
+        text += f"   :members: {', '.join(members)}\n"
+    return text
+
+
+def write_reference(folder: Path) -> list[str]:
+    """Write the pages into `folder`, and return their names."""
+    names = public_names()
+    folder.mkdir()
+    stems = []
+    for title in PAGES:
+        here = [name for name, value in names.items() if page_of(value) == title]
+        here.sort(key=lambda name: ("." in name, inspect.isclass(names[name]), name))
+        parts = [
+            f"{title}\n{'=' * len(title)}\n\n.. currentmodule:: gamlss_mv\n",
+            ".. autosummary::\n   :nosignatures:\n",
+            "".join(f"   {name}\n" for name in here),
+            *(entry(name, names[name], names) for name in here),
+        ]
+        stems.append(title.lower().replace(" ", "-"))
+        (folder / f"{stems[-1]}.rst").write_text("\n".join(parts), encoding="utf-8")
+    return stems
