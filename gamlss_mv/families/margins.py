@@ -5,6 +5,7 @@ import numpy as np
 from gamlss_mv.families.likelihood import Coupling, Evaluation, Likelihood, Parameters, Role
 from gamlss_mv.families.links import get_link
 from gamlss_mv.families.univariate import Family
+from gamlss_mv.families.univariate.guards import logpdf_inside
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.lazy import lazy
 
@@ -64,7 +65,7 @@ class _MarginsEvaluation(Evaluation):
 
     @lazy
     def _logpdf(self) -> Array:
-        return self.family.logpdf(self.y, self.theta)
+        return logpdf_inside(self.family, self.y, self.theta)  # Checked where rows enter.
 
     @lazy
     def _cross_information(self) -> dict[tuple[str, str], Array]:

@@ -6,7 +6,7 @@ A log-density is log|Σ⁻¹|/2 + `peak` + `fall(q)`.
 import numpy as np
 from scipy import special
 
-from gamlss_mv.families.trigamma import trigamma_gap
+from gamlss_mv.families.gamma_ratios import trigamma_gap
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.lazy import lazy
 

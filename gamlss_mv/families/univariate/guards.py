@@ -39,7 +39,14 @@ def _logpdf(method: Method) -> Method:
             return value
         return np.where(inside, value, np.where(np.isnan(y), np.nan, -np.inf))
 
+    vars(guarded)["inside"] = method
     return guarded
+
+
+def logpdf_inside(family: Any, y: Array, p: Parameters) -> Array:
+    """The log-density of responses that are known to lie in the support."""
+    method = type(family).logpdf
+    return getattr(method, "inside", method)(family, y, p)
 
 
 def _tail(method: Method, below: float) -> Method:

@@ -1,18 +1,18 @@
 """Student's t with unit scale, as a part of other families. Accurate for any degrees of freedom."""
 
 import numpy as np
-from scipy import special
 
-from gamlss_mv.families.trigamma import trigamma_gap
+from gamlss_mv.families.gamma_ratios import log_half_ratio, log_half_ratio_slope, trigamma_gap
+from gamlss_mv.families.univariate.standard_normal import LOG_SQRT_2PI
 from gamlss_mv.support.arrays import Array
 
 DF_CAPS = (1e-2, 1e6)
-_SERIES_FROM = 200.0  # Beyond, differences of digammas cancel and their series take over.
+_SERIES_FROM = 200.0  # Beyond, the information's terms cancel and its series takes over.
 
 
 def log_peak(df: Array) -> Array:
     """Return the log-density at 0."""
-    return np.log(special.poch(0.5 * df, 0.5) / np.sqrt(np.pi * df))
+    return log_half_ratio(0.5 * df) - LOG_SQRT_2PI
 
 
 def logpdf(z: Array, df: Array) -> Array:
@@ -25,12 +25,8 @@ def weight(z: Array, df: Array) -> Array:
 
 
 def df_score(z: Array, df: Array) -> Array:
-    gap = special.psi(0.5 * df + 0.5) - special.psi(0.5 * df) - 1.0 / df
-    if np.count_nonzero(df > _SERIES_FROM):
-        r = 1.0 / (df * df)
-        gap = np.where(df > _SERIES_FROM, r * (0.5 - r * (0.25 - 0.5 * r)), gap)
     ratio = z * z / df
-    return 0.5 * (gap - np.log1p(ratio) + weight(z, df) * ratio)
+    return 0.5 * (log_half_ratio_slope(0.5 * df) - np.log1p(ratio) + weight(z, df) * ratio)
 
 
 def df_information(df: Array) -> Array:
