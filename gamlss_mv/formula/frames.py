@@ -70,11 +70,8 @@ class Header:
     """A frame's column names as text, so that a formula can name the column 0 as `0`."""
 
     def __init__(self, columns: pd.Index) -> None:
-        self.names = [str(name) for name in columns.tolist()]
-        self._positions = {name: position for position, name in enumerate(self.names)}
-        self._repeated = {
-            name for position, name in enumerate(self.names) if self._positions[name] != position
-        }
+        self.names = list(map(str, np.asarray(columns, dtype=object).tolist()))
+        self._positions = dict(zip(self.names, range(len(self.names)), strict=True))
 
     def __contains__(self, name: object) -> bool:
         return name in self._positions
@@ -82,7 +79,7 @@ class Header:
     def position(self, name: str) -> int:
         if name not in self._positions:
             raise self.missing(name)
-        if name in self._repeated:
+        if len(self._positions) < len(self.names) and self.names.count(name) > 1:
             raise DataError(f"The data have several columns named {name!r}. Rename or drop one.")
         return self._positions[name]
 

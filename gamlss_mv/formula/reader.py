@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -144,14 +143,15 @@ def _read_blocks(frame: pd.DataFrame, positions: Array) -> Array | None:
         manager = frame._mgr
         blocks, block_numbers, places = manager.blocks, manager.blknos, manager.blklocs
         wanted = block_numbers[positions]
-        is_used = np.zeros(len(blocks), dtype=bool)
-        is_used[wanted] = True
-        arrays = [block.values for block in compress(blocks, is_used.tolist())]
+        used = sorted(set(wanted.tolist()))
+        arrays = [blocks[number].values for number in used]
     except AttributeError:
         return None
     if set(map(type, arrays)) != {np.ndarray}:
         return None
-    sizes = np.bincount(block_numbers, minlength=len(blocks)) * is_used
-    cells = np.concatenate(arrays)[(np.cumsum(sizes) - sizes)[wanted] + places[positions]]
+    rows = places[positions]
+    if len(arrays) > 1:
+        rows = rows + np.cumsum([0, *map(len, arrays)])[np.searchsorted(used, wanted)]
+    cells = (np.concatenate(arrays) if len(arrays) > 1 else arrays[0]).take(rows, axis=0)
     is_plain = cells.dtype.kind in "fiub" or set(map(type, cells.flat)) <= _PLAIN_NUMBERS
     return np.ascontiguousarray(cells, dtype=np.float64) if is_plain else None

@@ -70,8 +70,9 @@ def declared_levels(values: Any) -> list[Any] | None:
 
 def _items(values: Any) -> list[Any]:
     if isinstance(values, pd.Categorical):  # Its own conversion is slow for one row.
-        levels = [*np.asarray(values.categories.array, dtype=object).tolist(), None]
-        return [levels[code] for code in values.codes.tolist()]
+        codes, categories = values.codes.tolist(), values.categories.array
+        levels = {code: None if code < 0 else categories[code] for code in set(codes)}
+        return [levels[code] for code in codes]
     if isinstance(values, np.ndarray) and values.dtype.kind in "mM":
         values = pd.array(values)  # NumPy would turn nanosecond times into integers.
     return np.asarray(values, dtype=object).tolist()
