@@ -30,6 +30,9 @@ def kernel(function: Function) -> Function:
         "error_model": "numpy",
         "fastmath": {"reassoc", "contract", "nsz"},
         "no_cfunc_wrapper": True,
+        # Else a caller runs one copy of its callee in the process that compiles it and another
+        # once it is cached, and their sums differ in the last digits.
+        "forceinline": True,
     }
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))

@@ -1,4 +1,6 @@
 import importlib
+import os
+import subprocess
 import sys
 import threading
 
@@ -40,3 +42,16 @@ def test_a_cached_kernel_follows_a_change_in_the_kernel_that_it_calls(tmp_path, 
         parallel._checksum.cache_clear()  # As in a new process.
         assert importlib.import_module("outer").f() == value
         del sys.modules["outer"], sys.modules["inner"]
+
+
+def test_the_process_that_compiles_gives_the_same_bits_as_later_ones(tmp_path):
+    code = (
+        "import gamlss_mv, textbook; data = textbook.regression_data(300, 40);"
+        "print(gamlss_mv.gamlss('y ~ .', data=data, penalty='lasso').coef().estimate.tolist())"
+    )
+    tests = os.path.dirname(os.path.dirname(__file__))
+    environment = {**os.environ, "PYTHONPATH": tests, "NUMBA_CACHE_DIR": str(tmp_path)}
+    first, later = (
+        subprocess.check_output([sys.executable, "-c", code], env=environment) for _ in range(2)
+    )
+    assert first == later
