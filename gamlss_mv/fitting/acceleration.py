@@ -39,7 +39,7 @@ class Acceleration:
         weighed = objective.tuning.l2 * step
         for stage in self.stages:
             gram = objective.grams[stage.number]
-            weighed += product(layout.columns, stage.information.pairs, gram, step)
+            product(layout.columns, stage.information.pairs, gram, step, onto=weighed)
         self.history.append((before * self.moving, step, weighed))
         if len(self.history) < 2 or not self.stages:
             return

@@ -5,20 +5,19 @@ from collections.abc import Callable
 import numpy as np
 
 from gamlss_mv.fitting.acceleration import Acceleration
+from gamlss_mv.fitting.choices import Choices
 from gamlss_mv.fitting.control import Control
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.objective import NotFinite, Objective, Overwhelmed, Progress
 from gamlss_mv.fitting.rows import Rows
 from gamlss_mv.fitting.state import State
 from gamlss_mv.solvers.system import Effort
-from gamlss_mv.support.arrays import Array
 
 # Per coefficient. The loose one serves where a chosen λ or a stored quadratic blurs the optimum.
 TOLERANCE, LOOSE_TOLERANCE = 1e-10, 1e-5
 LARGE_GAIN = 0.05  # Per row and element: such a step is worth repeating before moving on.
 CLOSE_ENOUGH = 1e-2  # At a kink no step may gain. Promising less than this, that is the optimum.
 MOST_REPEATING_SWEEPS = 5  # Steps that are still large after that belong to a diverging fit.
-MOST_CHOOSING_SWEEPS = 30
 PASSES, SMOOTHING_ROUNDS = 2, 4  # See `Effort`.
 
 
@@ -31,7 +30,7 @@ def rs_loop(
         return _one_row(objective)
 
     tolerance = _tolerance(objective)
-    acceleration, choices = Acceleration(objective), _Choices(objective)
+    acceleration, choices = Acceleration(objective), Choices(objective)
     converged, idle_sweeps = False, 0
     for sweep in range(1, control.max_iter + 1):
         before = objective.copy()
@@ -103,27 +102,3 @@ def _tolerance(objective: Objective) -> float:
     layout = objective.layout
     default = LOOSE_TOLERANCE if objective.has_past or layout.adaptive else TOLERANCE
     return (objective.control.tol or default) * max(layout.size, 1) / layout.likelihood.groups
-
-
-class _Choices:
-    """Choosing λ anew in each sweep can cycle for ever, so a choice that comes back is kept."""
-
-    def __init__(self, objective: Objective) -> None:
-        self.objective = objective
-        self.history: list[Array] = []
-        #: Whether some λ has yet to be chosen for the first time.
-        self.pending = objective.layout.adaptive and bool((objective.frozen >= 0).any())
-
-    def freeze_cycles(self, sweep: int) -> None:
-        tuning, frozen = self.objective.tuning, self.objective.frozen
-        if self.pending:
-            frozen[:], self.pending = -1.0, False
-        cycling = np.full(len(frozen), sweep >= MOST_CHOOSING_SWEEPS)
-        # The first sweeps are still far from the optimum, and a return there means nothing.
-        if len(self.history) > 3:
-            changed = tuning.choice != self.history[-1]
-            cycling |= changed & (tuning.choice == np.array(self.history[2:-1])).any(axis=0)
-        # The path starts at the very λ where a first term enters; keep clear of that edge.
-        lam = np.where(tuning.choice == 0, 1.1 * tuning.lam, tuning.lam)
-        np.copyto(frozen, lam, where=cycling & (frozen < 0))
-        self.history = [*self.history[:MOST_CHOOSING_SWEEPS], tuning.choice]

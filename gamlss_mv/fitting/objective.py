@@ -1,25 +1,23 @@
 """The objective: quadratic of the past − log-likelihood of the rows in hand + penalty."""
 
-import copy
 import math
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from gamlss_mv.fitting import sums
+from gamlss_mv.fitting import step_limits, sums
 from gamlss_mv.fitting.control import Control
 from gamlss_mv.fitting.layout import Layout, Stage
 from gamlss_mv.fitting.rows import Rows
 from gamlss_mv.fitting.state import State
 from gamlss_mv.solvers.quadratic import product
+from gamlss_mv.solvers.selection import Solution
 from gamlss_mv.solvers.system import Effort, Quadratic
 from gamlss_mv.support.arrays import Array
 
 ROUNDING = 1e-13  # The relative error of a summed log-likelihood.
 SUFFICIENT_SHARE = 0.1  # A step must gain this share of what the quadratic promised.
-LONGEST_SHAPE_STEP = 0.5  # In log-likelihood of the past.
-ROWS_PER_COLUMN = 3  # With so many, the means can start without a penalty.
 MOST_WEIGHT = 1e6  # Of one row, relative to the past.
 NEGLIGIBLE_LOSS = 0.5  # In log-likelihood.
 
@@ -55,12 +53,6 @@ class Objective:
         self.coef, self.tuning, self.memory = past.coef, past.tuning, past.memory
         self.grams, self.factors = list(past.grams), list(past.factors)
         self.frozen = np.full(len(layout.intercepts), -1.0)  # By element: a λ to keep, or -1.
-        if not self.has_past:
-            # Judged by the variance of an empty model, no term may seem worth its cost. So where
-            # the rows allow it, the means are first fitted with next to no penalty.
-            means, n = layout.elements["mu"], self.n["mu"]
-            plenty = min(rows.count, n) >= ROWS_PER_COLUMN * np.diff(layout.columns.start)[means]
-            self.frozen[means] = np.where(plenty, 0.01 / math.sqrt(n), -1.0)
         # The past's gradient, log-likelihood and sums of squares at `coef`.
         self.past_gradient, self.past_loglik = past.gradient, past.loglik
         self.past_rss = past.tuning.rss
@@ -70,7 +62,8 @@ class Objective:
 
     def copy(self) -> "Objective":
         """A snapshot. Steps replace arrays and never change them, so it costs next to nothing."""
-        twin = copy.copy(self)
+        twin = object.__new__(Objective)
+        vars(twin).update(vars(self))
         twin.grams, twin.factors = self.grams.copy(), self.factors.copy()
         return twin
 
@@ -84,9 +77,10 @@ class Objective:
         if not math.isfinite(sum(value + promised)):
             raise NotFinite(" and ".join(name for stage in stages for name in stage.names))
 
-        allowed, cut_short = self._allowed_shares(stages, wanted, longest)
+        allowed = np.full(layout.size, longest)
+        cut_short = step_limits.by_links(allowed, layout, stages, wanted, self.rows, self.n_in_hand)
         if self.has_past and self.rows.count == 1:
-            self._restrain_shapes(stages, 0.5 * wanted * (gradient - remainder), allowed)
+            step_limits.of_shapes(allowed, layout, stages, 0.5 * wanted * (gradient - remainder))
         step = allowed * wanted
         needed = SUFFICIENT_SHARE * layout.by_group(allowed * promises)
         remembered, pull = self._pull(stages, step)
@@ -110,20 +104,24 @@ class Objective:
         value, *parts = self.rows.sum(
             sums.expansions, self.layout, numbers, self.coef, effort.newton
         )
-        gradient, remainder = self.past_gradient.copy(), self.gradient.copy()
-        proposal = self.coef.copy()
+        gradient, tuning = self.past_gradient.copy(), self.tuning.copy()
+        solution = Solution(
+            self.coef.copy(), self.gradient.copy(), tuning.l1, tuning.l2, tuning.edf
+        )
         for k, stage in enumerate(stages):
             of_rows, gram, rss = parts[3 * k : 3 * k + 3]
             gradient[stage.coefs] += of_rows
-            quadratic, factor = self._with_past(stage, gradient, gram, rss)
-            if not math.isfinite(of_rows.sum() + stage.system.diagonal(quadratic.gram).sum()):
+            solution.gradient[stage.coefs] = gradient[stage.coefs]
+            if stage.needs_rss:
+                tuning.rss[stage.elements] = self.past_rss[stage.elements] + rss
+            gram, factor = self._with_past(stage, gram)
+            if not math.isfinite(np.add.reduce(of_rows + stage.system.diagonal(gram))):
                 raise NotFinite(" and ".join(stage.names))
-            solution, self.tuning = stage.system.solve(
-                quadratic, self.tuning, effort, self.frozen, partial(self._deviance, stage), factor
-            )
-            proposal[stage.coefs] = solution.coef[stage.coefs]
-            remainder[stage.coefs] = solution.gradient[stage.coefs]
-        return value, gradient, proposal, remainder
+            quadratic = Quadratic(gram, gradient, self.coef, self.n[stage.names[0]])
+            judge = partial(self._deviance, stage)
+            stage.system.solve(quadratic, solution, tuning, effort, self.frozen, judge, factor)
+        self.tuning = tuning
+        return value, gradient, solution.coef, solution.gradient
 
     def gain(self, stage: Stage, step: Array, pull: Array, value: Array, penalty: Array) -> Array:
         """How much a step lowers the objective. The rows' `value` and `penalty` are from before."""
@@ -182,7 +180,7 @@ class Objective:
             return
         numbers = [stage.number for stage in stages]
         memory, *grams = self.rows.sum(sums.fisher_grams, self.layout, numbers, self.coef)
-        if math.isfinite(memory.sum() + sum(gram.sum() for gram in grams)):
+        if math.isfinite(sum(map(np.add.reduce, (memory, *grams)))):
             self.memory = np.add(memory, self.past.memory, out=memory)
             for number, gram in zip(numbers, grams, strict=True):
                 self.grams[number] = self.past.grams[number] + gram
@@ -204,18 +202,13 @@ class Objective:
             converged,
         )
 
-    def _with_past(
-        self, stage: Stage, gradient: Array, of_rows: Array, rss_of_rows: Array
-    ) -> tuple[Quadratic, Array | None]:
-        """The whole quadratic of a stage, and its Cholesky factor if that is worth keeping."""
-        past, plain, rss, factor = self.past, stage.system.plain, self.tuning.rss, None
+    def _with_past(self, stage: Stage, of_rows: Array) -> tuple[Array, Array | None]:
+        """A stage's whole Gram blocks, and their Cholesky factor if that is worth keeping."""
+        past, plain, factor = self.past, stage.system.plain, None
         if self.has_past and self.rows.count == 1 and len(stage.mean_weights):
             weights = of_rows[stage.mean_weights] / past.grams[stage.number][stage.mean_weights]
             if np.count_nonzero(weights > MOST_WEIGHT * max(self.n_in_hand["mu"], 1.0)):
                 raise Overwhelmed
-        if stage.needs_rss:
-            rss = rss.copy()
-            rss[stage.elements] = self.past_rss[stage.elements] + rss_of_rows
         if stage.system.keeps_factor:
             gram = of_rows + past.grams[stage.number]
             if self.rows.count == 1 and len(past.factors[stage.number]):
@@ -226,52 +219,20 @@ class Objective:
         else:
             gram = np.add(of_rows, past.grams[stage.number], out=of_rows)  # Spares a large array.
         self.grams[stage.number] = gram
-        return Quadratic(gram, gradient, self.coef, self.n[stage.names[0]], rss), factor
+        return gram, factor
 
     def _pull(self, stages: list[Stage], step: Array) -> tuple[Array, Array]:
         """The past's G·step: the part from the memory's blocks, and all of it."""
         layout, past = self.layout, self.past
-        remembered = pull = np.zeros(layout.size)
-        if self.has_past:
-            if any(stage.remembered for stage in stages):
-                remembered = pull = product(layout.columns, layout.memory.pairs, past.memory, step)
-            for stage in stages:
-                gram = past.grams[stage.number]
-                pull = pull + product(layout.columns, stage.information.pairs, gram, step)
-        return remembered, pull
-
-    def _allowed_shares(
-        self, stages: list[Stage], step: Array, longest: float
-    ) -> tuple[Array, bool]:
-        """How much of each coefficient's step its stage's links allow, and whether any cut it."""
-        layout, cut_short = self.layout, False
-        shares = np.full(layout.size, longest)
-        limited = [stage for stage in stages if stage.max_steps is not None]
-        numbers = [stage.number for stage in limited]
-        lengths = self.rows.sum(sums.step_lengths, layout, numbers, step) if limited else ()
-        for stage, powers in zip(limited, lengths, strict=True):
-            assert stage.max_steps is not None
-            excess = (powers / self.n_in_hand[stage.names[0]]) ** 0.25 / stage.max_steps
-            if np.count_nonzero(excess > 1):
-                worst = np.fmax.reduce(excess.reshape(-1, layout.likelihood.groups))
-                share = np.minimum(1 / np.fmax(worst, 1.0), longest)
-                shares[stage.coefs], cut_short = share[layout.group_of[stage.coefs]], True
-        return shares, cut_short
-
-    def _restrain_shapes(self, stages: list[Stage], lengths: Array, shares: Array) -> None:
-        """Let one row move a shape parameter by no more than about a standard error.
-
-        Its score is unbounded, and a few spikes could else throw it to where the stored
-        quadratic of every parameter is wrong. `lengths` add up to δᵀGδ/2.
-        """
-        layout = self.layout
+        remembered = np.zeros(layout.size)
+        if not self.has_past:
+            return remembered, remembered
+        if any(stage.remembered for stage in stages):
+            product(layout.columns, layout.memory.pairs, past.memory, step, remembered)
+        pull = remembered.copy()
         for stage in stages:
-            if stage.names[0] in layout.likelihood.max_steps:
-                groups = layout.group_of[stage.coefs]
-                length = np.bincount(groups, lengths[stage.coefs])
-                if length.max() > LONGEST_SHAPE_STEP:
-                    share = np.sqrt(LONGEST_SHAPE_STEP / np.maximum(length, LONGEST_SHAPE_STEP))
-                    shares[stage.coefs] = np.minimum(shares[stage.coefs], share[groups])
+            product(layout.columns, stage.information.pairs, past.grams[stage.number], step, pull)
+        return remembered, pull
 
     def _spread(self, by_group: Array) -> Array:
         return by_group if len(by_group) == 1 else by_group[self.layout.group_of]

@@ -37,6 +37,8 @@ def criterion(state: State, control: Control) -> float:
 
 def best_size(states: States, control: Control) -> int:
     """The size with the lowest criterion."""
+    if len(states) == 1:
+        return next(iter(states))
     return min(states, key=lambda size: criterion(states[size], control))
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gamlss_mv.families.likelihood import Parameters
+from gamlss_mv.fitting.choices import loosen_means
 from gamlss_mv.fitting.control import Control
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.objective import Objective
@@ -10,6 +11,7 @@ from gamlss_mv.fitting.point import parameter_values
 from gamlss_mv.fitting.rows import Chunk, Rows
 from gamlss_mv.fitting.state import State
 from gamlss_mv.fitting.sums import weighted
+from gamlss_mv.solvers.cholesky import solve_dense
 from gamlss_mv.solvers.system import Effort
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError
@@ -26,6 +28,7 @@ def starting_state(layout: Layout, rows: Rows, control: Control) -> State:
 
     if likelihood.restarts:  # From the residuals of a first regression.
         objective = Objective(layout, rows, State.empty(layout, coef), control)
+        loosen_means(objective)
         for stage in layout.stages:
             if stage.names == ("mu",):
                 objective.step([stage], Effort(threads=control.threads))
@@ -59,22 +62,8 @@ def _constants(layout: Layout, rows: Rows, coef: Array, values: Parameters) -> A
                 coef[intercept] = target
             elif own.start < own.stop:
                 used = np.arange(own.start, own.stop) if intercept < 0 else np.array([intercept])
-                gram, right = rows.sum(_projection, layout, element, used, target)
-                coef[used] = _least_squares(gram, right)
+                coef[used] = solve_dense(*rows.sum(_projection, layout, element, used, target))
     return np.clip(coef, layout.terms.low, layout.terms.high)
-
-
-def _least_squares(gram: Array, right: Array) -> Array:
-    """Solve on the columns that earlier ones do not explain; the others stay at zero."""
-    system = np.column_stack([gram, right])
-    kept = np.zeros(len(gram), dtype=bool)
-    for k in range(len(gram)):
-        kept[k] = system[k, k] > 1e-9 * gram[k, k]
-        if kept[k]:
-            row = system[k] / system[k, k]
-            system -= np.outer(system[:, k], row)
-            system[k] = row
-    return system[:, -1] * kept
 
 
 def _response_moments(chunk: Chunk, layout: Layout, centre: Array) -> tuple[float, Array, Array]:

@@ -49,7 +49,7 @@ class State:
     def quadratic(self, stage: Stage) -> Quadratic:
         """A stage's part of the quadratic."""
         gram, n = self.grams[stage.number], self.n[stage.names[0]]
-        return Quadratic(gram, self.gradient, self.coef, n, self.tuning.rss)
+        return Quadratic(gram, self.gradient, self.coef, n)
 
     def aged(self, layout: Layout, rows: int) -> "State":
         """The state once `rows` newer rows have arrived."""

@@ -22,6 +22,7 @@ class Blocks(NamedTuple):
 
     start: Array
     members: Array
+    leaders: Array  # By block: its first element.
     block_of: Array  # By element; -1 for those in none of these blocks.
     position: Array  # By element: where its coefficients begin within its block.
     pair_start: Array
@@ -42,9 +43,14 @@ class Blocks(NamedTuple):
         owner = np.concatenate([first, np.where(second == first, -1, second)])
         order = np.argsort(owner, kind="stable")
         pair_start = np.searchsorted(owner[order], np.arange(len(groups) + 1))
-        as_array = np.array(members, dtype=np.int64)
         return cls(
-            np.array(start), as_array, block_of, position, pair_start, np.tile(ids, 2)[order]
+            start=np.array(start),
+            members=np.array(members, dtype=np.int64),
+            leaders=np.array([elements[0] for elements in groups], dtype=np.int64),
+            block_of=block_of,
+            position=position,
+            pair_start=pair_start,
+            pair_ids=np.concatenate([ids, ids])[order],
         )
 
     @property

@@ -67,6 +67,14 @@ class PlainBlocks:
         _count(factor, self.blocks, self.envelope, ridge, edf)
 
 
+def solve_dense(gram: Array, right: Array) -> Array:
+    """Solve on the columns that earlier ones do not explain; the others stay at zero."""
+    size, only = len(right), np.zeros(1, dtype=np.int64)
+    columns = Columns(np.array([0, size]), np.arange(size), only - 1)
+    block = PlainBlocks([[0]], columns, Pairs.of(only, only, columns))
+    return block.solve(block.factorise(gram.ravel(), np.zeros(size)), right)
+
+
 @kernel
 def _factorise(
     factor: Array,

@@ -111,8 +111,8 @@ def _grid(largest: float, alpha: float, n: float, lambdas: Array) -> None:
 
 
 @kernel
-def exact_path(problem: Reduced, n: float, fixed: float, count: int) -> tuple[Array, Array, bool]:
-    """The LASSO's solutions, a table of their λ, loss and df, and whether all went well."""
+def exact_path(problem: Reduced, n: float, fixed: float, count: int) -> tuple[Array, Array]:
+    """The LASSO's solutions, or none if it fails, and a table of their λ, loss and df."""
     size = len(problem.kept)
     path, table, largest = np.zeros((count, size)), np.zeros((5, count)), 0.0
     for j in range(size):
@@ -121,7 +121,7 @@ def exact_path(problem: Reduced, n: float, fixed: float, count: int) -> tuple[Ar
     if fixed >= 0:
         table[0, 0] = fixed
     sound = lasso_path(problem.matrix, table[0], path, table[1], table[2])
-    return path, table, sound
+    return path[: count if sound else 0], table
 
 
 @kernel

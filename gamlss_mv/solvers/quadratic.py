@@ -156,8 +156,10 @@ def add_product(
                 result[start[a] + i] += total
 
 
-def product(columns: Columns, pairs: Pairs, gram: Array, vector: Array) -> Array:
-    """G·vector."""
-    result = np.zeros(len(vector))
+def product(
+    columns: Columns, pairs: Pairs, gram: Array, vector: Array, onto: Array | None = None
+) -> Array:
+    """G·vector, added `onto` an array if one is given."""
+    result = np.zeros(len(vector)) if onto is None else onto
     add_product(result, columns.start, pairs, np.arange(len(pairs.a)), gram, vector)
     return result

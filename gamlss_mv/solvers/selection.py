@@ -10,6 +10,9 @@ from gamlss_mv.solvers.quadratic import Pairs, add_product
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.parallel import kernel
 
+# The values of `descent`. Numba drops a branch on None, so a plain LASSO never compiles the other.
+HOMOTOPY, DESCENT = None, True
+
 
 class Rule(NamedTuple):
     """The penalty and the criterion, as numbers."""
@@ -22,7 +25,6 @@ class Rule(NamedTuple):
     # does not show. The criterion charges this much for each unit of n·λ²·df.
     spillover: float
     by_rss: bool
-    exact: bool  # Whether the homotopy applies: a LASSO without bounds.
 
 
 class Solution(NamedTuple):
@@ -37,24 +39,30 @@ class Solution(NamedTuple):
 
 @kernel
 def block_path(
-    problem: Reduced, members: Array, terms: Terms, rule: Rule, fixed: float, rss: float
+    problem: Reduced,
+    members: Array,
+    terms: Terms,
+    rule: Rule,
+    fixed: float,
+    rss: float,
+    descent: bool | None,
 ) -> tuple[Array, Array, Array]:
     """A block's path, or its solution at a `fixed` λ ≥ 0.
 
     Returns the solutions b, a table with the rows λ, change in −2ℓ, df, criterion and the part of
     it that is not misfit, and the degrees of freedom by coefficient, which are empty if each
-    non-zero one simply counts one.
+    non-zero one simply counts one. The path is empty if ties defeat the homotopy.
     """
     count = 1 if fixed >= 0 else rule.length
-    path, table, edf, solved = np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0)), False
-    if rule.exact:
-        path, table, solved = exact_path(problem, rule.n, fixed, count)
-    if not solved:
+    if descent is None:
+        path, table = exact_path(problem, rule.n, fixed, count)
+        edf = np.zeros((0, 0))
+    else:
         path, table, edf = descent_path(problem, members, terms, rule.alpha, rule.n, fixed, count)
     free = 0.0
     for i in range(len(members)):
         free += problem.swept[i, i] < 0
-    for k in range(count):
+    for k in range(len(path)):
         misfit = rule.n * table[1, k]
         table[1, k] = problem.loss + misfit
         dragged = rule.spillover * rule.n * table[0, k] ** 2 * table[2, k]
@@ -93,6 +101,7 @@ def coefficients(problem: Reduced, members: Array, terms: Terms, coef: Array, b:
 @kernel
 def solve_blocks(
     chosen: Array,
+    descent: bool | None,
     blocks: Blocks,
     start: Array,
     pairs: Pairs,
@@ -104,22 +113,35 @@ def solve_blocks(
     lam: Array,
     choice: Array,
     rss: Array,
-) -> None:
-    """Move the `chosen` blocks to their optimum. A block whose `lam` is negative chooses one."""
+) -> int:
+    """Move the `chosen` blocks to their optimum. A block whose `lam` is negative chooses one.
+
+    `lam`, `choice` and `rss` are by element, and a block's elements share their values. Returns
+    how many blocks are done, which is all unless one has an empty path.
+    """
     coef, back = solution.coef, np.zeros(len(solution.coef))
-    for block in chosen:
+    for done, block in enumerate(chosen):
         members = blocks.members[blocks.start[block] : blocks.start[block + 1]]
         problem = reduce(
             block, blocks, start, pairs, gram, terms, ridge, coef, solution.gradient, rule.n
         )
-        path, table, edf = block_path(problem, members, terms, rule, lam[block], rss[block])
+        touching = blocks.pair_ids[blocks.pair_start[block] : blocks.pair_start[block + 1]]
+        leader = blocks.leaders[block]
+        fixed = lam[leader]
+        path, table, edf = block_path(problem, members, terms, rule, fixed, rss[leader], descent)
+        if not len(path):
+            return done
         best = 0
         for k in range(len(path)):
             if table[3, k] < table[3, best]:
                 best = k
-        if lam[block] < 0:
-            lam[block], choice[block] = table[0, best], best
-        rss[block] = max(rss[block] + table[1, best], 1e-12 * rss[block])
+        if fixed < 0:
+            lam[leader], choice[leader] = table[0, best], best
+        rss[leader] = max(rss[leader] + table[1, best], 1e-12 * rss[leader])
+        for p in touching:
+            a = pairs.a[p]
+            if blocks.block_of[a] == block:
+                lam[a], choice[a], rss[a] = lam[leader], choice[leader], rss[leader]
         values = coefficients(problem, members, terms, coef, path[best])
         for i, k in enumerate(members):
             back[k], coef[k] = coef[k] - values[i], values[i]
@@ -130,9 +152,9 @@ def solve_blocks(
             k, spread = members[i], problem.spread[j]
             solution.edf[k] = edf[best, j] if len(edf) else path[best, j] != 0
             if terms.penalised[k]:
-                solution.l1[k] = rule.n * lam[block] * rule.alpha * spread
-                solution.l2[k] = rule.n * lam[block] * (1 - rule.alpha) * spread * spread
-        touching = blocks.pair_ids[blocks.pair_start[block] : blocks.pair_start[block + 1]]
+                solution.l1[k] = rule.n * lam[leader] * rule.alpha * spread
+                solution.l2[k] = rule.n * lam[leader] * (1 - rule.alpha) * spread * spread
         add_product(solution.gradient, start, pairs, touching, gram, back)
         for k in members:
             back[k] = 0.0
+    return len(chosen)

@@ -35,16 +35,14 @@ class Smoothing:
     def _total(self, values: Array) -> Array:
         return np.bincount(self._owner, values)
 
-    def limited(self, ridge: Array, diagonal: Array) -> Array:
-        """`ridge` within its limits. `diagonal` holds G's entries for the ridge coefficients."""
+    def limit(self, ridge: Array, diagonal: Array) -> None:
+        """Bring `ridge` within its limits. `diagonal` is G's, for the ridge coefficients."""
         trace = self._total(diagonal)[self._owner]
         weights = np.where(ridge[self.ridged] > 0, ridge[self.ridged], FIRST * trace)
-        ridge = ridge.copy()
         ridge[self.ridged] = np.clip(weights, LEAST * trace, MOST * trace)
-        return ridge
 
-    def improved(self, ridge: Array, coef: Array, edf: Array) -> Array:
-        """One step towards the REML weights, or towards the fixed degrees of freedom."""
+    def improve(self, ridge: Array, coef: Array, edf: Array) -> None:
+        """Move `ridge` one step towards the REML weights, or the fixed degrees of freedom."""
         shares, tiny = np.clip(edf[self.ridged], 0, 1), 1e-12
         used = self._total(shares) + tiny
         # Fellner and Schall: λ ← edf/‖β‖².
@@ -53,6 +51,4 @@ class Smoothing:
         wanted = self._df - (np.bincount(self._owner_of_all, edf[self._all]) - used)
         slope = (self._total(shares * (1 - shares)) + tiny) / used
         newton = np.exp(np.clip(np.log(used / np.maximum(wanted, tiny)) / slope, -3, 3))
-        ridge = ridge.copy()
         ridge[self.ridged] *= np.where(np.isnan(self._df), factor, newton)[self._owner]
-        return ridge

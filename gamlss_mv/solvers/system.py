@@ -1,7 +1,8 @@
 """The solver of one stage: it sees a quadratic and the penalties, and proposes coefficients."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,15 @@ from gamlss_mv.solvers.coupled import Coupled
 from gamlss_mv.solvers.path import Terms, reduce
 from gamlss_mv.solvers.penalties import ElasticNet, cost_per_coefficient
 from gamlss_mv.solvers.quadratic import Columns, Pairs, product
-from gamlss_mv.solvers.selection import Rule, Solution, block_path, coefficients, solve_blocks
+from gamlss_mv.solvers.selection import (
+    DESCENT,
+    HOMOTOPY,
+    Rule,
+    Solution,
+    block_path,
+    coefficients,
+    solve_blocks,
+)
 from gamlss_mv.solvers.smoothing import Smooth, Smoothing
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.parallel import thread_map
@@ -23,20 +32,18 @@ WORTH_KEEPING_A_FACTOR = 64
 Judge = Callable[[Array], float]
 
 
-@dataclass(frozen=True)
-class Quadratic:
+class Quadratic(NamedTuple):
     """The log-likelihood near `coef`: gradientᵀδ − δᵀGδ/2, from n discounted rows."""
 
     gram: Array
     gradient: Array
     coef: Array
     n: float
-    rss: Array  # By element: the weighted sum of squares of the working residuals.
 
 
-@dataclass(frozen=True)
+@dataclass
 class Tuning:
-    """The strength of the penalties, which solvers choose and a model remembers."""
+    """The strength of the penalties, which a model remembers. Solvers write to a `copy`."""
 
     BY_COEFFICIENT = ("l1", "l2", "edf", "ridge")
 
@@ -46,7 +53,7 @@ class Tuning:
     ridge: Array  # By coefficient: the smoothing parameter for the next solve.
     lam: Array  # By element: λ, and its position on the path.
     choice: Array
-    rss: Array
+    rss: Array  # By element: the weighted sum of squares of the working residuals.
     spillover: Array  # By element: see `Rule.spillover`.
     criteria: Array  # By element and position, kept only where the rows had to judge.
 
@@ -57,14 +64,16 @@ class Tuning:
         choice = np.zeros(elements, dtype=np.int64)
         return cls(l1, l2, edf, ridge, lam, choice, rss, spillover, np.zeros((elements, criteria)))
 
+    def copy(self) -> "Tuning":
+        return Tuning(*[values.copy() for values in vars(self).values()])
+
     def penalty(self, coef: Array) -> Array:
         """The penalty of each coefficient."""
         size = np.abs(coef)
         return size * (self.l1 + 0.5 * self.l2 * size)
 
 
-@dataclass(frozen=True)
-class Effort:
+class Effort(NamedTuple):
     """How a step is worked out."""
 
     passes: int = 1  # Over blocks that are coupled to each other.
@@ -81,15 +90,23 @@ class PathBlocks:
     ) -> None:
         self.penalty, self.blocks = penalty, Blocks.of(groups, columns, pairs)
         self.elements = np.flatnonzero(self.blocks.block_of >= 0)
-        self.owner = self.blocks.block_of[self.elements]
-        self.leaders = np.array([elements[0] for elements in groups])
+        self.leaders = self.blocks.leaders
+        self.everything = np.arange(len(groups))
+        self.method = HOMOTOPY if penalty.alpha == 1 and not penalty.bounds else DESCENT
 
     def rule(self, n: float, tuning: Tuning) -> Rule:
         penalty = self.penalty
         cost = cost_per_coefficient(penalty.criterion, n)
-        exact = penalty.alpha == 1 and not penalty.bounds
         spillover, by_rss = float(tuning.spillover[self.leaders[0]]), penalty.selection == "rss"
-        return Rule(penalty.alpha, penalty.n_lambda, n, cost, spillover, by_rss, exact)
+        return Rule(penalty.alpha, penalty.n_lambda, n, cost, spillover, by_rss)
+
+    def solve(self, chosen: Array, arguments: Any) -> None:
+        """Call `solve_blocks`, and give descent any block on which the homotopy fails."""
+        while len(chosen):
+            chosen = chosen[solve_blocks(chosen, self.method, *arguments) :]
+            if len(chosen):
+                solve_blocks(chosen[:1], DESCENT, *arguments)
+                chosen = chosen[1:]
 
 
 class System:
@@ -138,52 +155,50 @@ class System:
     def solve(
         self,
         quadratic: Quadratic,
+        solution: Solution,
         tuning: Tuning,
         effort: Effort,
         frozen: Array,
-        judge: Judge | None = None,
-        factor: Array | None = None,
-    ) -> tuple[Solution, Tuning]:
-        """Minimise the penalised quadratic. Elements with `frozen` ≥ 0 keep that λ."""
+        judge: Judge,
+        factor: Array | None,
+    ) -> None:
+        """Move `solution` to the optimum of the penalised quadratic, and write `tuning`.
+
+        Both change only within this stage. Elements with `frozen` ≥ 0 keep that λ.
+        """
         if not len(self.smoothing.ridged):
-            return self._solve_once(quadratic, tuning, effort, frozen, judge, factor)
+            self._solve_once(quadratic, solution, tuning, effort, frozen, judge, factor)
+            return
         for _ in range(effort.smoothing_rounds):
-            ridge = self.smoothing.limited(tuning.ridge, quadratic.gram[self._ridge_entries])
-            tuning = replace(tuning, ridge=ridge)
-            solution, tuning = self._solve_once(quadratic, tuning, effort, frozen, judge, None)
-            ridge = self.smoothing.improved(ridge, solution.coef, solution.edf)
-            tuning = replace(tuning, ridge=ridge)
-        return solution, tuning
+            self.smoothing.limit(tuning.ridge, quadratic.gram[self._ridge_entries])
+            self._solve_once(quadratic, solution, tuning, effort, frozen, judge, None)
+            self.smoothing.improve(tuning.ridge, solution.coef, solution.edf)
 
     def _solve_once(
         self,
         quadratic: Quadratic,
-        old: Tuning,
+        solution: Solution,
+        tuning: Tuning,
         effort: Effort,
         frozen: Array,
-        judge: Judge | None,
+        judge: Judge,
         factor: Array | None,
-    ) -> tuple[Solution, Tuning]:
-        l1, l2, edf = old.l1.copy(), old.l2.copy(), old.edf.copy()
-        solution = Solution(quadratic.coef.copy(), quadratic.gradient.copy(), l1, l2, edf)
-        lam, choice, criteria = old.lam.copy(), old.choice.copy(), old.criteria.copy()
-        rss, spillover = quadratic.rss.copy(), old.spillover.copy()
-        new = Tuning(l1, l2, edf, old.ridge, lam, choice, rss, spillover, criteria)
+    ) -> None:
         for part in self.paths:
             fixed = part.penalty.lam
-            lam[part.elements] = frozen[part.elements] if fixed is None else fixed
-            if part.penalty.selection == "likelihood" and judge is not None:
-                self._choose_by_likelihood(part, quadratic, new, judge)
+            tuning.lam[part.elements] = frozen[part.elements] if fixed is None else fixed
+            if part.penalty.selection == "likelihood":
+                self._choose_by_likelihood(part, quadratic, tuning, judge)
         if factor is None and len(self.plain.blocks.members):
-            factor = self.plain.factorise(quadratic.gram, old.ridge, effort.threads)
+            factor = self.plain.factorise(quadratic.gram, tuning.ridge, effort.threads)
         for turn in range(effort.passes if self.coupled else 1):
             if self.coupled and turn:
-                self._note_spillover(self.coupled.polish(quadratic.gram, solution), quadratic, new)
+                unseen = self.coupled.polish(quadratic.gram, solution)
+                self._note_spillover(unseen, quadratic, tuning)
             if factor is not None:
-                self._solve_plain(quadratic.gram, factor, old.ridge, solution)
+                self._solve_plain(quadratic.gram, factor, tuning.ridge, solution)
             for part in self.paths:
-                self._solve_paths(part, quadratic, solution, new, effort.threads)
-        return solution, new
+                self._solve_paths(part, quadratic, solution, tuning, effort.threads)
 
     def _note_spillover(self, unseen: float, quadratic: Quadratic, tuning: Tuning) -> None:
         """Spread the loss from shrinkage that no block sees over their n·λ²·df."""
@@ -209,15 +224,14 @@ class System:
         tuning: Tuning,
         threads: int | None,
     ) -> None:
-        lam, choice, rss = (a[part.leaders] for a in (tuning.lam, tuning.choice, tuning.rss))
         problem = (part.blocks, self.columns.start, self.pairs, quadratic.gram, self.terms)
         rule = part.rule(quadratic.n, tuning)
-        arguments = (*problem, tuning.ridge, rule, solution, lam, choice, rss)
-        shares = part.blocks.shares(1 if self.coupled else threads)
-        thread_map(lambda chosen: solve_blocks(chosen, *arguments), shares, threads)
-        tuning.lam[part.elements] = lam[part.owner]
-        tuning.choice[part.elements] = choice[part.owner]
-        tuning.rss[part.elements] = rss[part.owner]
+        arguments = (*problem, tuning.ridge, rule, solution, tuning.lam, tuning.choice, tuning.rss)
+        if self.coupled or len(part.everything) == 1:
+            part.solve(part.everything, arguments)
+        else:
+            shares = part.blocks.shares(threads)
+            thread_map(lambda chosen: part.solve(chosen, arguments), shares, threads)
 
     def _choose_by_likelihood(
         self, part: PathBlocks, quadratic: Quadratic, tuning: Tuning, judge: Judge
@@ -245,21 +259,16 @@ class System:
         part = next(part for part in self.paths if part.blocks.block_of[element] >= 0)
         blocks, block, terms = part.blocks, int(part.blocks.block_of[element]), self.terms
         members = blocks.members[blocks.start[block] : blocks.start[block + 1]]
-        gram, coef, gradient, n = quadratic.gram, quadratic.coef, quadratic.gradient, quadratic.n
+        (gram, gradient, coef, n), start = quadratic, self.columns.start
         problem = reduce(
-            block,
-            blocks,
-            self.columns.start,
-            self.pairs,
-            gram,
-            terms,
-            tuning.ridge,
-            coef,
-            gradient,
-            n,
+            block, blocks, start, self.pairs, gram, terms, tuning.ridge, coef, gradient, n
         )
         fixed = -1.0 if part.penalty.lam is None else part.penalty.lam
-        rss = quadratic.rss[part.leaders[block]]
-        path, table, _ = block_path(problem, members, terms, part.rule(n, tuning), fixed, rss)
+        rss = tuning.rss[part.leaders[block]]
+        rule = part.rule(n, tuning)
+        for method in (part.method, DESCENT):
+            path, table, _ = block_path(problem, members, terms, rule, fixed, rss, method)
+            if len(path):
+                break
         values = np.array([coefficients(problem, members, terms, coef, b) for b in path])
         return members, values, table

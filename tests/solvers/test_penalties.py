@@ -20,6 +20,7 @@ from gamlss_mv import (
     gamlss,
     mvgamlss,
 )
+from gamlss_mv.solvers import system
 from gamlss_mv.solvers.graphical import graphical_lasso
 
 UNIT_VARIANCE = {"mu": "y ~ .", "sigma": "~ 0"}
@@ -43,6 +44,18 @@ def test_a_fixed_lambda_equals_scikit_learn(lam, alpha):
     ours = estimates(gamlss(**UNIT_VARIANCE, data=data, penalty=penalty), "mu")[1:]
     np.testing.assert_allclose(ours * spread, theirs.coef_, atol=1e-9)
     assert list(ours == 0) == list(theirs.coef_ == 0)
+
+
+def test_descent_takes_over_where_the_homotopy_fails(monkeypatch):
+    def fit():
+        return mvgamlss("y + x0 ~ .", data=regression_data(), penalty=Lasso(lam=0.05))
+
+    def failing(chosen, method, *arguments):
+        return 0 if method is system.HOMOTOPY else solve_blocks(chosen, method, *arguments)
+
+    expected, solve_blocks = estimates(fit()), system.solve_blocks
+    monkeypatch.setattr(system, "solve_blocks", failing)
+    np.testing.assert_allclose(estimates(fit()), expected, atol=1e-6)
 
 
 def test_lambda_is_in_units_of_the_noise():
