@@ -13,6 +13,9 @@ from gamlss_mv.solvers.quadratic import product
 from gamlss_mv.support.arrays import Array
 
 DEPTH = 8
+# While λ is being chosen the objective changes from sweep to sweep, and nearly all jumps fail.
+# Only coupled blocks, such as joint means, crawl enough to gain from them even then.
+SWEEPS_TO_CHOOSE = 10
 
 
 class Acceleration:
@@ -29,10 +32,15 @@ class Acceleration:
         for stage in self.stages:
             self.moving[stage.coefs] = True
         self.history: deque[tuple[Array, Array, Array]] = deque(maxlen=DEPTH)
+        coupled = any(stage.system.coupled for stage in self.stages)
+        self.waiting = SWEEPS_TO_CHOOSE if layout.chooses_lambda and not coupled else 0
 
     def jump(self, before: Array, sweep: Progress) -> None:
         """Try to get further along the way that the sweep from `before` took."""
         objective, layout = self.objective, self.objective.layout
+        self.waiting -= 1
+        if self.waiting >= DEPTH:
+            return
         # The uncut step is a smooth function of `before`, whatever the line search made of it.
         step = sweep.wanted * self.moving
         # Measuring steps by the information makes the jump independent of units.
@@ -41,7 +49,7 @@ class Acceleration:
             gram = objective.grams[stage.number]
             product(layout.columns, stage.information.pairs, gram, step, onto=weighed)
         self.history.append((before * self.moving, step, weighed))
-        if len(self.history) < 2 or not self.stages:
+        if self.waiting >= 0 or len(self.history) < 2 or not self.stages:
             return
         starts, steps, weighed_steps = (np.array(part) for part in zip(*self.history, strict=True))
         ends, jump = starts + sweep.taken * steps, np.zeros(layout.size)

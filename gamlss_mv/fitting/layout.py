@@ -117,10 +117,14 @@ class Layout:
         return np.bincount(self.group_of, values, self.likelihood.groups)
 
     @property
+    def chooses_lambda(self) -> bool:
+        """Whether some λ is chosen from a path."""
+        return any(part.penalty.lam is None for s in self.stages for part in s.system.paths)
+
+    @property
     def adaptive(self) -> bool:
         """Whether the data choose the strength of some penalty."""
-        paths = [part for stage in self.stages for part in stage.system.paths]
-        return bool(self.smooths) or any(part.penalty.lam is None for part in paths)
+        return bool(self.smooths) or self.chooses_lambda
 
     def _coefs_of(self, elements: slice) -> slice:
         return slice(

@@ -56,7 +56,7 @@ def sorted_levels(labels: Iterable[Any]) -> list[Any]:
 def to_labels(values: Any, name: str) -> Labels:
     items = _items(values)
     cleaned = {value: as_label(value) for value in _distinct(items, name)}
-    return np.array([cleaned[value] for value in items], dtype=object).view(Labels)
+    return np.fromiter(map(cleaned.__getitem__, items), object, len(items)).view(Labels)
 
 
 def declared_levels(values: Any) -> list[Any] | None:
@@ -72,7 +72,7 @@ def _items(values: Any) -> list[Any]:
     if isinstance(values, pd.Categorical):  # Its own conversion is slow for one row.
         codes, categories = values.codes.tolist(), values.categories.array
         levels = {code: None if code < 0 else categories[code] for code in set(codes)}
-        return [levels[code] for code in codes]
+        return list(map(levels.__getitem__, codes))
     if isinstance(values, np.ndarray) and values.dtype.kind in "mM":
         values = pd.array(values)  # NumPy would turn nanosecond times into integers.
     return np.asarray(values, dtype=object).tolist()
