@@ -38,6 +38,16 @@ def timed(calls: list[Callable[[], Any]]) -> Seconds:
     return statistics.median(walls), (time.process_time() - cpu) / len(calls)
 
 
+def in_turns(
+    ours: list[Callable[[], Any]], theirs: list[Callable[[], Any]], rounds: int
+) -> tuple[Seconds, Seconds]:
+    """Time both sides in alternating rounds, so that a slow spell of the machine hits both."""
+    turns = zip(np.array_split(ours, rounds), np.array_split(theirs, rounds), strict=True)
+    times = [[timed(list(calls)) for calls in turn] for turn in turns]
+    (our_wall, our_cpu), (their_wall, their_cpu) = np.median(times, axis=0)
+    return (our_wall, our_cpu), (their_wall, their_cpu)
+
+
 class Columns:
     """One matrix for all formulas, as ondil wants it, and each formula's columns in it."""
 
@@ -69,13 +79,19 @@ def race(
     n, fit, peer = len(train), ours(train), theirs()
     rows = [test.iloc[[day]] for day in range(300)]
     fit.update(rows[0])
-    our_fit = timed([lambda: ours(train)] * 5)
-    our_update = timed([lambda row=row: fit.update(row) for row in rows[1:]])
-    their_fit = timed([lambda: peer.fit(x[:n], y[:n])] * their_fits)
+    fits = in_turns(
+        [lambda: ours(train)] * (5 * their_fits),
+        [lambda: peer.fit(x[:n], y[:n])] * their_fits,
+        rounds=their_fits,
+    )
     peer.update(x[[n]], y[[n]])
     later = range(n + 1, n + 1 + their_updates)
-    their_update = timed([lambda t=t: peer.update(x[[t]], y[[t]]) for t in later])
-    return {"fit": (our_fit, their_fit), "update": (our_update, their_update)}
+    updates = in_turns(
+        [lambda row=row: fit.update(row) for row in rows[1:]],
+        [lambda t=t: peer.update(x[[t]], y[[t]]) for t in later],
+        rounds=10,
+    )
+    return {"fit": fits, "update": updates}
 
 
 def one_hour(days: pd.DataFrame) -> dict[str, tuple[Seconds, Seconds]]:
@@ -95,7 +111,7 @@ def one_hour(days: pd.DataFrame) -> dict[str, tuple[Seconds, Seconds]]:
         return gamlss(**formulas, family="TF", penalty="lasso", data=train)
 
     theirs().fit(x[:1000], y[:1000]).update(x[[1000]], y[[1000]])
-    return race(ours, theirs, days, x, y, their_fits=5, their_updates=100)
+    return race(ours, theirs, days, x, y, their_fits=15, their_updates=200)
 
 
 def all_hours(days: pd.DataFrame) -> dict[str, tuple[Seconds, Seconds]]:
