@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from gamlss_mv.combination import Combination
+from gamlss_mv.combination.state import unpack
 from gamlss_mv.model import storage
 from gamlss_mv.model.fitted import FittedModel
 from gamlss_mv.support import archive
-from gamlss_mv.support.errors import StorageError, require_choice
+from gamlss_mv.support.arguments import as_flag
+from gamlss_mv.support.errors import StorageError
 
 
 def load(
@@ -49,10 +51,10 @@ def load(
     ...     load(f"{folder}/model.zip").loglik == fit.loglik
     True
     """
-    require_choice("trusted", trusted, (False, True))
+    trusted = as_flag(trusted, "trusted")
     kind, state = archive.read(path)
     if kind == "model":
         return FittedModel(*storage.from_state(state, context, family, trusted))
     if kind == "combination":
-        return Combination.from_state(state)
+        return Combination(*unpack(state))
     raise StorageError(f"The file holds a {kind!r:.50}, which this release cannot load.")

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from gamlss_mv.combination.checks import flag, integer, number
 from gamlss_mv.combination.inputs import read_first, read_start
 from gamlss_mv.combination.online import MAX_LEAD_TIME, OnlineLearner
 from gamlss_mv.combination.record import Record
@@ -20,6 +19,7 @@ from gamlss_mv.combination.search import (
 )
 from gamlss_mv.combination.settings import Setting
 from gamlss_mv.combination.smoothing import WeightSpline
+from gamlss_mv.support.arguments import as_count, as_flag, as_number
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError, require_choice
 
@@ -137,9 +137,9 @@ def combine(
             "penalty_order": penalty_order,
         }
     )
-    lead_time, sort = integer("lead_time", lead_time, 0, MAX_LEAD_TIME), flag("sort", sort)
-    forget_loss = number("forget_loss", forget_loss, 0, 1)
-    keep_history = flag("keep_history", keep_history)
+    lead_time, sort = as_count(lead_time, "lead_time", 0, MAX_LEAD_TIME), as_flag(sort, "sort")
+    forget_loss = as_number(forget_loss, "forget_loss", 0, 1)
+    keep_history = as_flag(keep_history, "keep_history")
     layout, values, observed, labels = read_first(experts, y, probs)
     start = read_start(initial_weights, layout)
 
@@ -155,7 +155,7 @@ def combine(
     elif isinstance(search, RandomSearch):
         settings = random_settings(space, search)
     elif isinstance(search, BayesianSearch):
-        burn_in = integer("burn_in", search.burn_in, 1, len(values))
+        burn_in = as_count(search.burn_in, "burn_in", 1, len(values))
         settings = bayesian_settings(space, search, burn_in_losses, progress)
     else:
         raise ArgumentError(
@@ -214,11 +214,11 @@ def combine_by_regression(
     learner = RegressionLearner(
         layout.probs,
         read_start(None, layout),
-        integer("window", window, len(layout.experts) + 1),
+        as_count(window, "window", len(layout.experts) + 1),
         constraint,
-        integer("refit_every", refit_every, 1),
-        integer("lead_time", lead_time, 0, MAX_LEAD_TIME),
-        flag("sort", sort),
+        as_count(refit_every, "refit_every", 1),
+        as_count(lead_time, "lead_time", 0, MAX_LEAD_TIME),
+        as_flag(sort, "sort"),
     )
-    record = Record(np.zeros((2, len(layout.experts) + 2)), flag("keep_history", keep_history))
+    record = Record(np.zeros((2, len(layout.experts) + 2)), as_flag(keep_history, "keep_history"))
     return Combination(layout, learner, record)._learn(values, observed, labels, progress)

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from gamlss_mv.forecast import Forecast, Labels
-from gamlss_mv.forecast.checks import as_numbers, as_probabilities, require_same_index
+from gamlss_mv.forecast.checks import as_numbers, require_same_index
 from gamlss_mv.forecast.labels import abbreviate
+from gamlss_mv.support.arguments import as_probabilities
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError, DataError, suggestion
 

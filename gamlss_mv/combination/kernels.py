@@ -2,8 +2,6 @@
 
 Algorithm 2 of Berrisch and Ziel, "Multivariate Probabilistic CRPS Learning". A *cell* is one
 probability of one marginal. Working arrays are (experts, cells), so that inner loops vectorise.
-
-All kernels stay in this file: numba renews a cached kernel only when its own file changes.
 """
 
 import math

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gamlss_mv.combination import kernels
-from gamlss_mv.combination.checks import require_memory
+from gamlss_mv.combination.memory import require_memory
 from gamlss_mv.combination.settings import Setting, make_plans
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.parallel import thread_map
@@ -123,9 +123,8 @@ class OnlineLearner:
     def refresh_weights(self) -> None:
         """Work out the leader's (D, P, K) weights, which follow from its state."""
         no_experts, no_y = np.empty((0, *self.start.shape)), np.empty((0, len(self.start)))
-        queue = self._run(self.leader, no_experts, no_y, np.empty(0, bool), self._blank_output(0))[
-            1
-        ]
+        record, output = np.empty(0, bool), self._blank_output(0)
+        _, queue, _ = self._run(self.leader, no_experts, no_y, record, output)
         self.weights = queue[-1].T.reshape(self.start.shape).copy()
 
     def state_of(self, setting: int) -> Array:

@@ -11,7 +11,7 @@ from gamlss_mv.combination.online import OnlineLearner
 from gamlss_mv.combination.plots import AXES, draw_weights
 from gamlss_mv.combination.record import Batch, Record
 from gamlss_mv.combination.regression import RegressionLearner
-from gamlss_mv.combination.state import pack, unpack
+from gamlss_mv.combination.state import pack
 from gamlss_mv.combination.summary import summarise
 from gamlss_mv.forecast import Labels, QuantileForecast
 from gamlss_mv.support import archive
@@ -299,48 +299,13 @@ class Combination:
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     pool.save(f"{folder}/pool.zip")
         """
-        archive.write(path, "combination", self.to_state())
-
-    def to_state(self) -> dict[str, Any]:
-        """Return what has been learned, as nested JSON values and numeric arrays.
-
-        It holds no experts, observations or history.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> from gamlss_mv import combine
-        >>> list(combine(np.tile([0.0, 3.0], (20, 1, 1)), np.ones(20), [0.5]).to_state())
-        ['layout', 'learner', 'record']
-        """
         learner, record = self._now
         if isinstance(learner, RegressionLearner):
             raise StorageError(
                 "A rolling quantile regression cannot be saved, since it needs its window of "
                 "rows and saved files hold none. Pickle it, or fit it again on that window."
             )
-        return pack(self._layout, learner, record)
-
-    @classmethod
-    def from_state(cls, state: dict[str, Any]) -> "Combination":
-        """Return a combination that predicts and updates exactly as the one behind `state`.
-
-        Its history starts empty, while `summary` still covers all steps.
-
-        Parameters
-        ----------
-        state : dict
-            From `to_state`.
-
-        Examples
-        --------
-        >>> import numpy as np
-        >>> from gamlss_mv import Combination, combine
-        >>> pool = combine(np.tile([0.0, 3.0], (20, 1, 1)), np.ones(20), [0.5])
-        >>> np.array_equal(Combination.from_state(pool.to_state()).weights, pool.weights)
-        True
-        """
-        return cls(*unpack(state))
+        archive.write(path, "combination", pack(self._layout, learner, record))
 
     def _learn(
         self, experts: Array, y: Array, labels: Labels, progress: bool | None

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gamlss_mv.combination.checks import flag, integer
 from gamlss_mv.combination.settings import Setting, make_setting
 from gamlss_mv.combination.smoothing import SPLINE_FIELDS, WeightSpline
+from gamlss_mv.support.arguments import as_count, as_flag
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError, DataError
 from gamlss_mv.support.extras import import_extra
@@ -49,8 +49,8 @@ class RandomSearch:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        integer("size", self.size, 1, MAX_SETTINGS)
-        integer("seed", self.seed, 0, 2**32 - 1)
+        as_count(self.size, "size", 1, MAX_SETTINGS)
+        as_count(self.seed, "seed", 0, 2**32 - 1)
 
 
 @dataclass(frozen=True)
@@ -89,11 +89,11 @@ class BayesianSearch:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        integer("trials", self.trials, 1, MAX_SETTINGS)
-        integer("burn_in", self.burn_in, 1)
-        integer("skip", self.skip, 0, self.burn_in - 1)
-        flag("online", self.online)
-        integer("seed", self.seed, 0, 2**32 - 1)
+        as_count(self.trials, "trials", 1, MAX_SETTINGS)
+        as_count(self.burn_in, "burn_in", 1)
+        as_count(self.skip, "skip", 0, self.burn_in - 1)
+        as_flag(self.online, "online")
+        as_count(self.seed, "seed", 0, 2**32 - 1)
 
 
 def tuning_space(arguments: dict[str, Any]) -> Space:

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from gamlss_mv.combination.checks import flag, number, require_memory
 from gamlss_mv.combination.kernels import METHODS, Plan, Rule
+from gamlss_mv.combination.memory import require_memory
 from gamlss_mv.combination.smoothing import WeightSpline, basis_matrix, checked_spline, hat_matrix
+from gamlss_mv.support.arguments import as_flag, as_number
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError, require_choice
 
@@ -62,14 +63,14 @@ def make_setting(flat: dict[str, Any]) -> Setting:
     require_choice("method", values["method"], METHODS)
     if values["gradient"] is None:  # The leader by linearised loss is not the best expert.
         values["gradient"] = values["method"] != "ftl"
-    values["gradient"] = flag("gradient", values["gradient"])
-    values["learning_rate"] = number("learning_rate", values["learning_rate"], 1e-15, 1e15)
-    values["penalty_order"] = number("penalty_order", values["penalty_order"], 1, 2)
+    values["gradient"] = as_flag(values["gradient"], "gradient")
+    values["learning_rate"] = as_number(values["learning_rate"], "learning_rate", 1e-15, 1e15)
+    values["penalty_order"] = as_number(values["penalty_order"], "penalty_order", 1, 2)
     for name in ("forget", "fixed_share", "soft_threshold", "hard_threshold"):
-        values[name] = number(name, values[name], 0, 1)
+        values[name] = as_number(values[name], name, 0, 1)
     for axis in ("probs", "marginals"):
         smooth, spline, basis = f"smooth_{axis}", f"spline_{axis}", f"basis_{axis}"
-        values[smooth] = number(smooth, values[smooth], 0, LARGEST_PENALTY)
+        values[smooth] = as_number(values[smooth], smooth, 0, LARGEST_PENALTY)
         values[spline] = checked_spline(spline, values[spline])
         if isinstance(values[basis], WeightSpline):
             values[basis] = checked_spline(basis, values[basis])

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gamlss_mv.combination.checks import integer, number
+from gamlss_mv.support.arguments import as_count, as_number
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError
 
@@ -91,12 +91,12 @@ def checked_spline(name: str, spline: object) -> WeightSpline:
         raise ArgumentError(f"{name} must be a WeightSpline, not {spline!r}.")
     return replace(
         spline,
-        knots=None if spline.knots is None else integer(f"{name}.knots", spline.knots, 0, 2000),
-        degree=integer(f"{name}.degree", spline.degree, 1, 5),
-        mu=number(f"{name}.mu", spline.mu, 0, 1, strict=True),
-        sigma=number(f"{name}.sigma", spline.sigma, 0, 1000, strict=True),
-        noncentrality=number(f"{name}.noncentrality", spline.noncentrality, -500, 500),
-        tail=number(f"{name}.tail", spline.tail, 1e-3, 1000),
+        knots=None if spline.knots is None else as_count(spline.knots, f"{name}.knots", 0, 2000),
+        degree=as_count(spline.degree, f"{name}.degree", 1, 5),
+        mu=as_number(spline.mu, f"{name}.mu", 0, 1, strict=True),
+        sigma=as_number(spline.sigma, f"{name}.sigma", 0, 1000, strict=True),
+        noncentrality=as_number(spline.noncentrality, f"{name}.noncentrality", -500, 500),
+        tail=as_number(spline.tail, f"{name}.tail", 1e-3, 1000),
     )
 
 
@@ -119,13 +119,10 @@ def unit_positions(points: Array) -> Array:
 
 
 def spline_basis(x: Array, knots: Array, degree: int) -> Array:
-    """Return the B-splines at `x`, one a column, by the recursion of Cox and de Boor."""
-    x = x[:, None]
-    basis = ((knots[:-1] <= x) & (x < knots[1:])).astype(float)
-    for order in range(1, degree + 1):
-        rising = (x - knots[:-order]) / (knots[order:] - knots[:-order])
-        basis = rising[:, :-1] * basis[:, :-1] + (1 - rising[:, 1:]) * basis[:, 1:]
-    return basis
+    """Return the B-splines at `x`, one a column."""
+    from scipy.interpolate import BSpline  # Slow to import.
+
+    return BSpline.design_matrix(x, knots, degree).toarray()
 
 
 def difference_matrix(knots: Array, degree: int, order: int) -> Array:

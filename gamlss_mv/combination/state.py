@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from gamlss_mv.combination.checks import flag, integer, number
 from gamlss_mv.combination.inputs import Layout, read_probs
 from gamlss_mv.combination.online import MAX_LEAD_TIME, OnlineLearner
 from gamlss_mv.combination.record import Record
 from gamlss_mv.combination.search import MAX_SETTINGS
 from gamlss_mv.combination.settings import make_setting
+from gamlss_mv.support.arguments import as_count, as_flag, as_number
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import StorageError
 
@@ -51,8 +51,8 @@ def unpack(state: dict[str, Any]) -> tuple[Layout, OnlineLearner, Record]:
         saved = state["record"]
         record = Record(
             _array(saved, "tally", np.empty((2, len(layout.experts) + 2))),
-            flag("keep_history", saved["keep_history"]),
-            *(integer(name, saved[name], 0) for name in COUNTS),  # type: ignore[arg-type]
+            as_flag(saved["keep_history"], "keep_history"),
+            *(as_count(saved[name], name, 0) for name in COUNTS),  # type: ignore[arg-type]
         )
     except KeyError as error:
         raise StorageError(f"This is not a whole saved combination: it lacks {error}.") from error
@@ -66,7 +66,7 @@ def _unpack_layout(saved: dict[str, Any]) -> Layout:
         read_probs(saved["probs"]),
         list(saved["experts"]),
         list(saved["marginals"]),
-        *(flag(name, saved[name]) for name in FLAGS),
+        *(as_flag(saved[name], name) for name in FLAGS),
     )
     if 0 in layout.shape or (layout.univariate and len(layout.marginals) > 1):
         raise ValueError(f"(marginals, probs, experts) cannot be {layout.shape}.")
@@ -74,7 +74,7 @@ def _unpack_layout(saved: dict[str, Any]) -> Layout:
 
 
 def _unpack_learner(saved: dict[str, Any], layout: Layout) -> OnlineLearner:
-    n_settings = integer("the number of settings", len(saved["settings"]), 1, MAX_SETTINGS)
+    n_settings = as_count(len(saved["settings"]), "the number of settings", 1, MAX_SETTINGS)
     start = _array(saved, "start", np.broadcast_to(0.0, layout.shape))
     if start.min() <= 0 or not np.allclose(start.sum(axis=-1), 1):
         raise ValueError("the starting weights are not positive with sum 1.")
@@ -82,14 +82,14 @@ def _unpack_learner(saved: dict[str, Any], layout: Layout) -> OnlineLearner:
         [make_setting(flat) for flat in saved["settings"]],
         layout.probs,
         start,
-        integer("lead_time", saved["lead_time"], 0, MAX_LEAD_TIME),
-        flag("sort", saved["sort"]),
-        number("forget_loss", saved["forget_loss"], 0, 1),
+        as_count(saved["lead_time"], "lead_time", 0, MAX_LEAD_TIME),
+        as_flag(saved["sort"], "sort"),
+        as_number(saved["forget_loss"], "forget_loss", 0, 1),
     )
     for name in LEARNED:
         setattr(learner, name, _array(saved, name, getattr(learner, name)))
     for leader in learner.leaders:
-        integer("a chosen setting", leader, 0, n_settings - 1)
+        as_count(leader, "a chosen setting", 0, n_settings - 1)
     if any((learner.state_of(setting)[1:] < 0).any() for setting in range(n_settings)):
         raise ValueError("a variance or range of the regret is negative.")
     learner.started = True

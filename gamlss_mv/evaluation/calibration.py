@@ -10,8 +10,8 @@ from gamlss_mv.evaluation.inputs import ensemble, require_forecast
 from gamlss_mv.evaluation.marginal_rules import coverage, interval_score
 from gamlss_mv.evaluation.significance import christoffersen_test, kupiec_test
 from gamlss_mv.forecast import Forecast, SampleForecast
-from gamlss_mv.forecast.checks import as_count, as_generator, row_chunks
-from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.arguments import as_count, as_generator
+from gamlss_mv.support.arrays import Array, row_chunks
 from gamlss_mv.support.errors import require_choice
 
 

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from gamlss_mv.evaluation.significance import diebold_mariano
-from gamlss_mv.forecast.checks import as_count, as_numbers
+from gamlss_mv.forecast.checks import as_numbers
+from gamlss_mv.support.arguments import as_count
 from gamlss_mv.support.errors import ArgumentError, DataError, require_choice
 from gamlss_mv.support.report import Report, Table
 

@@ -9,8 +9,9 @@ import pandas as pd
 
 from gamlss_mv.evaluation.inputs import alike
 from gamlss_mv.forecast import Forecast, concat
-from gamlss_mv.forecast.checks import as_count, as_generator, require_same_index
+from gamlss_mv.forecast.checks import require_same_index
 from gamlss_mv.formula import as_frame
+from gamlss_mv.support.arguments import as_count, as_generator
 from gamlss_mv.support.errors import ArgumentError, DataError, GamlssError, suggestion
 from gamlss_mv.support.progress import progress_bar
 
@@ -111,6 +112,7 @@ def cross_validate(
     folds: int | None = None,
     *,
     groups: Any = None,
+    weights: Any = None,
     shuffle: bool = False,
     seed: Any = 0,
     progress: bool | None = None,
@@ -127,6 +129,8 @@ def cross_validate(
         one fold per group.
     groups : column name or array, optional
         Rows of one group stay in one fold.
+    weights : column name or array, optional
+        The rows' weights in the fits. The default is the fit's column of weights, if it had one.
     shuffle : bool
         Assign rows or groups to the folds at random.
     seed : int or Generator
@@ -147,6 +151,7 @@ def cross_validate(
     """
     _require_model(fit)
     data = as_frame(data)
+    weights = _row_weights(weights, data)
     unit_of_row = np.arange(len(data)) if groups is None else _group_numbers(groups, data)
     units = int(unit_of_row.max(initial=-1)) + 1
     if folds is None:
@@ -162,7 +167,8 @@ def cross_validate(
         for fold in range(folds):
             held_out = fold_of_row == fold
             with _naming(f"In fold {fold + 1} of {folds}"):
-                forecasts.append(fit.fit_again(data[~held_out]).predict(data[held_out]))
+                own = None if weights is None else weights[~held_out]
+                forecasts.append(fit.fit_again(data[~held_out], own).predict(data[held_out]))
             bar.update()
     return concat(forecasts)[np.argsort(np.argsort(fold_of_row, kind="stable"))]
 

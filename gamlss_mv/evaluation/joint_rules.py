@@ -15,8 +15,8 @@ from gamlss_mv.evaluation.inputs import (
 )
 from gamlss_mv.families.multivariate.scale import DenseScale
 from gamlss_mv.forecast import EllipticalForecast, Labels, SampleForecast
-from gamlss_mv.forecast.checks import as_count
 from gamlss_mv.forecast.distribution import cholesky, solve_rows
+from gamlss_mv.support.arguments import as_count
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError, DataError
 from gamlss_mv.support.parallel import thread_map

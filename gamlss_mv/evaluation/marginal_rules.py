@@ -12,8 +12,8 @@ from gamlss_mv.evaluation.inputs import (
     require_same_labels,
 )
 from gamlss_mv.families.univariate import Normal, StudentT
-from gamlss_mv.forecast.checks import as_level, as_probabilities, row_chunks
-from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.arguments import as_level, as_probabilities
+from gamlss_mv.support.arrays import Array, row_chunks
 from gamlss_mv.support.errors import DataError
 
 

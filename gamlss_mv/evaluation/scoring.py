@@ -10,9 +10,9 @@ from gamlss_mv.evaluation.inputs import require_forecast
 from gamlss_mv.evaluation.joint_rules import energy_of_row, moment_score, variogram_of_row
 from gamlss_mv.evaluation.marginal_rules import crps_ensemble
 from gamlss_mv.forecast import Forecast, SampleForecast, UnavailableError
-from gamlss_mv.forecast.checks import as_count, as_generator, row_chunks
 from gamlss_mv.forecast.partitioned import PartitionedForecast
-from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.arguments import as_count, as_generator
+from gamlss_mv.support.arrays import Array, row_chunks
 from gamlss_mv.support.errors import ArgumentError, require_choice
 from gamlss_mv.support.parallel import thread_count, thread_map
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from gamlss_mv.evaluation.inputs import alike, finite_or_nan
-from gamlss_mv.forecast.checks import as_count, as_level
+from gamlss_mv.support.arguments import as_count, as_level
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import DataError, require_choice
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from gamlss_mv.families.univariate import get_family
-from gamlss_mv.support.errors import require_choice
+from gamlss_mv.support.arguments import as_flag
 
 
 class GaussianCopula:
@@ -29,8 +29,7 @@ class GaussianCopula:
     """
 
     def __init__(self, margin: Any, *, sparse: bool = False) -> None:
-        require_choice("sparse", sparse, (False, True))
-        self.margin, self.sparse = get_family(margin), sparse
+        self.margin, self.sparse = get_family(margin), as_flag(sparse, "sparse")
 
     @property
     def parameters(self) -> tuple[str, ...]:

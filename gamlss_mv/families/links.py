@@ -1,15 +1,14 @@
 """Links between a parameter theta and its linear predictor eta."""
 
 import math
-from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from gamlss_mv.support.arguments import as_number
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.errors import ArgumentError, StorageError, suggestion
+from gamlss_mv.support.errors import ArgumentError
 
 _MAX_EXPONENT = 200.0  # Even the cube of exp(200) is a float.
 _MAX_MAGNITUDE = 1e80
@@ -17,12 +16,6 @@ _MAX_MAGNITUDE = 1e80
 
 def _clip(eta: Array, low: float, high: float) -> Array:
     return np.minimum(np.maximum(eta, low), high)  # Quicker than np.clip on one row.
-
-
-def _finite_number(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise ArgumentError(f"A link's {name} must be a finite number, not {value!r}.")
-    return float(value)
 
 
 def plain_settings(instance: object) -> dict[str, Any]:
@@ -116,21 +109,6 @@ class Link:
         step = 1e-4 * (1.0 + np.abs(eta))
         return (self.derivative(eta + step) - self.derivative(eta - step)) / (2.0 * step)
 
-    def to_state(self) -> dict[str, Any]:
-        """Return what `link_from_state` needs, as JSON values.
-
-        Examples
-        --------
-        >>> from gamlss_mv import Log
-        >>> Log(shift=2).to_state()["settings"]
-        {'shift': 2.0}
-        """
-        return {
-            "link": type(self).__name__,
-            "custom": type(self) not in _CLASSES.values(),
-            "settings": plain_settings(self),
-        }
-
     def __eq__(self, other: object) -> bool:
         return type(self) is type(other) and plain_settings(self) == plain_settings(other)
 
@@ -172,7 +150,7 @@ class _Shifted(Link):
     """A link for values above `shift`."""
 
     def __init__(self, shift: float = 0.0) -> None:
-        self.shift = _finite_number("shift", shift)
+        self.shift = as_number(shift, "shift")
         # Below this eta, exp(eta) would vanish when added to the shift.
         self._lowest = math.log(abs(self.shift)) - 35.0 if self.shift else -_MAX_EXPONENT
 
@@ -379,9 +357,7 @@ class LogIdent(Link):
 
     def __init__(self, differentiable: bool = False, k: float = 5.0) -> None:
         self.differentiable = bool(differentiable)
-        self.k = _finite_number("k", k)
-        if self.k <= 0:
-            raise ArgumentError(f"LogIdent's k must be positive, not {k!r}.")
+        self.k = as_number(k, "k", 0, strict=True)
 
     @property
     def name(self) -> str:
@@ -461,60 +437,3 @@ class Rho(Link):
     def second_derivative(self, eta: Array) -> Array:
         eta = _clip(eta, -self._LIMIT, self._LIMIT)
         return -3.0 * eta * np.hypot(1.0, eta) ** -5
-
-
-_NAMED: dict[str, Link] = {
-    link.name: link
-    for link in (
-        *(Identity(), Logit(), Probit(), Inverse(), Rho()),
-        *(LogIdent(), LogIdent(differentiable=True)),
-        *(kind(shift) for kind in (Log, Sqrt, Softplus) for shift in (0, 1, 2)),
-    )
-}
-_CLASSES: dict[str, type[Link]] = {type(link).__name__: type(link) for link in _NAMED.values()}
-
-
-def get_link(link: Any) -> Link:
-    """Return the link that a name in any letter case, a class or an instance stands for."""
-    if isinstance(link, Link):
-        return link
-    if isinstance(link, type) and issubclass(link, Link):
-        return link()
-    if isinstance(link, str) and link.strip().lower() in _NAMED:
-        return _NAMED[link.strip().lower()]
-    raise ArgumentError(
-        f"Unknown link {link!r}.{suggestion(link, _NAMED)} "
-        f"Give a Link object or one of {', '.join(sorted(_NAMED))}."
-    )
-
-
-def resolve_links(
-    defaults: Mapping[str, Any], links: Mapping[str, Any] | None, family_name: str
-) -> dict[str, Link]:
-    """Return one link per parameter of `defaults`, with the user's `links` taking precedence."""
-    links = {} if links is None else links
-    if not isinstance(links, Mapping):
-        raise ArgumentError(
-            f"links must be a dict by parameter, such as {{'mu': 'log'}}, not {links!r}."
-        )
-    for name in links:
-        if name not in defaults:
-            raise ArgumentError(
-                f"links names the parameter {name!r}, but {family_name} has only "
-                f"{', '.join(defaults)}.{suggestion(name, defaults)}"
-            )
-    return {name: get_link(links.get(name, default)) for name, default in defaults.items()}
-
-
-def link_from_state(state: Mapping[str, Any]) -> Link:
-    """Rebuild a built-in link from the result of `Link.to_state`."""
-    try:
-        if not state["custom"]:
-            return _CLASSES[state["link"]](**state["settings"])
-        name = state["link"]
-    except (KeyError, TypeError, OverflowError, ArgumentError) as error:
-        raise StorageError(f"The saved link {state!r:.200} is not valid.") from error
-    raise StorageError(
-        f"The model uses the custom link {name}, whose code is not saved. "
-        "Pass its family, with that link, again when loading."
-    )

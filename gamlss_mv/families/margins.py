@@ -3,7 +3,7 @@
 import numpy as np
 
 from gamlss_mv.families.likelihood import Coupling, Evaluation, Likelihood, Parameters, Role
-from gamlss_mv.families.links import get_link
+from gamlss_mv.families.link_registry import get_link
 from gamlss_mv.families.univariate import Family
 from gamlss_mv.families.univariate.guards import logpdf_inside
 from gamlss_mv.support.arrays import Array

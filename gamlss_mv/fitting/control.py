@@ -1,11 +1,10 @@
 """Settings of the fitting algorithm."""
 
-import math
 from dataclasses import dataclass
-from numbers import Integral, Real
 
 from gamlss_mv.solvers.penalties import Criterion, checked_criterion
-from gamlss_mv.support.errors import ArgumentError, require_choice
+from gamlss_mv.support.arguments import as_count, as_number
+from gamlss_mv.support.errors import require_choice
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,14 +56,9 @@ class Control:
 
     def __post_init__(self) -> None:
         if self.tol is not None:
-            if not (isinstance(self.tol, Real) and 0 < self.tol < math.inf):
-                raise ArgumentError(f"tol must be a positive number, not {self.tol!r}.")
-            object.__setattr__(self, "tol", float(self.tol))
+            object.__setattr__(self, "tol", as_number(self.tol, "tol", 0, strict=True))
         least = {"max_iter": 1, "max_inner": 1, "max_halvings": 0, "damping": 0, "max_size": 1}
         for name, low in (least if self.threads is None else {**least, "threads": 1}).items():
-            value = getattr(self, name)
-            if not isinstance(value, Integral) or value < low:
-                raise ArgumentError(f"{name} must be a whole number >= {low}, not {value!r}.")
-            object.__setattr__(self, name, int(value))
+            object.__setattr__(self, name, as_count(getattr(self, name), name, low))
         require_choice("scoring", self.scoring, ("fisher", "newton"))
         object.__setattr__(self, "size_criterion", checked_criterion(self.size_criterion))

@@ -59,12 +59,8 @@ class Layout:
         penalties: Mapping[str, ElasticNet | None],
         forget: Mapping[str, float],
     ) -> None:
-        self.likelihood, self.columns, self.terms, self.smooths = (
-            likelihood,
-            columns,
-            terms,
-            smooths,
-        )
+        self.likelihood, self.columns = likelihood, columns
+        self.terms, self.smooths = terms, smooths
         self.ids = ids  # By element: a number that it has at every band or rank.
         self.intercepts = intercepts  # By element: the number of its intercept, or -1.
         self.penalties, self.forget = penalties, forget

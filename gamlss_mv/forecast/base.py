@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gamlss_mv.forecast import checks
-from gamlss_mv.forecast.distribution import Distribution, UnavailableError, correlation_of, widen
+from gamlss_mv.forecast.checks import row_positions
+from gamlss_mv.forecast.distribution import Distribution, UnavailableError, correlation_of
 from gamlss_mv.forecast.labels import Labels, abbreviate
-from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.arguments import as_count, as_generator, as_level, as_probabilities
+from gamlss_mv.support.arrays import Array, with_gaps
 from gamlss_mv.support.errors import ArgumentError, require_choice
 
 __all__ = ["Forecast", "UnavailableError", "concat"]
@@ -70,7 +71,7 @@ class Forecast(Distribution):
         return len(self.index)
 
     def __getitem__(self, rows: Any) -> "Forecast":
-        return self._take(checks.row_positions(rows, self.index))
+        return self._take(row_positions(rows, self.index))
 
     def __iter__(self) -> Iterator["Forecast"]:
         return (self[row] for row in range(len(self)))
@@ -231,7 +232,7 @@ class Forecast(Distribution):
         >>> upper["a"].round(2).tolist()
         [1.96, 2.96, 3.96]
         """
-        tail = (1 - checks.as_level(level)) / 2
+        tail = (1 - as_level(level)) / 2
         ends = self._quantiles([tail, 1 - tail])
         return self.labels.wrap(ends[..., 0]), self.labels.wrap(ends[..., 1])
 
@@ -244,7 +245,7 @@ class Forecast(Distribution):
         >>> example_forecast()[0].sample(100, seed=0).shape
         (3, 100, 2)
         """
-        size, rng = checks.as_count(size, "size"), checks.as_generator(seed)
+        size, rng = as_count(size, "size"), as_generator(seed)
         draws = self._by_row(lambda part: part._sample(rng, size))
         return draws[..., 0] if self.univariate else draws
 
@@ -270,7 +271,7 @@ class Forecast(Distribution):
         [0.0, 1.0, 4.0]
         """
         require_choice("kind", kind, RESIDUAL_KINDS)
-        values, rng = self.observations(y), checks.as_generator(seed)
+        values, rng = self.observations(y), as_generator(seed)
         if kind == "quantile":
             return self._by_cell(lambda part, y: part._normal_scores(y, rng), values)
         if kind == "response":
@@ -332,7 +333,7 @@ class Forecast(Distribution):
         >>> sums.mean().iloc[0].to_dict()
         {'total': 10.0, 'spread': 10.0}
         """
-        size, rng = checks.as_count(size, "size", 2), checks.as_generator(seed)
+        size, rng = as_count(size, "size", 2), as_generator(seed)
         return self._aggregate(*self.labels.weighted_sums(weights), size, rng)
 
     def _by_row(self, compute: Callable[..., Array], *arrays: Array, whole: bool = False) -> Array:
@@ -346,14 +347,14 @@ class Forecast(Distribution):
         if keep.all():
             return compute(self, *arrays)
         rows = np.flatnonzero(keep)
-        return widen(compute(self._take(rows), *(array[rows] for array in arrays)), keep)
+        return with_gaps(compute(self._take(rows), *(array[rows] for array in arrays)), keep)
 
     def _by_cell(self, compute: Callable[..., Array], y: Array) -> Any:
         with np.errstate(invalid="ignore"):  # A missing observation is no cause for a warning.
             return self.labels.wrap(np.where(np.isnan(y), np.nan, self._by_row(compute, y)))
 
     def _quantiles(self, p: Any) -> Array:
-        probs = checks.as_probabilities(p, "p")
+        probs = as_probabilities(p, "p")
         return self._by_row(lambda part: part._quantile(probs))
 
     def _matrices(self, compute: Callable[..., Array]) -> Array:

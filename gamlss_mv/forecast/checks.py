@@ -1,6 +1,5 @@
-"""Checks of the plain arguments that forecasts, scores and plots share."""
+"""Checks of the values and rows that forecasts, scores and plots are given."""
 
-import numbers
 from typing import Any
 
 import numpy as np
@@ -21,45 +20,6 @@ def as_numbers(values: Any, what: str) -> Array:
         return array.astype(float, copy=False)
     except (TypeError, ValueError) as error:
         raise DataError(f"{what} must hold numbers: {error}.") from error
-
-
-def as_probabilities(values: Any, argument: str) -> Array:
-    """Return a vector of numbers strictly between 0 and 1."""
-    try:
-        probs = np.atleast_1d(np.asarray(values, dtype=float))
-    except (TypeError, ValueError) as error:
-        raise ArgumentError(f"{argument} must be in (0, 1), not {values!r}.") from error
-    if probs.ndim != 1 or not probs.size:
-        raise ArgumentError(f"{argument} must be a number or a list of numbers in (0, 1).")
-    outside = probs[~((probs > 0) & (probs < 1))]
-    if outside.size:
-        hint = f" For {outside[0]:g}%, write {outside[0] / 100:g}." if 1 < outside[0] < 100 else ""
-        raise ArgumentError(f"{argument} must be in (0, 1), not {outside[0]:g}.{hint}")
-    return probs
-
-
-def as_level(level: Any, argument: str = "level") -> float:
-    """Return one number strictly between 0 and 1."""
-    if np.ndim(level):
-        raise ArgumentError(f"{argument} must be one number in (0, 1), not {level!r}.")
-    return float(as_probabilities(level, argument)[0])
-
-
-def as_count(value: Any, argument: str, least: int = 1) -> int:
-    """Return a whole number that is at least `least`."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise ArgumentError(f"{argument} must be a whole number, at least {least}, not {value!r}.")
-    return int(value)
-
-
-def as_generator(seed: Any) -> np.random.Generator:
-    """Return the random generator of `seed`."""
-    try:
-        return np.random.default_rng(seed)
-    except (TypeError, ValueError) as error:
-        raise ArgumentError(
-            f"seed must be None, a whole number from 0 up or a NumPy Generator, not {seed!r}."
-        ) from error
 
 
 def require_same_index(index: pd.Index, expected: pd.Index, what: str, other: str) -> None:
@@ -95,9 +55,3 @@ def row_positions(rows: Any, index: pd.Index) -> Array:
             "by position, slice or mask, and components with marginal()."
         ) from error
     return positions
-
-
-def row_chunks(rows: int, values_per_row: int, limit: int = 500_000) -> list[slice]:
-    """Cut `rows` into slices that each hold about `limit` values, and at least one row."""
-    step = max(1, limit // max(1, values_per_row))
-    return [slice(start, start + step) for start in range(0, rows, step)]

@@ -8,7 +8,7 @@ from scipy import special
 
 from gamlss_mv.forecast.labels import Labels
 from gamlss_mv.forecast.latent import scores_from_tails
-from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.arrays import Array, with_gaps
 from gamlss_mv.support.errors import ArgumentError
 
 if TYPE_CHECKING:
@@ -102,13 +102,6 @@ class Distribution:
         return UnavailableError(f"This forecast ({self._kind}) has no {what}.")
 
 
-def widen(values: Array, keep: Array) -> Array:
-    """Put `values` in the rows where `keep` holds, and NaN in the others."""
-    full = np.full((len(keep), *values.shape[1:]), np.nan)
-    full[keep] = values
-    return full
-
-
 def correlation_of(matrices: Array) -> Array:
     """Scale matrices (n, D, D) to a unit diagonal. A zero on the diagonal gives NaN."""
     diagonal = np.diagonal(matrices, axis1=1, axis2=2)
@@ -132,7 +125,7 @@ def cholesky(matrices: Array) -> Array:
             f"A covariance matrix is singular ({singular.size} in all): a component is constant "
             "or a combination of the others, or there are no more draws than components."
         )
-    return widen(np.linalg.cholesky(matrices[finite]), finite)
+    return with_gaps(np.linalg.cholesky(matrices[finite]), finite)
 
 
 def solve_rows(matrices: Array, vectors: Array) -> Array:

@@ -8,14 +8,15 @@ from scipy import special
 
 from gamlss_mv.families.multivariate.scale import DenseScale, Scale, concat_scales
 from gamlss_mv.families.multivariate.structure import Key, Structure
+from gamlss_mv.families.multivariate.tails import tail_of
 from gamlss_mv.families.univariate import Normal, StudentT
 from gamlss_mv.forecast.base import Forecast
-from gamlss_mv.forecast.distribution import condition_normal, is_singular, widen
+from gamlss_mv.forecast.distribution import condition_normal, is_singular
 from gamlss_mv.forecast.labels import Labels
 from gamlss_mv.forecast.latent import scores_from_tails
 from gamlss_mv.forecast.margins import MarginsForecast
 from gamlss_mv.forecast.singular import SingularScale
-from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.arrays import Array, with_gaps
 
 
 class Elements(NamedTuple):
@@ -138,14 +139,9 @@ class EllipticalForecast(Forecast):
         return self.scale.precision() / self._inflation()[..., None]
 
     def _logpdf(self, y: Array) -> Array:
-        half = len(self.names) / 2
+        tail = tail_of(len(self.names), self.nu)
         distance = self.scale.mahalanobis(y.T - self.location)
-        if self.nu is None:
-            return (self.scale.log_det - distance) / 2 - half * np.log(2 * np.pi)
-        # A difference of two log-gammas would cancel when nu is large.
-        constant = special.gammaln(half) - special.betaln(half, self.nu / 2)
-        constant = constant - half * np.log(self.nu * np.pi) + self.scale.log_det / 2
-        return constant - (self.nu / 2 + half) * np.log1p(distance / self.nu)
+        return self.scale.log_det / 2 + tail.peak + tail.fall(distance)
 
     def _cdf(self, y: Array) -> Array:
         return self._margins()._cdf(y)
@@ -218,9 +214,9 @@ def _dense(
     """Build a forecast from the locations and matrices of the rows in `keep`, and all rows' nu."""
     # Base, peak and off-peak are linearly dependent, yet each has a proper distribution.
     kind = SingularScale if is_singular(matrices).any() else DenseScale
-    params = {"mu": widen(location, keep), "scale": widen(matrices, keep)}
+    params = {"mu": with_gaps(location, keep), "scale": with_gaps(matrices, keep)}
     if nu is not None:
-        params["nu"] = nu = widen(nu[keep], keep)
+        params["nu"] = nu = with_gaps(nu[keep], keep)
     return EllipticalForecast(params["mu"].T, kind(params["scale"]), nu, params, labels)
 
 
@@ -234,10 +230,8 @@ def _joined_params(parts: Sequence[Any]) -> tuple[dict[str, Array], Elements | N
     elements = None
     if "dependence" in names and None not in structures:
         keys = sorted({key for part in parts for key in part.elements.keys})
-        elements, column = (
-            Elements(structures.pop(), tuple(keys)),
-            {k: c for c, k in enumerate(keys)},
-        )
+        elements = Elements(structures.pop(), tuple(keys))
+        column = {key: position for position, key in enumerate(keys)}
         for position, part in enumerate(parts):
             wide = np.where(np.isnan(part.location[:1].T), np.nan, np.zeros(len(keys)))
             wide[:, [column[key] for key in part.elements.keys]] = part.params["dependence"]

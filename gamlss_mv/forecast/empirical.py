@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from gamlss_mv.forecast.base import Forecast
-from gamlss_mv.forecast.checks import as_numbers, as_probabilities, row_chunks
+from gamlss_mv.forecast.checks import as_numbers
 from gamlss_mv.forecast.labels import Labels
 from gamlss_mv.forecast.latent import scores_from_tails
-from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.arguments import as_probabilities
+from gamlss_mv.support.arrays import Array, row_chunks
 from gamlss_mv.support.errors import ArgumentError, DataError
 
 

@@ -7,17 +7,15 @@ import numpy as np
 
 from gamlss_mv.forecast import copula
 from gamlss_mv.forecast.base import Forecast
-from gamlss_mv.forecast.checks import row_chunks
 from gamlss_mv.forecast.distribution import (
     cholesky,
     condition_normal,
     correlation_of,
     solve_rows,
-    widen,
 )
 from gamlss_mv.forecast.empirical import SampleForecast
 from gamlss_mv.forecast.labels import Labels
-from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.arrays import Array, row_chunks, with_gaps
 from gamlss_mv.support.errors import DataError
 
 
@@ -182,9 +180,12 @@ class MarginsForecast(Forecast):
         # The defaults serve a first conditioning; a second one builds on the first.
         mean, sd = others._p.get("latent_mean", 0.0), others._p.get("latent_sd", 1.0)
         p = dict(others._p)
-        p["latent_mean"], p["latent_sd"] = mean + sd * widen(shift, keep), sd * widen(spread, keep)
+        p["latent_mean"], p["latent_sd"] = (
+            mean + sd * with_gaps(shift, keep),
+            sd * with_gaps(spread, keep),
+        )
         family = self.family if "latent_sd" in self._p else copula.ConditionalMargin(self.family)
-        return self._rebuild(p, labels, widen(correlation_of(matrices), keep), family)
+        return self._rebuild(p, labels, with_gaps(correlation_of(matrices), keep), family)
 
     def _require_support(self, y: Array) -> None:
         with np.errstate(all="ignore"):

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gamlss_mv.forecast import checks
 from gamlss_mv.forecast.base import Forecast, concat
 from gamlss_mv.forecast.labels import abbreviate
+from gamlss_mv.support.arguments import as_generator
 from gamlss_mv.support.errors import ArgumentError, DataError
 from gamlss_mv.support.extras import import_extra
 from gamlss_mv.support.partitions import Partitions, without_rows
@@ -108,7 +108,7 @@ class PartitionedForecast:
         each = [options] * self.npartitions
         if "seed" in options:
             # Numbers rather than generators, so that a partition computed again is the same.
-            seeds = checks.as_generator(options["seed"]).integers(2**63, size=self.npartitions)
+            seeds = as_generator(options["seed"]).integers(2**63, size=self.npartitions)
             each = [options | {"seed": seed} for seed in seeds.tolist()]
         empty = function(self._empty, *nothing, **each[0])
         parts = self._parts.map(partial(_apply, function), *others, each=each)

@@ -123,10 +123,6 @@ class Design:
         x, complete = self._covariates.with_gaps(frame)
         return x, frame.index, complete
 
-    def read_responses(self, data: Any) -> Array:
-        """Return the responses as (D, n), with NaN where they are missing."""
-        return self.response_reader(data)
-
     @cached_property
     def response_reader(self) -> ResponseReader:
         return ResponseReader(self._plan.responses)

@@ -42,6 +42,11 @@ def label_of(code: str) -> str:
     return code[1:-1] if code[:1] == "{" else code
 
 
+def spelling(name: str) -> str:
+    """A term's name without what people and formulaic spell differently."""
+    return name.replace(" ", "").replace("`", "").replace('"', "'").replace("^", "**")
+
+
 def _marks(text: str, start: int = 0) -> Iterator[tuple[int, str, int]]:
     """Yield (position, character, depth after it) for brackets, commas and tildes."""
     expected: list[str] = []

@@ -8,6 +8,7 @@ import pandas as pd
 
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.formula import Design, Element
+from gamlss_mv.formula.syntax import spelling
 from gamlss_mv.model.scaling import Scaling
 from gamlss_mv.model.specification import Specification
 from gamlss_mv.solvers.path import Terms
@@ -15,6 +16,8 @@ from gamlss_mv.solvers.quadratic import Columns
 from gamlss_mv.solvers.smoothing import Smooth
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError, suggestion
+
+KEYS = ["parameter", "element", "term"]  # The columns that name a coefficient.
 
 
 class Blueprint:
@@ -80,7 +83,7 @@ class Blueprint:
             for number in layout.ids
             for name in self.design.elements[number].names
         ]
-        return pd.DataFrame(rows, columns=["parameter", "element", "term"])
+        return pd.DataFrame(rows, columns=KEYS)
 
     def find(self, layout: Layout, parameter: str, element: Any = None) -> int:
         """The number in `layout` of an element that the user names."""
@@ -155,14 +158,9 @@ def _filled(name: str, labels: tuple[Any, ...], everyone: Iterable[Any]) -> set[
     name = str(name)
     for placeholder, label in zip(("{i}", "{j}"), labels, strict=False):
         name = name.replace(placeholder, str(label))
-    return {_bare(name.replace("{*}", str(label))) for label in everyone}
+    return {spelling(name.replace("{*}", str(label))) for label in everyone}
 
 
 def _matching(element: Element, wanted: set[str]) -> list[int]:
     pairs = enumerate(zip(element.names, element.terms, strict=True))
-    return [position for position, names in pairs if not wanted.isdisjoint(map(_bare, names))]
-
-
-def _bare(name: str) -> str:
-    """A term's name without what people and formulaic spell differently."""
-    return name.replace(" ", "").replace("`", "").replace('"', "'").replace("^", "**")
+    return [position for position, names in pairs if not wanted.isdisjoint(map(spelling, names))]

@@ -16,7 +16,7 @@ from gamlss_mv.model.inference.refitting import selected_specification
 from gamlss_mv.model.learning import Knowledge
 from gamlss_mv.model.summary import summarise
 from gamlss_mv.support import archive
-from gamlss_mv.support.errors import require_choice
+from gamlss_mv.support.errors import ArgumentError, require_choice
 from gamlss_mv.support.report import Report
 
 
@@ -252,7 +252,7 @@ class FittedModel(InferenceMethods):
             self, self._blueprint, self._known, self._covariance(kind, data, weights), full
         )
 
-    def plot(self, data: Any, axes: Any = None) -> Any:
+    def plot(self, data: Any = None, axes: Any = None) -> Any:
         """Draw residual diagnostics for the rows of `data`. It needs the `plot` extra.
 
         Examples
@@ -261,6 +261,8 @@ class FittedModel(InferenceMethods):
         >>> weather = datasets.seattle_weather()
         >>> axes = gamlss("temp_max ~ temp_min", data=weather).plot(weather)
         """
+        if data is None:
+            raise ArgumentError("A model keeps no rows. Pass those to check, as in fit.plot(data).")
         return plots.diagnostics(self, data, axes)
 
     def copy(self) -> "FittedModel":

@@ -10,7 +10,11 @@ from gamlss_mv.families.copula import GaussianCopula
 from gamlss_mv.families.likelihood import Likelihood
 from gamlss_mv.families.margins import Margins
 from gamlss_mv.families.multivariate.elliptical import Elliptical
-from gamlss_mv.families.multivariate.family import EllipticalFamily
+from gamlss_mv.families.multivariate.family import (
+    EllipticalFamily,
+    sizes_of,
+    structure_of,
+)
 from gamlss_mv.families.multivariate.structure import Pattern
 from gamlss_mv.families.univariate import Family
 from gamlss_mv.fitting.control import Control
@@ -115,14 +119,14 @@ class Specification:
     def sizes(self) -> range:
         """The bands or ranks in question; just one unless the data choose."""
         if isinstance(self.family, EllipticalFamily):
-            return self.family.sizes(self.dimension, self.control.max_size)
+            return sizes_of(self.family, self.dimension, self.control.max_size)
         return range(1)
 
     def numbers(self, size: int) -> list[int]:
         """The positions in `entries` of the elements that a size has."""
         keys = set()
         if isinstance(self.family, EllipticalFamily):
-            keys = set(self.family.kind.keys(self.dimension, size))
+            keys = set(structure_of(self.family).keys(self.dimension, size))
         return [
             number
             for number, (equation, position) in enumerate(self.entries)
@@ -137,8 +141,8 @@ class Specification:
         entries = [self.entries[number] for number in self.numbers(size)]
         keys = [(at[0], at[1]) for equation, at in entries if equation.parameter == "dependence"]
         pattern, marginal = Pattern(self.dimension, tuple(keys)), self.mean_fit == "marginal"
-        self.family.kind.check(pattern)
-        return Elliptical(self.family.kind, pattern, self.family.links, marginal)
+        structure_of(self.family).check(pattern)
+        return Elliptical(structure_of(self.family), pattern, self.family.links, marginal)
 
     def check_entries(self) -> None:
         """Raise a ValueError unless the entries are the elements that the family has, in order."""
@@ -215,8 +219,8 @@ def _entries(
 def _dependence(
     family: EllipticalFamily, labels: Sequence[Any], spec: Any, control: Control
 ) -> list[Entry]:
-    kind, dimension = family.kind, len(labels)
-    size = family.sizes(dimension, control.max_size)[-1]
+    kind, dimension = structure_of(family), len(labels)
+    size = sizes_of(family, dimension, control.max_size)[-1]
     _check_counts(family, dimension, size)
     positions = kind.keys(dimension, size)
     keys = [_pair(family, labels, at) if kind.second_key else None for at in positions]
@@ -232,7 +236,7 @@ def _dependence(
 
 
 def _check_counts(family: EllipticalFamily, dimension: int, size: int) -> None:
-    elements, pairs = family.kind.counts(dimension, size)
+    elements, pairs = structure_of(family).counts(dimension, size)
     if elements > MOST_DEPENDENCE_ELEMENTS or pairs > MOST_PAIRS:
         raise FormulaError(
             f"{family!r} with {dimension} components has about {elements:,} dependence elements "
@@ -242,14 +246,14 @@ def _check_counts(family: EllipticalFamily, dimension: int, size: int) -> None:
 
 
 def _pair(family: EllipticalFamily, labels: Sequence[Any], at: Sequence[int]) -> tuple[Any, Any]:
-    return labels[at[0]], at[1] if family.kind.second_key == "column" else labels[at[1]]
+    return labels[at[0]], at[1] if structure_of(family).second_key == "column" else labels[at[1]]
 
 
 class _AnyPair:
     """The keys that some size of the structure has, without listing them."""
 
     def __init__(self, family: EllipticalFamily, labels: Sequence[Any]) -> None:
-        self.second_key = family.kind.second_key
+        self.second_key = structure_of(family).second_key
         self.positions = {label: position for position, label in enumerate(labels)}
 
     def __contains__(self, key: Any) -> bool:

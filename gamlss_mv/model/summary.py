@@ -7,9 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from gamlss_mv.families.multivariate.family import EllipticalFamily
+from gamlss_mv.families.multivariate.family import (
+    EllipticalFamily,
+    is_automatic,
+    structure_of,
+)
 from gamlss_mv.forecast.labels import abbreviate
-from gamlss_mv.model.blueprint import Blueprint
+from gamlss_mv.model.blueprint import KEYS, Blueprint
 from gamlss_mv.model.inference.covariance import GAPS, REFIT, Covariance
 from gamlss_mv.model.inference.wald import wald_table
 from gamlss_mv.model.learning import Knowledge
@@ -21,7 +25,6 @@ if TYPE_CHECKING:
 
 MOST_LINES = 70  # With more coefficients than this, like terms of all elements share a line.
 MOST_LINES_PER_PARAMETER = 22
-KEYS = ["parameter", "element", "term"]
 
 
 def summarise(
@@ -57,8 +60,10 @@ def summarise(
         if len(own_smooths):
             heading = f"{name}: smooths" if len(own) else heading
             parts += _tables(heading, own_smooths, "edf", brief, labels)
-    if isinstance(spec.family, EllipticalFamily) and spec.family.automatic:
-        parts.append(Table(f"Choice of the {spec.family.kind.size_argument}", model.structure_path))
+    if isinstance(spec.family, EllipticalFamily) and is_automatic(spec.family):
+        parts.append(
+            Table(f"Choice of the {structure_of(spec.family).size_argument}", model.structure_path)
+        )
     notes = _notes(details, known, covariance, brief)
     return Report(repr(spec.family), [*parts, *(["\n".join(notes)] if notes else [])], coefficients)
 

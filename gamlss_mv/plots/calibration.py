@@ -8,8 +8,9 @@ from scipy import special
 
 from gamlss_mv import evaluation
 from gamlss_mv.forecast import Forecast
-from gamlss_mv.forecast.checks import as_count, as_numbers
+from gamlss_mv.forecast.checks import as_numbers
 from gamlss_mv.plots.style import GUIDE, PALETTE, get_axes, get_panels, line_style, plain, row_axis
+from gamlss_mv.support.arguments import as_count
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError, DataError
 

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gamlss_mv.forecast.checks import as_count
 from gamlss_mv.forecast.labels import abbreviate
 from gamlss_mv.plots.style import (
     GUIDE,
@@ -19,6 +18,7 @@ from gamlss_mv.plots.style import (
     row_axis,
     side_legend,
 )
+from gamlss_mv.support.arguments import as_count
 from gamlss_mv.support.errors import ArgumentError, suggestion
 
 MOST_NAMED = 12

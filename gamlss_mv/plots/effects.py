@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gamlss_mv.forecast.checks import as_level, as_numbers, as_probabilities
+from gamlss_mv.forecast.checks import as_numbers
 from gamlss_mv.formula import as_frame
 from gamlss_mv.plots.style import (
     GUIDE,
@@ -18,6 +18,7 @@ from gamlss_mv.plots.style import (
     predictor_title,
     side_legend,
 )
+from gamlss_mv.support.arguments import as_level, as_probabilities
 from gamlss_mv.support.errors import ArgumentError, DataError, suggestion
 
 GRID_POINTS = 200

@@ -7,7 +7,6 @@ import numpy as np
 
 from gamlss_mv.evaluation.inputs import require_forecast
 from gamlss_mv.forecast import Forecast
-from gamlss_mv.forecast.checks import as_probabilities
 from gamlss_mv.plots.style import (
     PALETTE,
     get_axes,
@@ -18,6 +17,7 @@ from gamlss_mv.plots.style import (
     row_title,
     side_legend,
 )
+from gamlss_mv.support.arguments import as_probabilities
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError
 

@@ -133,10 +133,9 @@ def _dependence_matrices(shown: Forecast) -> tuple[Array, tuple[Sequence[Any], s
     width = columns.max(initial=0) + 1 if loadings else dimension
     matrices = np.zeros((len(shown), dimension, width))
     matrices[:, rows, columns] = shown.params["dependence"]
-    return matrices, (range(width), "loading column j") if loadings else (
-        shown.names,
-        "component j",
-    )
+    if loadings:
+        return matrices, (range(width), "loading column j")
+    return matrices, (shown.names, "component j")
 
 
 def _heat_map(

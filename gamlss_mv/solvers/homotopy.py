@@ -26,14 +26,8 @@ def lasso_path(matrix: Array, lambdas: Array, path: Array, loss: Array, df: Arra
     changes, inverse_pivots = np.empty((most_kinks, width)), np.empty(most_kinks)
     work = np.zeros((6, width))
     # An active coefficient, and the gradient of an inactive one, is level − λ·slope.
-    level, slope, signs, pivots, kinks, target = (
-        work[0],
-        work[1],
-        work[2],
-        work[3],
-        work[4],
-        work[5],
-    )
+    level, slope, signs = work[0], work[1], work[2]
+    pivots, kinks, target = work[3], work[4], work[5]
     for j in range(size):
         level[j], target[j], pivots[j] = matrix[size, j], matrix[size, j], matrix[j, j]
     position, active, latest, latest_sign = 0, 0, -1, 0.0

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
+from gamlss_mv.support.arguments import as_count, as_number
 from gamlss_mv.support.errors import ArgumentError, require_choice
 
 Criterion = str | Sequence[float]
@@ -82,38 +83,25 @@ class ElasticNet:
     selection: str = "quadratic"
 
     def __post_init__(self) -> None:
-        if not (_is_number(self.alpha) and 0 <= self.alpha <= 1):
-            raise ArgumentError(f"alpha must lie between 0 and 1, not {self.alpha!r}.")
-        if self.lam is not None and not (_is_number(self.lam) and 0 <= self.lam < math.inf):
-            raise ArgumentError(f"lam must be None or a finite number >= 0, not {self.lam!r}.")
-        if not (isinstance(self.n_lambda, Integral) and 2 <= self.n_lambda <= MOST_LAMBDAS):
-            raise ArgumentError(
-                f"n_lambda must be a whole number from 2 to {MOST_LAMBDAS}, not "
-                f"{self.n_lambda!r}. To use one λ, give lam."
-            )
         require_choice("selection", self.selection, ("quadratic", "rss", "likelihood"))
         if self.bounds is not None and not isinstance(self.bounds, Mapping):
             raise ArgumentError(f"bounds must map term names to (low, high), not {self.bounds!r}.")
         names = self.unpenalized or ()
         bounds = {term: _interval(term, ends) for term, ends in (self.bounds or {}).items()}
         tidy = {
-            "alpha": float(self.alpha),
+            "alpha": as_number(self.alpha, "alpha", 0, 1),
             "criterion": checked_criterion(self.criterion),
-            "lam": None if self.lam is None else float(self.lam),
-            "n_lambda": int(self.n_lambda),
+            "lam": None if self.lam is None else as_number(self.lam, "lam", 0),
+            "n_lambda": as_count(self.n_lambda, "n_lambda", 2, MOST_LAMBDAS),
             "unpenalized": (names,) if isinstance(names, str) else tuple(names),
             "bounds": bounds or None,
         }
         for name, value in tidy.items():
             object.__setattr__(self, name, value)
 
-    def settings(self) -> dict[str, Any]:
-        """The arguments that differ from their defaults."""
-        values = ((item, getattr(self, item.name)) for item in fields(self) if item.init)
-        return {item.name: value for item, value in values if value != item.default}
-
     def __repr__(self) -> str:
-        listed = ", ".join(f"{name}={value!r}" for name, value in self.settings().items())
+        values = ((item, getattr(self, item.name)) for item in fields(self) if item.init)
+        listed = ", ".join(f"{f.name}={value!r}" for f, value in values if value != f.default)
         return f"{type(self).__name__}({listed})"
 
 

@@ -1,7 +1,21 @@
-"""Names for array types."""
+"""The name of the array type, and small helpers for rows."""
 
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+
+
+def with_gaps(values: Array, keep: Array) -> Array:
+    """Put `values` in the rows where `keep` holds, and NaN in the others."""
+    full = np.full((len(keep), *values.shape[1:]), np.nan)
+    full[keep] = values
+    return full
+
+
+def row_chunks(rows: int, values_per_row: int, limit: int = 500_000) -> list[slice]:
+    """Cut `rows` into slices that each hold about `limit` values, and at least one row."""
+    step = max(1, limit // max(1, values_per_row))
+    return [slice(start, start + step) for start in range(0, rows, step)]

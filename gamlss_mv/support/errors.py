@@ -92,7 +92,7 @@ def suggestion(name: object, known: Iterable[object]) -> str:
 def require_choice(argument: str, value: object, choices: Iterable[object]) -> None:
     """Raise an `ArgumentError` unless `value` is one of `choices`."""
     known = list(choices)
-    if not any(type(value) is type(choice) and value == choice for choice in known):
+    if not any(isinstance(value, type(choice)) and value == choice for choice in known):
         listed = ", ".join(map(repr, known))
         raise ArgumentError(
             f"{argument} must be one of {listed}, not {value!r}.{suggestion(value, known)}"

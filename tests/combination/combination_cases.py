@@ -3,6 +3,9 @@
 import numpy as np
 from scipy.special import ndtri
 
+from gamlss_mv import Combination
+from gamlss_mv.combination.state import pack, unpack
+
 PROBS = np.arange(1, 6) / 6
 
 
@@ -73,3 +76,11 @@ def plain_rules(
         weights = np.einsum("da,abk,pb->dpk", left_hat @ left, beta, right_hat @ right).clip(0)
         weights /= weights.sum(axis=-1, keepdims=True)
     return np.array(predictions), weights
+
+
+def saved_state(pool):
+    return pack(pool._layout, *pool._now)
+
+
+def restored(state):
+    return Combination(*unpack(state))

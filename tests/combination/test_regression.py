@@ -70,4 +70,4 @@ def test_refusals():
     with pytest.raises(ArgumentError, match="Did you mean 'affine'"):
         combine_by_regression(experts, y, PROBS, window=9, constraint="afine")
     with pytest.raises(StorageError, match="window"):
-        combine_by_regression(experts, y, PROBS, window=9).to_state()
+        combine_by_regression(experts, y, PROBS, window=9).save("never_written.zip")

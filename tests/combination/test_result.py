@@ -6,7 +6,7 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-from combination.combination_cases import PROBS, pinball, simulate
+from combination.combination_cases import PROBS, pinball, restored, saved_state, simulate
 from numpy.testing import assert_allclose, assert_array_equal
 
 from gamlss_mv.combination import Combination, WeightSpline, combine, kernels
@@ -55,7 +55,7 @@ def through_json(state):
         copy.copy,
         copy.deepcopy,
         lambda pool: pickle.loads(pickle.dumps(pool)),
-        lambda pool: Combination.from_state(through_json(pool.to_state())[0]),
+        lambda pool: restored(through_json(saved_state(pool))[0]),
     ],
 )
 def test_a_clone_goes_on_exactly_and_apart(clone):
@@ -73,12 +73,12 @@ def test_a_clone_goes_on_exactly_and_apart(clone):
 
 def test_the_state_holds_no_rows():
     pool = tuned_pool()
-    arrays = through_json(pool.to_state())[1]
+    arrays = through_json(saved_state(pool))[1]
     saved = np.concatenate([array.ravel() for array in arrays])
     assert not np.isin(saved, np.r_[Y.ravel(), EXPERTS.ravel(), pool.predictions.ravel()]).any()
     pool.update(named(slice(25, None)), FRAME[25:])
-    assert [a.shape for a in through_json(pool.to_state())[1]] == [a.shape for a in arrays]
-    assert Combination.from_state(pool.to_state()).loss.shape == (0, 3, 5)
+    assert [a.shape for a in through_json(saved_state(pool))[1]] == [a.shape for a in arrays]
+    assert restored(saved_state(pool)).loss.shape == (0, 3, 5)
 
 
 @pytest.mark.parametrize(
@@ -97,10 +97,10 @@ def test_the_state_holds_no_rows():
     ],
 )
 def test_a_damaged_state_is_refused(part, name, damage):
-    state = tuned_pool().to_state()
+    state = saved_state(tuned_pool())
     state[part][name] = damage(state[part][name])
     with pytest.raises(StorageError, match="not a whole saved combination"):
-        Combination.from_state(state)
+        restored(state)
 
 
 def test_an_interrupted_update_changes_nothing(monkeypatch):
@@ -190,4 +190,4 @@ def test_plots_refuse_what_they_cannot_show():
     with pytest.raises(ArgumentError, match="every marginal"):
         pool.plot_weights("marginal", marginal="x")
     with pytest.raises(DataError, match="no steps"):
-        Combination.from_state(pool.to_state()).plot_weights()
+        restored(saved_state(pool)).plot_weights()

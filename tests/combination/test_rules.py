@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from combination.combination_cases import PROBS, pinball, plain_rules, simulate
+from combination.combination_cases import PROBS, pinball, plain_rules, saved_state, simulate
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -217,8 +217,8 @@ def test_a_sleeper_wakes_with_the_state_it_had(basis):
     experts, y = simulate()
     experts[20:, :, :, 2] = np.nan
     pool = combine(experts[:20], y[:20], PROBS, forget=0.2, basis_probs=basis)
-    before = pool.to_state()["learner"]["states"].reshape(3, 3, -1)
-    after = pool.update(experts[20:], y[20:]).to_state()["learner"]["states"].reshape(3, 3, -1)
+    before = saved_state(pool)["learner"]["states"].reshape(3, 3, -1)
+    after = saved_state(pool.update(experts[20:], y[20:]))["learner"]["states"].reshape(3, 3, -1)
     assert_array_equal(after[:, 2], before[:, 2])
     assert (after[:, :2] != before[:, :2]).all()
 

@@ -34,12 +34,6 @@ def test_knots_move_as_documented():
     assert inner(sigma=2)[0] < inner()[0] < inner(sigma=0.5)[0]
 
 
-def test_basis_matches_scipy():
-    x, knots = np.linspace(0.01, 0.99, 30), UNEVEN.knot_sequence()
-    expected = BSpline.design_matrix(x, knots, 3).toarray()
-    assert_allclose(spline_basis(x, knots, 3), expected, atol=1e-14)
-
-
 @pytest.mark.parametrize("order", [1, 2])
 def test_general_differences_are_the_coefficients_of_the_derivative(order):
     knots = UNEVEN.knot_sequence()

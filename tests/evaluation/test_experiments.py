@@ -125,6 +125,13 @@ def test_cross_validation_by_group_keeps_the_order_of_the_rows(average):
     assert_allclose(cross_validate(average, data, groups="g").mean(), data["g"].map(others), 1e-5)
 
 
+def test_cross_validation_fits_with_the_rows_weights(average):
+    weights = np.arange(1.0, len(DATA) + 1)
+    halves = [np.average(DATA["a"][own], weights=weights[own]) for own in (np.s_[56:], np.s_[:56])]
+    forecast = cross_validate(average, DATA, 2, weights=weights)
+    assert_allclose(forecast.mean(), np.repeat(halves, 56), 1e-5)
+
+
 def test_cross_validation_by_folds(average):
     halves = [DATA["a"][56:].mean(), DATA["a"][:56].mean()]
     assert_allclose(cross_validate(average, DATA, 2).mean(), np.repeat(halves, 56), 1e-5)

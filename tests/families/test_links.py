@@ -7,15 +7,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from gamlss_mv.families.links import (
-    Link,
-    Log,
-    LogIdent,
-    Softplus,
-    get_link,
-    link_from_state,
-    resolve_links,
-)
+from gamlss_mv.families.link_registry import get_link, link_from_state, link_state, resolve_links
+from gamlss_mv.families.links import Link, Log, LogIdent, Softplus
 from gamlss_mv.support.errors import ArgumentError, StorageError
 
 
@@ -94,7 +87,7 @@ def test_differentiable_logident_inverts_for_any_steepness(k, eta):
 
 @pytest.mark.parametrize("link", [*map(get_link, DEFINITIONS), Softplus(2.1), LogIdent(True, 2)])
 def test_state_survives_json(link):
-    again = link_from_state(json.loads(json.dumps(link.to_state())))
+    again = link_from_state(json.loads(json.dumps(link_state(link))))
     assert again == link and hash(again) == hash(link)
 
 
@@ -110,12 +103,12 @@ def test_own_link_gets_numerical_derivatives_but_cannot_be_rebuilt():
     assert_allclose(Cube().second_derivative(eta), 6 * eta, rtol=1e-5)
     assert Cube().domain == (-np.inf, np.inf)
     with pytest.raises(StorageError, match="custom link Cube"):
-        link_from_state(Cube().to_state())
+        link_from_state(link_state(Cube()))
 
 
 @pytest.mark.parametrize(
     "state",
-    [None, {}, {**Log().to_state(), "link": "Nope"}, {**Log().to_state(), "settings": {"a": 1}}],
+    [None, {}, {**link_state(Log()), "link": "Nope"}, {**link_state(Log()), "settings": {"a": 1}}],
 )
 def test_damaged_state_is_refused(state):
     with pytest.raises(StorageError, match="not valid"):
@@ -131,5 +124,5 @@ def test_mistakes_are_named():
         resolve_links({"mu": "identity"}, "log", "NO")
     with pytest.raises(ArgumentError, match="finite number"):
         Log(np.nan)
-    with pytest.raises(ArgumentError, match="positive"):
+    with pytest.raises(ArgumentError, match="k must be a finite number above 0"):
         LogIdent(k=0)

@@ -72,7 +72,7 @@ def test_covariates_keep_incomplete_rows_as_nan(learn, frame):
 def test_a_missing_response_leaves_the_others(learn, frame):
     design, _ = learn("cbind(y, log(z)) ~ x", frame)
     new = pd.DataFrame({"z": [1.0, None, np.e], "y": [None, 2.0, 3.0]})
-    assert_allclose(design.read_responses(new), [[np.nan, 2, 3], [0, np.nan, 1]])
+    assert_allclose(design.response_reader(new), [[np.nan, 2, 3], [0, np.nan, 1]])
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import numpy as np
 from gamlss_mv.families.likelihood import Coupling, Evaluation, Likelihood, Parameters, Role
 from gamlss_mv.families.links import Link
 from gamlss_mv.families.multivariate.structure import Pattern, Structure, pairs_within
-from gamlss_mv.families.multivariate.tails import NormalTail, StudentTail
+from gamlss_mv.families.multivariate.tails import NormalTail, StudentTail, tail_of
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.lazy import lazy
 
@@ -99,7 +99,7 @@ class Elliptical(Likelihood):
 
 
 def _tail(dimension: int, theta: Parameters) -> NormalTail:
-    return StudentTail(dimension, theta["nu"][0]) if "nu" in theta else NormalTail(dimension)
+    return tail_of(dimension, theta["nu"][0] if "nu" in theta else None)
 
 
 class _Joint(Evaluation):

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from numbers import Integral
 from typing import Any, ClassVar
 
-from gamlss_mv.families.links import Link, Log, get_link, resolve_links
+from gamlss_mv.families.link_registry import get_link, resolve_links
+from gamlss_mv.families.links import Link, Log
 from gamlss_mv.families.multivariate.ar1 import Autoregressive
 from gamlss_mv.families.multivariate.cc import ConstantCorrelation
 from gamlss_mv.families.multivariate.cd import Cholesky
@@ -38,49 +39,18 @@ class EllipticalFamily:
         self.links = resolve_links(self._default_links(), links, type(self).__name__)
 
     @property
-    def kind(self) -> type[Structure]:
-        """The class of the structure."""
-        return STRUCTURES[self.structure]
-
-    @property
     def parameters(self) -> tuple[str, ...]:
         """The names of the parameters."""
         return tuple(self.links)
 
-    @property
-    def automatic(self) -> bool:
-        """Whether the data choose the band or rank."""
-        return "auto" in (self.band, self.rank)
-
-    def sizes(self, dimension: int, largest: int) -> range:
-        """The bands or ranks to consider for so many components; "auto" stops at `largest`.
-
-        Examples
-        --------
-        >>> from gamlss_mv import MvT
-        >>> MvT(band="auto").sizes(24, largest=3)
-        range(0, 4)
-        """
-        if self.automatic:
-            return range(min(largest, dimension - 1) + 1)
-        size = self.rank if self.band is None else self.band
-        if size is None:
-            size = min(1, dimension - 1) if self.kind.size_argument == "rank" else dimension - 1
-        if size >= dimension:
-            raise ArgumentError(
-                f"{self.kind.size_argument}={size} is out of range for {dimension} components. "
-                f"Use 0 to {dimension - 1}, or 'auto'."
-            )
-        return range(size, size + 1)
-
     def _default_links(self) -> dict[str, Link]:
-        of_scale = {name: get_link(link) for name, link in self.kind.default_links.items()}
+        of_scale = {name: get_link(link) for name, link in structure_of(self).default_links.items()}
         return {"mu": get_link("identity"), **of_scale, **self.shape_links}
 
     def _checked(self, argument: str, size: Any) -> Any:
         if size is None:
             return None
-        if argument != self.kind.size_argument:
+        if argument != structure_of(self).size_argument:
             having = [name for name, kind in STRUCTURES.items() if kind.size_argument == argument]
             raise ArgumentError(
                 f"The structure {self.structure!r} has no {argument}. Leave it out, or use "
@@ -146,3 +116,29 @@ class MvT(EllipticalFamily):
     """
 
     shape_links = {"nu": Log(shift=2)}
+
+
+def structure_of(family: EllipticalFamily) -> type[Structure]:
+    """The class of a family's structure."""
+    return STRUCTURES[family.structure]
+
+
+def is_automatic(family: EllipticalFamily) -> bool:
+    """Whether the data choose the band or rank."""
+    return "auto" in (family.band, family.rank)
+
+
+def sizes_of(family: EllipticalFamily, dimension: int, largest: int) -> range:
+    """The bands or ranks to consider for so many components; "auto" stops at `largest`."""
+    if is_automatic(family):
+        return range(min(largest, dimension - 1) + 1)
+    argument = structure_of(family).size_argument
+    size = family.rank if family.band is None else family.band
+    if size is None:
+        size = min(1, dimension - 1) if argument == "rank" else dimension - 1
+    if size >= dimension:
+        raise ArgumentError(
+            f"{argument}={size} is out of range for {dimension} components. "
+            f"Use 0 to {dimension - 1}, or 'auto'."
+        )
+    return range(size, size + 1)

@@ -82,6 +82,11 @@ class StudentTail(NormalTail):
         return 1 / (self._total * (self._total + 2))
 
 
+def tail_of(dimension: int, nu: Array | None) -> NormalTail:
+    """The t, or without `nu` the normal."""
+    return NormalTail(dimension) if nu is None else StudentTail(dimension, nu)
+
+
 def _log_gamma_ratio(x: Array, h: float) -> Array:
     """log Γ(x + h) − log Γ(x) − h·log x, without cancellation for large x."""
     direct = special.gammaln(x + h) - special.gammaln(x) - h * np.log(x)

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gamlss_mv.families.links import Link, get_link, plain_settings, resolve_links
+from gamlss_mv.families.link_registry import get_link, link_state, resolve_links
+from gamlss_mv.families.links import Link, plain_settings
 from gamlss_mv.families.univariate import differences, integration, search
 from gamlss_mv.families.univariate.guards import GUARDS, Parameters
 from gamlss_mv.support.arrays import Array
@@ -323,24 +324,8 @@ class Family:
 
     # Identity
 
-    def to_state(self) -> dict[str, Any]:
-        """Return what `family_from_state` needs, as JSON values.
-
-        Examples
-        --------
-        >>> from gamlss_mv import Normal
-        >>> Normal().to_state()["family"]
-        'NO'
-        """
-        return {
-            "family": self.code,
-            "custom": not _is_built_in(type(self)),
-            "links": {name: link.to_state() for name, link in self.links.items()},
-            "settings": plain_settings(self),
-        }
-
     def __eq__(self, other: Any) -> bool:
-        return type(self) is type(other) and self.to_state() == other.to_state()
+        return type(self) is type(other) and family_state(self) == family_state(other)
 
     def __hash__(self) -> int:
         return hash(type(self))
@@ -356,6 +341,16 @@ class Family:
             arguments["links"] = changed
         listed = ", ".join(f"{key}={value!r}" for key, value in arguments.items())
         return f"{type(self).__name__}({listed})"
+
+
+def family_state(family: Family) -> dict[str, Any]:
+    """Return what `family_from_state` needs, as JSON values."""
+    return {
+        "family": family.code,
+        "custom": not _is_built_in(type(family)),
+        "links": {name: link_state(link) for name, link in family.links.items()},
+        "settings": plain_settings(family),
+    }
 
 
 def _is_built_in(definition: Any) -> bool:

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gamlss_mv.families.links import link_from_state
-from gamlss_mv.families.univariate.base import Family
+from gamlss_mv.families.link_registry import link_from_state
+from gamlss_mv.families.univariate.base import Family, family_state
 from gamlss_mv.support.errors import ArgumentError, StorageError, suggestion
 
 FAMILIES: dict[str, type[Family]] = {}
@@ -34,10 +34,10 @@ def get_family(family: Any) -> Family:
 
 
 def family_from_state(state: Mapping[str, Any], custom: Any = None) -> Family:
-    """Rebuild a family from `Family.to_state`. One with the user's code comes from `custom`."""
+    """Rebuild a family from `family_state`. One with the user's code comes from `custom`."""
     if custom is not None:
         family = get_family(custom)
-        if family.to_state() != state:
+        if family_state(family) != state:
             raise StorageError(
                 f"The family {family!r} differs in its name, links or settings from the one that "
                 f"was saved: {state!r:.600}."

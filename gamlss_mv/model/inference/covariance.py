@@ -162,10 +162,8 @@ def _gaps(layout: Layout, state: State, information: Array) -> tuple[dict[str, A
     shrunk = np.zeros(layout.size, dtype=bool)
     for name in shrunk_parameters(layout):
         shrunk[layout.coefs[name]] = True
-    aliased, bound = (
-        identification.aliased(layout, state),
-        identification.at_bound(layout, state.coef),
-    )
+    aliased = identification.aliased(layout, state)
+    bound = identification.at_bound(layout, state.coef)
     capped = identification.at_cap(layout, state, information)
     turning, pinned = identification.rotations(layout, state.coef)
     unselected = shrunk & layout.terms.penalised & (state.coef == 0)

@@ -6,8 +6,7 @@ They follow Vehtari, Gelman, Simpson, Carpenter and Bürkner's rank-normalised d
 import numpy as np
 from scipy import special
 
-from gamlss_mv.forecast.checks import row_chunks
-from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.arrays import Array, row_chunks
 
 
 def diagnose(draws: Array) -> tuple[Array, Array]:

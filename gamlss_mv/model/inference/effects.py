@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from gamlss_mv.forecast.checks import as_count, as_level, row_chunks
 from gamlss_mv.formula import as_frame
+from gamlss_mv.formula.syntax import spelling
 from gamlss_mv.model.blueprint import Blueprint
 from gamlss_mv.model.inference.covariance import Covariance
-from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.errors import ArgumentError, require_choice, suggestion
+from gamlss_mv.support.arguments import as_count, as_flag, as_level
+from gamlss_mv.support.arrays import Array, row_chunks
+from gamlss_mv.support.errors import ArgumentError, suggestion
 
 FURTHER_POINTS = 7  # For each numeric variable after the first.
 MOST_GRID_ROWS = 1_000_000
@@ -42,7 +43,7 @@ def term_grid(
     intercept: bool,
 ) -> TermGrid:
     """Evaluate a term's columns. The arguments are those of `term_effects`."""
-    require_choice("intercept", intercept, (False, True))
+    intercept = as_flag(intercept, "intercept")
     if not isinstance(term, str):
         raise ArgumentError(f"term must be the name of a term, such as 's(x)', not {term!r}.")
     layout = blueprint.layout(size)
@@ -50,7 +51,7 @@ def term_grid(
     position = int(layout.ids[number])
     own = blueprint.design.elements[position]
     names = [*own.terms, *(smooth.label for smooth in own.smooths)]
-    term = next((name for name in names if _plain(name) == _plain(term)), term)
+    term = next((name for name in names if spelling(name) == spelling(term)), term)
     if own.intercept >= 0 and term == own.terms[own.intercept]:
         raise ArgumentError("The intercept has no variable to vary. confint() gives its interval.")
     if at is None or isinstance(at, Mapping):
@@ -60,10 +61,8 @@ def term_grid(
         grid = as_frame(at)
     positions, columns = blueprint.design.term_columns(position, term, grid)
     if intercept and own.intercept >= 0:
-        positions, columns = (
-            np.append(positions, own.intercept),
-            np.vstack([columns, [1] * len(grid)]),
-        )
+        positions = np.append(positions, own.intercept)
+        columns = np.vstack([columns, [1] * len(grid)])
     return TermGrid(grid, layout.columns.start[number] + positions, columns.T)
 
 
@@ -119,7 +118,3 @@ def _place(name: str, term: str) -> int:
     """Where a variable first stands in a term as a word of its own."""
     word = re.search(rf"(?<!\w){re.escape(name)}(?![\w(=])", term)
     return word.start() if word else len(term)
-
-
-def _plain(term: str) -> str:
-    return term.replace(" ", "").replace("`", "").replace('"', "'")

@@ -6,18 +6,16 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from gamlss_mv.forecast.checks import as_level
 from gamlss_mv.model import tables
-from gamlss_mv.model.blueprint import Blueprint
+from gamlss_mv.model.blueprint import KEYS, Blueprint
 from gamlss_mv.model.inference import effects
 from gamlss_mv.model.inference.covariance import Covariance, covariance
 from gamlss_mv.model.inference.posterior import Posterior
 from gamlss_mv.model.inference.sampler import sample
 from gamlss_mv.model.inference.wald import wald_table
 from gamlss_mv.model.learning import Knowledge
+from gamlss_mv.support.arguments import as_level
 from gamlss_mv.support.errors import ArgumentError
-
-KEYS = ["parameter", "element", "term"]
 
 
 class InferenceMethods:

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from gamlss_mv.forecast import Forecast, SampleForecast
-from gamlss_mv.forecast.checks import as_count, as_generator, as_level, row_chunks
 from gamlss_mv.model import prediction
 from gamlss_mv.model.blueprint import Blueprint
 from gamlss_mv.model.inference import effects, identification
 from gamlss_mv.model.inference.covariance import covariance
 from gamlss_mv.model.inference.diagnostics import diagnose
 from gamlss_mv.model.learning import Knowledge
-from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.arguments import as_count, as_generator, as_level
+from gamlss_mv.support.arrays import Array, row_chunks
 from gamlss_mv.support.extras import import_extra
 from gamlss_mv.support.report import Report, Table
 

@@ -3,7 +3,11 @@
 from dataclasses import replace
 from typing import Any
 
-from gamlss_mv.families.multivariate.family import EllipticalFamily
+from gamlss_mv.families.multivariate.family import (
+    EllipticalFamily,
+    is_automatic,
+    structure_of,
+)
 from gamlss_mv.formula import Element, as_frame
 from gamlss_mv.formula.terms import parse_terms
 from gamlss_mv.model.blueprint import Blueprint
@@ -26,8 +30,8 @@ def selected_specification(blueprint: Blueprint, known: Knowledge, data: Any) ->
         if formula != "~ 0" or equation.parameter != "dependence":
             entries.append(Entry(replace(equation, formula=formula), position))
     family = spec.family
-    if isinstance(family, EllipticalFamily) and family.automatic:
-        size = {str(family.kind.size_argument): known.size}
+    if isinstance(family, EllipticalFamily) and is_automatic(family):
+        size = {str(structure_of(family).size_argument): known.size}
         family = type(family)(family.structure, links=family.links, **size)
     return replace(spec, family=family, entries=entries, penalties=dict.fromkeys(spec.penalties))
 

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gamlss_mv.fitting.layout import Layout
-from gamlss_mv.forecast.checks import as_count, as_generator
-from gamlss_mv.model.blueprint import Blueprint
+from gamlss_mv.model.blueprint import KEYS, Blueprint
 from gamlss_mv.model.inference import identification
 from gamlss_mv.model.inference.chain import Chain, sampled_smooths
 from gamlss_mv.model.inference.evidence import shrunk_parameters
@@ -16,6 +15,7 @@ from gamlss_mv.model.inference.matching import same_rows
 from gamlss_mv.model.inference.moves import Block, plan_moves
 from gamlss_mv.model.inference.posterior import Posterior
 from gamlss_mv.model.learning import Knowledge
+from gamlss_mv.support.arguments import as_count, as_generator
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError, ConvergenceWarning, require_choice
 from gamlss_mv.support.progress import progress_bar
@@ -50,10 +50,8 @@ def sample(
     moves = plan_moves(layout, free)
     blocks, smooths = [b for move in moves for b in move.blocks], sampled_smooths(layout, state)
 
-    coefs, variances = (
-        np.empty((chains, draws, layout.size)),
-        np.empty((chains, draws, len(smooths))),
-    )
+    coefs = np.empty((chains, draws, layout.size))
+    variances = np.empty((chains, draws, len(smooths)))
     accepted = np.zeros((chains, len(blocks)))
     progress = blueprint.spec.progress if progress is None else progress
     bar = progress_bar(progress, "Sampling", chains * (warmup + draws * thin), " iterations")
@@ -131,4 +129,4 @@ def _smooth_names(blueprint: Blueprint, layout: Layout) -> pd.DataFrame:
         for number in layout.ids
         for smooth in design.elements[number].smooths
     ]
-    return pd.DataFrame(rows, columns=["parameter", "element", "term"])
+    return pd.DataFrame(rows, columns=KEYS)

@@ -5,9 +5,10 @@ from dataclasses import asdict
 from typing import Any
 
 from gamlss_mv.families.copula import GaussianCopula
-from gamlss_mv.families.links import link_from_state
+from gamlss_mv.families.link_registry import link_from_state, link_state
 from gamlss_mv.families.multivariate.family import EllipticalFamily, MvNormal, MvT
 from gamlss_mv.families.univariate import family_from_state
+from gamlss_mv.families.univariate.base import family_state
 from gamlss_mv.fitting.control import Control
 from gamlss_mv.formula import Design, Responses
 from gamlss_mv.formula.syntax import column_of
@@ -88,15 +89,15 @@ def _plain(label: Any) -> Any:
 
 def _write_family(family: AnyFamily) -> dict[str, Any]:
     if isinstance(family, GaussianCopula):
-        return {"kind": "copula", "margin": family.margin.to_state(), "sparse": family.sparse}
+        return {"kind": "copula", "margin": family_state(family.margin), "sparse": family.sparse}
     if not isinstance(family, EllipticalFamily):
-        return {"kind": "univariate", "margin": family.to_state()}
+        return {"kind": "univariate", "margin": family_state(family)}
     return {
         "kind": "MvT" if "nu" in family.parameters else "MvNormal",
         "structure": family.structure,
         "band": family.band,
         "rank": family.rank,
-        "links": {name: link.to_state() for name, link in family.links.items()},
+        "links": {name: link_state(link) for name, link in family.links.items()},
     }
 
 

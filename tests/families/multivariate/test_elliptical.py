@@ -9,6 +9,7 @@ from textbook import STRUCTURES, dependence_keys, draw, log_density, scale_matri
 
 from gamlss_mv import ArgumentError, MvNormal, MvT
 from gamlss_mv.families.multivariate.elliptical import Elliptical
+from gamlss_mv.families.multivariate.family import structure_of
 from gamlss_mv.families.multivariate.scale import DenseScale, concat_scales
 from gamlss_mv.families.multivariate.structure import Pattern
 from gamlss_mv.families.multivariate.tails import StudentTail
@@ -34,7 +35,9 @@ def setting(structure, tail, n=5, dimension=4, seed=0, marginal=False, varying=T
         theta["nu"] = values(3, 9, 1)
     scale = scale_matrices(structure, theta["sigma"].T, theta["dependence"].T, keys)
     y = draw(rng, theta["mu"].T, scale, theta["nu"][0] if tail is MvT else None).T.copy()
-    likelihood = Elliptical(family.kind, Pattern(dimension, tuple(keys)), family.links, marginal)
+    likelihood = Elliptical(
+        structure_of(family), Pattern(dimension, tuple(keys)), family.links, marginal
+    )
     return likelihood, y, theta, scale
 
 

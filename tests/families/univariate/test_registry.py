@@ -6,6 +6,7 @@ import pytest
 
 from gamlss_mv.families.links import Log
 from gamlss_mv.families.univariate import Binomial, Normal, StudentT, family_from_state, get_family
+from gamlss_mv.families.univariate.base import family_state
 from gamlss_mv.families.univariate.registry import FAMILIES
 from gamlss_mv.support.errors import ArgumentError, StorageError
 
@@ -41,14 +42,14 @@ def test_suggests_the_close_name():
     ids=repr,
 )
 def test_survives_json_and_pickle(family):
-    again = family_from_state(json.loads(json.dumps(family.to_state())))
+    again = family_from_state(json.loads(json.dumps(family_state(family))))
     assert again == family == pickle.loads(pickle.dumps(family))
     assert again.known == family.known
 
 
 @pytest.mark.parametrize("family", [OwnNormal(), Normal(links={"sigma": OwnLog()})])
 def test_own_code_must_be_passed_again(family):
-    state = json.loads(json.dumps(family.to_state()))
+    state = json.loads(json.dumps(family_state(family)))
     assert family_from_state(state, custom=family) is family
     with pytest.raises(StorageError, match="custom (family OwnNormal|link OwnLog)"):
         family_from_state(state)
@@ -60,7 +61,7 @@ def test_own_code_must_be_passed_again(family):
 @pytest.mark.parametrize("value", [None, "x", [1], {"x": 1}])
 def test_damaged_state_is_refused(key, value):
     with pytest.raises(StorageError):
-        family_from_state({**Normal().to_state(), key: value})
+        family_from_state({**family_state(Normal()), key: value})
 
 
 def test_repr_shows_what_differs_from_the_defaults():

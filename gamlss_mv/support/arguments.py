@@ -1,0 +1,71 @@
+"""Checks of plain arguments. Each returns the value in one type, or raises an `ArgumentError`."""
+
+import math
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.errors import ArgumentError
+
+
+def as_count(value: Any, argument: str, least: int = 1, most: float = math.inf) -> int:
+    """Return a whole number from `least` to `most`."""
+    if isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most:
+        return int(value)
+    limits = f"of at least {least}" if math.isinf(most) else f"from {least} to {most}"
+    raise ArgumentError(f"{argument} must be a whole number {limits}, not {value!r}.")
+
+
+def as_number(
+    value: Any, argument: str, low: float = -math.inf, high: float = math.inf, strict: bool = False
+) -> float:
+    """Return a finite number between the bounds, which `strict` excludes."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        result = float(value)
+        if math.isfinite(result) and (low < result < high if strict else low <= result <= high):
+            return result
+    interval = f" in ({low:g}, {high:g})" if strict else f" in [{low:g}, {high:g}]"
+    if math.isinf(high):
+        interval = "" if math.isinf(low) else f" {'above' if strict else 'of at least'} {low:g}"
+    raise ArgumentError(f"{argument} must be a finite number{interval}, not {value!r}.")
+
+
+def as_flag(value: Any, argument: str) -> bool:
+    """Return a bool, refusing all that is merely truthy."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    raise ArgumentError(f"{argument} must be True or False, not {value!r}.")
+
+
+def as_probabilities(values: Any, argument: str) -> Array:
+    """Return a vector of numbers strictly between 0 and 1."""
+    try:
+        probs = np.atleast_1d(np.asarray(values, dtype=float))
+    except (TypeError, ValueError) as error:
+        raise ArgumentError(f"{argument} must be in (0, 1), not {values!r}.") from error
+    if probs.ndim != 1 or not probs.size:
+        raise ArgumentError(f"{argument} must be a number or a list of numbers in (0, 1).")
+    outside = probs[~((probs > 0) & (probs < 1))]
+    if outside.size:
+        hint = f" For {outside[0]:g}%, write {outside[0] / 100:g}." if 1 < outside[0] < 100 else ""
+        raise ArgumentError(f"{argument} must be in (0, 1), not {outside[0]:g}.{hint}")
+    return probs
+
+
+def as_level(level: Any, argument: str = "level") -> float:
+    """Return one number strictly between 0 and 1."""
+    if np.ndim(level):
+        raise ArgumentError(f"{argument} must be one number in (0, 1), not {level!r}.")
+    return float(as_probabilities(level, argument)[0])
+
+
+def as_generator(seed: Any) -> np.random.Generator:
+    """Return the random generator of `seed`."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError) as error:
+        raise ArgumentError(
+            f"seed must be None, a whole number from 0 up or a NumPy Generator, not {seed!r}."
+        ) from error
