@@ -15,7 +15,7 @@ class ConstantCorrelation(Structure):
 
     `dependence` fills a unit lower triangular matrix. Its rows, scaled to length one, are the
     Cholesky factor L of R, so any values give a positive definite correlation matrix. Matrices
-    here have a leading axis of length 1 while all rows share R, and n in stacked forecasts.
+    here have a leading axis of length 1 while all rows share R, and else of length n.
     """
 
     name = "CC"
@@ -77,13 +77,14 @@ class ConstantCorrelation(Structure):
 
     @lazy
     def _slopes(self) -> Array:
-        """Element (i, j) changes R by e_i vᵀ + v e_iᵀ. These are the v, of shape (elements, D)."""
-        factor, i, j = self._factor[0], self.pattern.rows, self.pattern.columns
-        return factor[i, i, None] * (factor.T[j] - factor[i, j, None] * self._correlation[0][i])
+        """Element (i, j) changes R by e_i vᵀ + v e_iᵀ. These are the v, as (elements, D)."""
+        factor, i, j = self._factor, self.pattern.rows, self.pattern.columns
+        explained = factor[:, i, j, None] * self._correlation[:, i]
+        return factor[:, i, i, None] * (factor.transpose(0, 2, 1)[:, j] - explained)
 
     @lazy
     def _solved_slopes(self) -> Array:
-        return self._slopes @ self._inverse[0]
+        return self._slopes @ self._inverse
 
     @lazy
     def log_det(self) -> Array:
@@ -115,27 +116,27 @@ class ConstantCorrelation(Structure):
     def log_det_gradient(self, name: str) -> Array:
         if name == "sigma":
             return -2 / self.sigma
-        own = self._solved_slopes[np.arange(len(self.dependence)), self.pattern.rows]
-        return np.broadcast_to(-2 * own[:, None], self.dependence.shape)
+        own = self._solved_slopes[:, np.arange(len(self.dependence)), self.pattern.rows]
+        return np.broadcast_to(-2 * own.T, self.dependence.shape)
 
     def mahalanobis_gradient(self, name: str, r: Array) -> Array:
         solved = _apply(self._inverse, r / self.sigma)
         if name == "sigma":
             return -2 * r * solved / self.sigma**2
-        return -2 * solved[self.pattern.rows] * (self._slopes @ solved)
+        return -2 * solved[self.pattern.rows] * _apply(self._slopes, solved)
 
     def information(self, coupling: Coupling, r: Array, u: Array | float) -> Array:
         a, b, rows = coupling.a, coupling.b, self.pattern.rows
-        inverse, slopes, solved = self._inverse[0], self._slopes, self._solved_slopes
+        inverse, slopes, solved = self._inverse, self._slopes, self._solved_slopes
         if coupling.second == "sigma":
-            of_logs = (a == b) + inverse[a, b] * self._correlation[0][a, b]
-            return of_logs[:, None] / (self.sigma[a] * self.sigma[b])
+            of_logs = (a == b) + inverse[:, a, b] * self._correlation[:, a, b]
+            return of_logs.T / (self.sigma[a] * self.sigma[b])
         if coupling.first == "sigma":
-            of_logs = inverse[a, rows[b]] * slopes[b, a] + (a == rows[b]) * solved[b, a]
-            return of_logs[:, None] / self.sigma[a]
-        entries = inverse[rows[a], rows[b]] * (solved @ slopes.T)[a, b]
-        entries += solved[a, rows[b]] * solved[b, rows[a]]
-        return np.broadcast_to(entries[:, None], (len(a), r.shape[1]))
+            of_logs = inverse[:, a, rows[b]] * slopes[:, b, a] + (a == rows[b]) * solved[:, b, a]
+            return of_logs.T / self.sigma[a]
+        entries = inverse[:, rows[a], rows[b]] * (solved @ slopes.transpose(0, 2, 1))[:, a, b]
+        entries += solved[:, a, rows[b]] * solved[:, b, rows[a]]
+        return np.broadcast_to(entries.T, (len(a), r.shape[1]))
 
 
 def _apply(matrices: Array, vectors: Array) -> Array:

@@ -140,6 +140,17 @@ def test_multivariate_covariance_matches_scipy(tail, structure):
     assert_same_covariance(fit.vcov(kind="sandwich"), inverse @ scores.T @ scores @ inverse, 1e-3)
 
 
+@pytest.mark.parametrize("structure", ["MCD", "CD", "AR1", "CC"])
+def test_errors_from_few_rows_equal_those_from_the_rows_repeated(structure):
+    """Small chunks are differenced in stacks, within which even CC's correlations vary by row."""
+    data = vectors(n=60)
+    few, many = (
+        mvgamlss(f"{ABC} ~ x", family=MvNormal(structure), data=pd.concat([data] * times))
+        for times in (1, 25)
+    )
+    assert_allclose(errors(few), 5 * errors(many), rtol=1e-4)
+
+
 def test_marginal_means_get_the_sandwich_of_their_estimating_equations():
     data = vectors(300, 2)
     fit = mvgamlss("cbind(a, b) ~ x", family=MvT(), mean_fit="marginal", data=data)
