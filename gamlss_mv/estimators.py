@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,15 @@ from gamlss_mv.formula import as_frame
 from gamlss_mv.formula.rows import read_weights
 from gamlss_mv.formula.syntax import sides
 from gamlss_mv.model.fitted import FittedModel
+from gamlss_mv.solvers.penalties import ElasticNet, get_penalty
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.errors import DataError, FormulaError, GamlssError, require_choice
+from gamlss_mv.support.errors import (
+    ArgumentError,
+    DataError,
+    FormulaError,
+    GamlssError,
+    require_choice,
+)
 from gamlss_mv.support.extras import import_extra
 
 import_extra("sklearn", "sklearn")
@@ -179,6 +187,26 @@ class _Regressor(RegressorMixin, BaseEstimator):
         if not np.isfinite(means).all():
             raise DataError("A forecast has no finite mean, so no R². Use score_by='loglik'.")
         return float(r2_score(values[used], means, sample_weight=weights[used]))
+
+    def set_params(self, **params: Any) -> Any:
+        """Set arguments, or parts of a penalty or control object as in `penalty__lam`.
+
+        Examples
+        --------
+        >>> from gamlss_mv import GamlssRegressor
+        >>> GamlssRegressor(penalty="lasso").set_params(penalty__lam=0.1).penalty
+        Lasso(lam=0.1)
+        """
+        super().set_params(**{key: value for key, value in params.items() if "__" not in key})
+        for key in [key for key in params if "__" in key]:
+            name, _, part = key.partition("__")
+            owner = self.get_params(deep=False).get(name)
+            owner = get_penalty(owner) if name == "penalty" and isinstance(owner, str) else owner
+            if not isinstance(owner, ElasticNet | Control):
+                raise ArgumentError(f"{key} cannot be set in {owner!r}. Set {name} as a whole.")
+            require_choice(f"A part of {name}", part, [f.name for f in fields(owner) if f.init])
+            setattr(self, name, replace(owner, **{part: params[key]}))
+        return self
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "model_")

@@ -104,6 +104,14 @@ def test_partial_fit_is_update_and_matches_responses_by_name(rows):
     assert estimator.fit(X[:100], y[:100]).model_.nobs == 100
 
 
+def test_parts_of_a_penalty_can_be_searched():
+    estimator = MvGamlssRegressor(penalty=Lasso(criterion="aic"), family=MvT())
+    assert clone(estimator).set_params(penalty__lam=0.1).penalty == Lasso(criterion="aic", lam=0.1)
+    for key, message in (("penalty__lamb", "Did you mean 'lam'"), ("family__band", "as a whole")):
+        with pytest.raises(ArgumentError, match=message):
+            estimator.set_params(**{key: 1})
+
+
 def test_a_parallel_search_over_a_pipeline_finds_the_spread(rows):
     X, y, _ = rows
     scaler = make_column_transformer(

@@ -40,6 +40,7 @@ class Advice(NamedTuple):
     names: list[Any] | None
     labels: Labels | None
     univariate: bool
+    rows: pd.Index | None = None  # The index of those experts that have one.
 
 
 def read_first(experts: Any, y: Any, probs: Any) -> tuple[Layout, Array, Array, Labels]:
@@ -57,14 +58,14 @@ def read_first(experts: Any, y: Any, probs: Any) -> tuple[Layout, Array, Array, 
         named_marginals=names is not None,
     )
     values, labels = _fit_to_layout(advice, layout, 0)
-    return layout, values, *read_observations(y, labels, layout, advice.labels is None)
+    return layout, values, *read_observations(y, labels, layout, advice)
 
 
 def read_more(experts: Any, y: Any, layout: Layout, step: int) -> tuple[Array, Array, Labels]:
     """Return further experts, observations and labels, in the order of `layout`."""
     advice = _read_advice(experts, layout.probs, layout)
     values, labels = _fit_to_layout(advice, layout, step)
-    return values, *read_observations(y, labels, layout, advice.labels is None)
+    return values, *read_observations(y, labels, layout, advice)
 
 
 def read_experts(experts: Any, layout: Layout, step: int) -> tuple[Array, Labels]:
@@ -85,14 +86,16 @@ def read_probs(probs: Any) -> Array:
 
 
 def read_observations(
-    y: Any, labels: Labels, layout: Layout, adopt_index: bool
+    y: Any, labels: Labels, layout: Layout, advice: Advice
 ) -> tuple[Array, Labels]:
     """Return `y` as (T, D), and the labels, with the index of `y` if the experts had none."""
     n_steps, n_marginals, y = len(labels.index), len(labels.names), _unmask(y)
-    if adopt_index:
+    if advice.labels is None:
         if isinstance(y, pd.DataFrame) or (isinstance(y, pd.Series) and n_marginals == 1):
             if len(y) != n_steps:
                 raise DataError(f"y has {len(y)} rows but the experts have {n_steps} steps.")
+            if advice.rows is not None:
+                require_same_index(y.index, advice.rows, "y", "the experts")
             labels = replace(labels, index=y.index)
         if not layout.named_marginals and not isinstance(y, Mapping):
             y = as_numbers(y, "y")
@@ -173,13 +176,15 @@ def _stack(experts: dict[Any, Any], probs: Array) -> Advice:
     """Put Forecasts, or arrays of quantiles, side by side."""
     if not experts:
         raise DataError("experts is empty. Pass at least one.")
-    labels, univariate = None, True
+    labels, rows, univariate = None, None, True
     parts: list[Array] = []
     for name, expert in experts.items():
         what = f"expert {name!r}"
+        if isinstance(expert, Forecast | pd.DataFrame):
+            rows = expert.index if rows is None else rows
+            require_same_index(expert.index, rows, what, "the first forecast")
         if isinstance(expert, Forecast):
             labels = labels or expert.labels
-            require_same_index(expert.index, labels.index, what, "the first forecast")
             part = expert.quantile(probs)
         else:
             part = as_numbers(_unmask(expert), what)
@@ -197,7 +202,7 @@ def _stack(experts: dict[Any, Any], probs: Array) -> Advice:
                 f"The {what} has the shape {part.shape}, but the first has {parts[0].shape}."
             )
         parts.append(part)
-    return Advice(np.stack(parts, axis=-1), list(experts), labels, univariate)
+    return Advice(np.stack(parts, axis=-1), list(experts), labels, univariate, rows)
 
 
 def _fit_to_layout(advice: Advice, layout: Layout, step: int) -> tuple[Array, Labels]:
@@ -213,7 +218,8 @@ def _fit_to_layout(advice: Advice, layout: Layout, step: int) -> tuple[Array, La
             f"experts has (marginals, probs, experts) = {values.shape[1:]}, but the combination "
             f"has {layout.shape}. Give an absent expert NaN."
         )
-    labels = labels or Labels(pd.RangeIndex(step, step + len(values)), layout.marginals)
+    rows = pd.RangeIndex(step, step + len(values)) if advice.rows is None else advice.rows
+    labels = labels or Labels(rows, layout.marginals)
     labels = replace(labels, univariate=layout.univariate)
     values = np.require(values, float, ["C", "W", "A"])  # Other kinds would compile anew.
     _require_moderate(values, labels, layout)

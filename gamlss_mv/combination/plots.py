@@ -37,6 +37,7 @@ def draw_weights(
     elif over != "probability" and len(layout.probs) > 1:
         notes.append("mean over probabilities")
     lines = weights.mean(axis=tuple(i for i, name in enumerate(AXES) if name != over))
+    lines[~lines.any(axis=1)] = np.nan  # Where all experts sleep there are no weights.
 
     ax = get_axes(ax)
     if over == "probability":
@@ -50,7 +51,7 @@ def draw_weights(
     marker = "o" if len(x) <= MOST_MARKERS else None
     for k, name in enumerate(layout.experts):
         ax.plot(x, lines[:, k], label=plain(name), marker=marker, markersize=3, **line_style(k))
-    if lines.min() >= 0:
+    if not (lines < 0).any():
         ax.set_ylim(bottom=0)
     title = "Weights" if over == "time" else "Latest weights"
     ax.set_title(plain(f"{title} ({', '.join(notes)})" if notes else title))

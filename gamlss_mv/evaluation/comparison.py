@@ -1,5 +1,6 @@
 """Mean scores of several models, and tests of their differences."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from itertools import permutations
 from typing import Any
@@ -7,10 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gamlss_mv.evaluation.scoring import CRPS_GRID
 from gamlss_mv.evaluation.significance import diebold_mariano
 from gamlss_mv.forecast.checks import as_numbers
 from gamlss_mv.support.arguments import as_count
 from gamlss_mv.support.errors import ArgumentError, DataError, require_choice
+from gamlss_mv.support.partitions import is_dask_frame
 from gamlss_mv.support.report import Report, Table
 
 
@@ -101,6 +104,13 @@ def compare(
     notes[0] += f" (of {longest})." if n_rows < longest else "."
     if left_out:
         notes.append(f"Left out, as not every model has them: {', '.join(left_out)}.")
+    grids = {str(getattr(table, "attrs", {}).get(CRPS_GRID)) for table in scores.values()}
+    if len(grids) > 1 and any(rule.startswith("crps") for rule in chosen):
+        notes.append(
+            "The CRPS values are not alike: some come from a grid of quantiles. Score all models "
+            "on that grid, as in score(forecast, y, probs=pool.probs)."
+        )
+        warnings.warn(notes[-1], UserWarning, stacklevel=2)
     if np.isinf(values).any():
         notes.append("Some scores are infinite. Their tests are left blank.")
 
@@ -120,6 +130,7 @@ def compare(
 
 
 def _as_scores(name: Any, table: Any) -> pd.DataFrame:
+    table = table.compute() if is_dask_frame(table) else table
     if not isinstance(table, pd.DataFrame):
         if not isinstance(table, pd.Series | np.ndarray | list) or np.ndim(table) != 1:
             raise ArgumentError(
@@ -143,10 +154,13 @@ def _shared_rules(frames: dict[Any, pd.DataFrame], rules: Any) -> tuple[list[str
         raise DataError(f"The models have no rule in common. They have {held}.")
     if rules is None:
         return shared, [rule for rule in every if rule not in shared]
-    chosen = list(dict.fromkeys([rules] if isinstance(rules, str) else rules))
-    for rule in chosen or [""]:
-        require_choice("A rule that all models have", rule, shared)
-    return chosen, []
+    chosen: list[str] = []
+    for rule in list([rules] if isinstance(rules, str) else rules) or [""]:
+        by_component = [name for name in shared if name.startswith(f"{rule} ")]
+        if rule in shared or not by_component:
+            require_choice("A rule that all models have", rule, shared)
+        chosen += [rule] if rule in shared else by_component
+    return list(dict.fromkeys(chosen)), []
 
 
 def _aligned(frames: dict[Any, pd.DataFrame]) -> list[pd.DataFrame]:

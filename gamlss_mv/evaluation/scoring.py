@@ -8,10 +8,10 @@ import pandas as pd
 
 from gamlss_mv.evaluation.inputs import require_forecast
 from gamlss_mv.evaluation.joint_rules import energy_of_row, moment_score, variogram_of_row
-from gamlss_mv.evaluation.marginal_rules import crps_ensemble
-from gamlss_mv.forecast import Forecast, SampleForecast, UnavailableError
+from gamlss_mv.evaluation.marginal_rules import crps_ensemble, crps_quantiles
+from gamlss_mv.forecast import Forecast, QuantileForecast, SampleForecast, UnavailableError
 from gamlss_mv.forecast.partitioned import PartitionedForecast
-from gamlss_mv.support.arguments import as_count, as_generator
+from gamlss_mv.support.arguments import as_count, as_generator, as_probabilities
 from gamlss_mv.support.arrays import Array, row_chunks
 from gamlss_mv.support.errors import ArgumentError, require_choice
 from gamlss_mv.support.parallel import thread_count, thread_map
@@ -21,6 +21,7 @@ RULES = (*MARGINAL_RULES, "ls", "es", "vs05", "vs1", "dss")
 VARIOGRAM_ORDERS = {"vs05": 0.5, "vs1": 1.0}
 # Pairs beyond this many a draw would cost much, and take little off the sampling error.
 ENERGY_PARTNERS = 50
+CRPS_GRID = "crps_probs"  # In a table's `attrs`, if its CRPS is from quantiles.
 MOST_THREADS = 8  # Each thread holds a chunk of draws.
 
 
@@ -32,6 +33,7 @@ def score(
     size: int = 2500,
     seed: Any = 0,
     per_component: bool = False,
+    probs: Any = None,
 ) -> pd.DataFrame:
     """Score a forecast against observations. Lower is better for every rule.
 
@@ -51,6 +53,9 @@ def score(
     seed : int or Generator
     per_component : bool
         Give "se", "ae" and "crps" for each component, under the columns (rule, component).
+    probs : array, optional
+        Take "crps" as twice the mean pinball loss at these probabilities. A combination's
+        forecast always does so, at its own: pass those to score its rivals alike.
 
     Returns
     -------
@@ -69,16 +74,19 @@ def score(
     """
     if isinstance(forecast, PartitionedForecast):
         options = {"rules": rules, "size": size, "seed": seed, "per_component": per_component}
-        return forecast.map_partitions(score, y, **options)
+        return forecast.map_partitions(score, y, probs=probs, **options)
     require_forecast(forecast)
     wanted = _wanted_rules(rules, len(forecast.names), per_component)
     size, rng = as_count(size, "size", least=2), as_generator(seed)
     observed = forecast.observations(y)
+    if probs is None and isinstance(forecast, QuantileForecast):
+        probs = forecast.probs
+    probs = None if probs is None else as_probabilities(probs, "probs")
     scores: dict[str, Array] = {}
     from_draws = []
     for rule in wanted:
         try:
-            values = _without_draws(rule, forecast, observed)
+            values = _without_draws(rule, forecast, observed, probs)
             if values is None:
                 forecast[:0].sample(1, seed=0)  # Raises if there is nothing to draw from.
                 from_draws.append(rule)
@@ -92,10 +100,14 @@ def score(
     given = [rule for rule in wanted if rule in scores]
     if per_component:
         columns = pd.MultiIndex.from_product([given, forecast.names], names=["rule", "component"])
-        return pd.DataFrame(np.hstack([scores[rule] for rule in given]), forecast.index, columns)
-    for rule in set(given) & set(MARGINAL_RULES):
-        scores[rule] = scores[rule].mean(axis=1)
-    return pd.DataFrame({rule: scores[rule] for rule in given}, forecast.index)
+        table = pd.DataFrame(np.hstack([scores[rule] for rule in given]), forecast.index, columns)
+    else:
+        for rule in set(given) & set(MARGINAL_RULES):
+            scores[rule] = scores[rule].mean(axis=1)
+        table = pd.DataFrame({rule: scores[rule] for rule in given}, forecast.index)
+    if probs is not None:
+        table.attrs[CRPS_GRID] = probs.round(12).tolist()
+    return table
 
 
 def _wanted_rules(rules: Any, dimension: int, per_component: bool) -> list[str]:
@@ -116,7 +128,7 @@ def _wanted_rules(rules: Any, dimension: int, per_component: bool) -> list[str]:
     return list(dict.fromkeys(wanted))
 
 
-def _without_draws(rule: str, forecast: Forecast, y: Array) -> Array | None:
+def _without_draws(rule: str, forecast: Forecast, y: Array, probs: Array | None) -> Array | None:
     """Return the scores, (n, D) for a marginal rule and else (n,), or None if they need draws."""
 
     def matrix(labelled: Any) -> Array:
@@ -135,6 +147,8 @@ def _without_draws(rule: str, forecast: Forecast, y: Array) -> Array | None:
             cov = forecast[rows].cov().reshape(-1, dimension, dimension)
             result[rows] = moment_score(errors[rows], cov)
         return result
+    if rule == "crps" and probs is not None:
+        return crps_quantiles(y, forecast.quantile(probs).reshape(*y.shape, len(probs)), probs)
     if rule == "crps":
         try:
             return matrix(forecast.crps(y))

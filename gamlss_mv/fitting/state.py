@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gamlss_mv.fitting.layout import Layout, Stage
+from gamlss_mv.solvers.smoothing import dispersion
 from gamlss_mv.solvers.system import Quadratic, Tuning
 from gamlss_mv.support.arrays import Array
 
@@ -45,6 +46,14 @@ class State:
     @property
     def edf(self) -> float:
         return float(self.tuning.edf.sum())
+
+    def dispersions(self, layout: Layout, edf: Array) -> Array:
+        """By coefficient: the factor that its variance lacks, as a smooth shrinks the residuals."""
+        factors = np.ones(layout.size)
+        for smooth in layout.smooths:
+            if smooth.of_mean is not None:
+                factors[smooth.of_mean] = dispersion(smooth, edf, self.n["mu"])
+        return factors
 
     def quadratic(self, stage: Stage) -> Quadratic:
         """A stage's part of the quadratic."""

@@ -93,6 +93,11 @@ class Design:
         """The code of every factor and response that this design evaluates."""
         return {factor.expression.code for factor in self._plan.factors + self._plan.responses}
 
+    @property
+    def covariate_names(self) -> list[str]:
+        """The columns that the formulas read."""
+        return list(dict.fromkeys(name for name, _ in self._covariates.reader.variables))
+
     def rows(self, data: Any, weights: Any = None) -> Rows:
         """Return the complete rows of `data`, with their responses and weights."""
         frame = as_frame(data)

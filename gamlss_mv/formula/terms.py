@@ -34,6 +34,11 @@ class Term(NamedTuple):
         return ":".join([*multiplier, *map(label_of, self.factors)]) or "Intercept"
 
 
+def unordered(name: str) -> tuple[str, ...]:
+    """What a term's name has in common with those of the same product in another order."""
+    return tuple(sorted(name.split(":")))
+
+
 class Parsed(NamedTuple):
     terms: list[Term]  # In formulaic's order.
     mentioned: list[str]  # The code of every factor, those that "-" removes too.

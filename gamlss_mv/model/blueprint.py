@@ -1,6 +1,7 @@
 """The unchanging side of a model: it joins the formulas' columns to the engine's coefficients."""
 
 from collections.abc import Iterable
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -57,14 +58,22 @@ class Blueprint:
             Columns(start, source, scaling.offsets[numbers]),
             np.where(intercepts >= 0, start[:-1] + intercepts, -1),
             Terms(penalised, low * scaling.scale[source], high * scaling.scale[source]),
-            [
-                Smooth(first + smooth.columns, first + smooth.ridge, smooth.df)
-                for first, element in zip(start, elements, strict=False)
-                for smooth in element.smooths
-            ],
+            self._smooths(numbers, start),
             spec.penalties,
             {name: spec.forget.get(name, 0.0) for name in likelihood.sizes},
         )
+
+    def _smooths(self, numbers: list[int], start: Array) -> list[Smooth]:
+        parameters = [self.design.equations[number].parameter for number in numbers]
+        has_spread = "sigma" in compress(parameters, np.diff(start))
+        smooths = []
+        for number, name, first, last in zip(numbers, parameters, start, start[1:], strict=False):
+            of_mean = slice(first, last) if name == "mu" and has_spread else None
+            smooths += [
+                Smooth(first + smooth.columns, first + smooth.ridge, smooth.df, of_mean)
+                for smooth in self.design.elements[number].smooths
+            ]
+        return smooths
 
     def in_data_units(self, layout: Layout, coef: Array) -> Array:
         """Undo the scaling. The map is linear, and acts on the last axis."""

@@ -12,8 +12,8 @@ from gamlss_mv.formula import as_frame
 from gamlss_mv.model import learning, prediction, storage, tables
 from gamlss_mv.model.blueprint import Blueprint
 from gamlss_mv.model.inference.methods import InferenceMethods
-from gamlss_mv.model.inference.refitting import selected_specification
 from gamlss_mv.model.learning import Knowledge
+from gamlss_mv.model.refitting import same_specification, selected_specification
 from gamlss_mv.model.summary import summarise
 from gamlss_mv.support import archive
 from gamlss_mv.support.errors import ArgumentError, require_choice
@@ -304,7 +304,7 @@ class FittedModel(InferenceMethods):
         >>> bool(fit.refit(weather[700:]).coef()["std_error"].notna().all())
         True
         """
-        spec = selected_specification(self._blueprint, self._known, data)
+        spec = selected_specification(self._blueprint, self._known)
         return FittedModel(*learning.first_fit(spec, data, weights))
 
     def save(self, path: archive.PathLike) -> None:
@@ -325,6 +325,12 @@ class FittedModel(InferenceMethods):
     def fit_again(self, data: Any, weights: Any = None) -> "FittedModel":
         """Fit the same formulas and settings to other rows, from scratch.
 
+        Parameters
+        ----------
+        data : DataFrame
+        weights : str or array, optional
+            The default is the fit's column of weights, if it had one.
+
         Examples
         --------
         >>> from gamlss_mv import datasets, gamlss
@@ -332,4 +338,4 @@ class FittedModel(InferenceMethods):
         >>> gamlss("temp_max ~ temp_min", data=weather).fit_again(weather[:365]).nobs
         365
         """
-        return FittedModel(*learning.first_fit(self._blueprint.spec, data, weights))
+        return FittedModel(*learning.first_fit(same_specification(self._blueprint), data, weights))

@@ -16,7 +16,7 @@ from gamlss_mv.model.inference.evidence import Evidence, first_evidence, later_e
 from gamlss_mv.model.reading import first_rows, later_rows
 from gamlss_mv.model.scaling import column_moments
 from gamlss_mv.model.specification import Specification
-from gamlss_mv.support.errors import ConvergenceWarning, DataError
+from gamlss_mv.support.errors import ArgumentError, ConvergenceWarning, DataError
 from gamlss_mv.support.progress import progress_bar
 
 
@@ -38,6 +38,11 @@ class Knowledge:
 
 def first_fit(spec: Specification, data: Any, weights: Any) -> tuple[Blueprint, Knowledge]:
     """Learn the design from `data`, and fit the model."""
+    if weights is None and spec.weighted_by_array:
+        raise ArgumentError(
+            "The model was fitted with an array of weights, which it does not keep. Pass the "
+            "rows' weights again, or fit it with weights that name a column."
+        )
     design, (rows, nobs, dropped, _) = first_rows(spec, data, weights)
     _require_rows(rows, dropped, 1)
     blueprint = Blueprint(spec, design, *column_moments(rows))

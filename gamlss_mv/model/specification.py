@@ -46,6 +46,7 @@ class Specification:
     penalties: dict[str, ElasticNet | None]
     forget: dict[str, float]
     weights: str | None  # The name of the weights' column.
+    weighted_by_array: bool
     mean_fit: str
     na_action: str
     context: Mapping[str, Any] | None
@@ -90,6 +91,7 @@ class Specification:
             {name: get_penalty(value) for name, value in penalties.items()},
             {name: checked_rate(rate) for name, rate in rates.items()},
             weights if isinstance(weights, str) else None,
+            not isinstance(weights, str | Real | None),
             mean_fit,
             na_action,
             context,

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 MOST_LINES = 70  # With more coefficients than this, like terms of all elements share a line.
 MOST_LINES_PER_PARAMETER = 22
+CROWDED = 0.1  # Smooths with this many degrees of freedom per row bias the spread visibly.
 
 
 def summarise(
@@ -64,7 +65,8 @@ def summarise(
         parts.append(
             Table(f"Choice of the {structure_of(spec.family).size_argument}", model.structure_path)
         )
-    notes = _notes(details, known, covariance, brief)
+    dispersion = known.state.dispersions(layout, known.state.tuning.edf).max(initial=1.0)
+    notes = _notes(details, known, covariance, dispersion, brief)
     return Report(repr(spec.family), [*parts, *(["\n".join(notes)] if notes else [])], coefficients)
 
 
@@ -166,7 +168,7 @@ def _with_placeholder(term: str, label: Any, placeholder: str, once: bool = Fals
 
 
 def _notes(
-    details: pd.DataFrame, known: Knowledge, covariance: Covariance, brief: bool
+    details: pd.DataFrame, known: Knowledge, covariance: Covariance, dispersion: float, brief: bool
 ) -> list[str]:
     notes = []
     aliased = details[details["aliased"]]
@@ -194,6 +196,12 @@ def _notes(
             "Standard errors take the band or rank as given.": len(known.states) > 1,
         }
         notes += [remark for remark, applies in remarks.items() if applies]
+    if dispersion > 1 / (1 - CROWDED):
+        share, bias = 1 - 1 / dispersion, 1 - dispersion**-0.5
+        notes.append(
+            f"A mean with smooths uses {share:.2f} degrees of freedom per row. The spread is "
+            f"fitted to what they leave, and so is about {bias:.0%} too small."
+        )
     if brief:
         notes.append("summary(full=True) and coef() show every coefficient.")
     return notes

@@ -125,7 +125,10 @@ def centiles(
     covariate = as_numbers(data[x], f"Column {x!r}")
     if not np.isfinite(covariate).any():
         raise DataError(f"Column {x!r} holds no value to draw against.")
-    grid = np.linspace(np.nanmin(covariate), np.nanmax(covariate), GRID_POINTS)
+    distinct = np.unique(covariate[np.isfinite(covariate)])
+    grid = np.linspace(distinct[0], distinct[-1], GRID_POINTS)
+    if not (distinct % 1).any():  # Whole numbers may be levels, with nothing in between.
+        grid = distinct[np.linspace(0, len(distinct) - 1, GRID_POINTS).round().astype(int)]
     typical = pd.DataFrame({name: _typical(column) for name, column in data.items()})
     typical[x] = grid
     forecast = fit.predict(typical)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gamlss_mv.evaluation.inputs import require_forecast
-from gamlss_mv.forecast import Forecast
+from gamlss_mv.forecast import Forecast, QuantileForecast
 from gamlss_mv.plots.style import (
     PALETTE,
     get_axes,
@@ -21,6 +21,8 @@ from gamlss_mv.support.arguments import as_probabilities
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError
 
+LEVELS = (0.5, 0.8, 0.95)
+
 
 def fan(
     forecast: Forecast,
@@ -28,7 +30,7 @@ def fan(
     *,
     row: int | None = None,
     component: Any = None,
-    levels: Sequence[float] = (0.5, 0.8, 0.95),
+    levels: Sequence[float] | None = None,
     ax: Any = None,
 ) -> Any:
     """Draw the median and central intervals, across one row's components or along the rows.
@@ -42,7 +44,8 @@ def fan(
         The position of the row to show across its components.
     component : name, optional
         The component to show along the rows. Neither is needed if there is only one of them.
-    levels : sequence of float
+    levels : sequence of float, optional
+        The default is 50%, 80% and 95%, or as much as a combination's quantiles cover.
     ax : Axes, optional
 
     Examples
@@ -51,6 +54,10 @@ def fan(
     >>> fan(*example_forecast(), component="b").get_ylabel()
     'b'
     """
+    if levels is None:
+        held = forecast.probs if isinstance(forecast, QuantileForecast) else np.array([0, 1])
+        covered = round(1 - 2 * max(held[0], 1 - held[-1]), 12)
+        levels = sorted({min(level, covered) if covered > 0 else level for level in LEVELS})
     widest_first = np.sort(as_probabilities(levels, "levels"))[::-1]
     shown, observed, across = _one_line(forecast, y, row, component)
     probs = np.r_[0.5, (1 - widest_first) / 2, (1 + widest_first) / 2]

@@ -9,6 +9,7 @@ from gamlss_mv.support.arrays import Array
 
 # Limits on a smoothing parameter, relative to the trace of its columns' Gram matrix.
 LEAST, FIRST, MOST = 1e-10, 1e-3, 1e4
+MOST_DISPERSION = 100
 
 
 class Smooth(NamedTuple):
@@ -17,13 +18,25 @@ class Smooth(NamedTuple):
     coefs: Array
     ridge: Array
     df: float | None
+    #: The coefficients of its element, if that is a mean whose spread is fitted too.
+    of_mean: slice | None
+
+
+def dispersion(smooth: Smooth, edf: Array, n: float) -> float:
+    """By how much a smooth's weights overstate its information.
+
+    A variance that is fitted to the residuals divides them by n, where REML has n − edf.
+    """
+    if smooth.of_mean is None:
+        return 1.0
+    return 1 / max(1 - edf[smooth.of_mean].sum() / n, 1 / MOST_DISPERSION)
 
 
 class Smoothing:
     """The smooths of one stage. Each of a smooth's ridge coefficients holds the same weight."""
 
     def __init__(self, smooths: Sequence[Smooth]) -> None:
-        smooths = [smooth for smooth in smooths if len(smooth.ridge)]
+        self._smooths = smooths = [smooth for smooth in smooths if len(smooth.ridge)]
         none = np.zeros(0, dtype=np.int64)
         self.ridged = np.concatenate([none, *(smooth.ridge for smooth in smooths)])
         self._all = np.concatenate([none, *(smooth.coefs for smooth in smooths)])
@@ -41,12 +54,13 @@ class Smoothing:
         weights = np.where(ridge[self.ridged] > 0, ridge[self.ridged], FIRST * trace)
         ridge[self.ridged] = np.clip(weights, LEAST * trace, MOST * trace)
 
-    def improve(self, ridge: Array, coef: Array, edf: Array) -> None:
+    def improve(self, ridge: Array, coef: Array, edf: Array, n: float) -> None:
         """Move `ridge` one step towards the REML weights, or the fixed degrees of freedom."""
         shares, tiny = np.clip(edf[self.ridged], 0, 1), 1e-12
         used = self._total(shares) + tiny
-        # Fellner and Schall: λ ← edf/‖β‖².
+        # Fellner and Schall: λ ← dispersion·edf/‖β‖².
         factor = used / (self._total(ridge[self.ridged] * coef[self.ridged] ** 2) + tiny)
+        factor *= [dispersion(smooth, edf, n) for smooth in self._smooths]
         # Newton's method on log edf, whose slope in log λ the shares approximate from above.
         wanted = self._df - (np.bincount(self._owner_of_all, edf[self._all]) - used)
         slope = (self._total(shares * (1 - shares)) + tiny) / used

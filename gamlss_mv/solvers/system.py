@@ -172,7 +172,7 @@ class System:
         for _ in range(effort.smoothing_rounds):
             self.smoothing.limit(tuning.ridge, quadratic.gram[self._ridge_entries])
             self._solve_once(quadratic, solution, tuning, effort, frozen, judge, None)
-            self.smoothing.improve(tuning.ridge, solution.coef, solution.edf)
+            self.smoothing.improve(tuning.ridge, solution.coef, solution.edf, quadratic.n)
 
     def _solve_once(
         self,

@@ -145,3 +145,12 @@ def test_bad_updates():
 def test_bad_arguments(arguments, message):
     with pytest.raises(ArgumentError, match=message):
         combine(EXPERTS, Y, **{"probs": PROBS, **arguments})
+
+
+def test_experts_in_frames_must_share_the_index_of_each_other_and_of_y():
+    y = pd.Series(np.arange(9.0), pd.date_range("2020", periods=9))
+    good = pd.concat([y - 1, y + 1], axis=1)
+    assert combine({"a": good, "b": good + 1}, y, [0.2, 0.8]).index.equals(y.index)
+    for first, observed in ((good[::-1], y), (good, y[::-1])):
+        with pytest.raises(DataError, match="indexes differ"):
+            combine({"a": first, "b": good + 1}, observed, [0.2, 0.8])

@@ -4,7 +4,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from gamlss_mv import GaussianCopula, MvNormal, MvT, gamlss, mvgamlss
-from gamlss_mv.evaluation import backtest, cross_validate, score
+from gamlss_mv.combination import combine
+from gamlss_mv.evaluation import backtest, compare, cross_validate, score
 from gamlss_mv.forecast import concat
 from gamlss_mv.support.errors import DataError, GamlssError
 
@@ -157,3 +158,17 @@ def test_cross_validation_by_folds(average):
 def test_bad_arguments(average, call, message):
     with pytest.raises(GamlssError, match=message):
         call(average)
+
+
+def test_a_pool_and_its_expert_are_compared_on_one_grid(average):
+    forecast, probs = average.predict(DATA), [0.05, 0.5, 0.95]
+    pool = score(combine({"only": forecast}, DATA, probs).forecast(), DATA)
+    with pytest.warns(UserWarning, match="not alike"):
+        compare({"pool": pool, "expert": score(forecast, DATA)})
+    means = compare({"pool": pool, "expert": score(forecast, DATA, probs=probs)}).means["crps"]
+    assert means["pool"] == pytest.approx(means["expert"])
+
+
+def test_scores_per_component_are_compared_by_the_rules_name(average):
+    scores = score(average.predict(DATA), DATA, per_component=True)
+    assert list(compare({"p": scores, "q": 2 * scores}, "crps").means) == ["crps a"]

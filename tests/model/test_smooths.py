@@ -87,7 +87,7 @@ def test_random_intercepts_shrink_as_in_a_mixed_model():
     forecast = gamlss("y ~ s(g, bs='re')", data=data).predict(data)
     means = data.groupby("g").y.transform("mean")
     between = ((means - data.y.mean()) ** 2).sum() / 29
-    shrinkage = 1 - forecast.std().iloc[0] ** 2 / between
+    shrinkage = 1 - ((data.y - means) ** 2).sum() / 270 / between
     assert_allclose(forecast.mean(), data.y.mean() + shrinkage * (means - data.y.mean()), atol=2e-3)
 
 

@@ -4,7 +4,7 @@ import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
-from gamlss_mv import MvNormal, gamlss, mvgamlss, plots
+from gamlss_mv import MvNormal, combine, gamlss, mvgamlss, plots
 from gamlss_mv.evaluation import backtest
 from gamlss_mv.support.errors import GamlssError
 
@@ -76,3 +76,18 @@ def test_term_effects_of_a_smooth_and_a_factor(single):
 def test_centiles_hold_a_factor_at_its_most_frequent_level(single, ax):
     x, curve = line(plots.centiles(single, DATA, "x", probs=[0.9], ax=ax), "90%").get_data()
     assert_allclose(curve, single.predict(pd.DataFrame({"x": x, "g": "q"})).quantile(0.9)[:, 0])
+
+
+def test_numbers_that_stand_for_levels_are_not_interpolated():
+    data = DATA.assign(hour=np.arange(200) % 6)
+    fit = gamlss("a ~ s(hour, bs='re')", data=data)
+    ax = plots.centiles(fit, data, "hour", ax=Figure().subplots())
+    assert set(ax.lines[0].get_xdata()) == set(range(6))
+    ax = plots.term_effect(fit, "mu", "s(hour, bs='re')", ax=Figure().subplots())
+    assert ax.lines[0].get_linestyle() == "None"
+
+
+def test_a_fan_of_a_combination_shows_what_its_quantiles_cover(single, ax):
+    pool = combine({"only": single.predict(DATA)}, DATA, np.arange(1, 20) / 20)
+    plots.fan(pool.forecast(), ax=ax)
+    assert [band.get_label() for band in ax.collections] == ["90%", "80%", "50%"]

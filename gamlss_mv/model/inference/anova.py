@@ -9,7 +9,8 @@ from scipy import special
 
 from gamlss_mv.families.multivariate.family import EllipticalFamily
 from gamlss_mv.formula import Element
-from gamlss_mv.formula.terms import parse_terms
+from gamlss_mv.formula.terms import parse_terms, unordered
+from gamlss_mv.model.inference.covariance import residual_df
 from gamlss_mv.model.inference.evidence import shrunk_parameters
 from gamlss_mv.model.inference.identification import is_low_rank
 from gamlss_mv.model.inference.methods import InferenceMethods
@@ -82,15 +83,13 @@ def _test(small: "FittedModel", large: "FittedModel", number: int) -> tuple[floa
 
 
 def _test_df(fit: "FittedModel") -> float:
-    """The edf plus tr(F − F²), where F = I − (information + penalty)⁻¹·penalty."""
-    penalty = fit._known.state.tuning.l2
-    if not penalty.any():
+    tuning = fit._known.state.tuning
+    if not tuning.l2.any():
         return fit.edf
-    covariance, ridged = fit._covariance(), np.flatnonzero(penalty)
+    covariance = fit._covariance()
     if covariance.failure:
         raise ArgumentError(f"A test of smooths needs their covariance. {covariance.failure}")
-    shrinkage = covariance.inverse[np.ix_(ridged, ridged)] * penalty[ridged]
-    return float(fit.edf + np.trace(shrinkage) - (shrinkage * shrinkage.T).sum())
+    return float(residual_df(covariance, tuning).sum())
 
 
 def _obstacle(fit: "FittedModel") -> str:
@@ -134,7 +133,7 @@ def _lack(small: "FittedModel", large: "FittedModel") -> str:
         if offsets != of_large[key][1]:
             return f"has another offset in {where}"
         for term in dict.fromkeys(element.terms):
-            if term not in terms and not any(_holds_line(other, term) for other in terms):
+            if not any(_spans(other, term) for other in terms):
                 return f"lacks {term} in {where}"
     return ""
 
@@ -158,7 +157,13 @@ def _elements(fit: "FittedModel") -> dict[tuple[str, str], tuple[Element, set[st
     return elements
 
 
-def _holds_line(term: str, variable: str) -> bool:
-    """Whether a term is a curve in `variable` alone that can be a straight line."""
-    curve = re.fullmatch(rf"(s|pb|poly|bs|cr)\({re.escape(variable)}(,.*)?\)", term)
+def _spans(term: str, smaller: str) -> bool:
+    """Whether the names show that a term can be any function that a `smaller` one can."""
+    term, smaller = (re.sub(r"^pb\(", "s(", name) for name in (term, smaller))
+    if unordered(term) == unordered(smaller):
+        return True
+    degrees = [re.fullmatch(r"poly\((.*), (?:degree=)?(\d+)\)", name) for name in (term, smaller)]
+    if degrees[0] and degrees[1]:
+        return degrees[0][1] == degrees[1][1] and int(degrees[0][2]) >= int(degrees[1][2])
+    curve = re.fullmatch(rf"(s|poly|bs|cr|C|factor)\({re.escape(smaller)}(,.*)?\)", term)
     return curve is not None and not re.search(r"by=|['\"](cc|re)['\"]", curve[2] or "")

@@ -1,6 +1,8 @@
 """The covariance of the coefficients, in the data's units."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from gamlss_mv.model.inference.evidence import ABSENCES, shrunk_parameters
 from gamlss_mv.model.inference.information import Information, Pairing, accumulate, dense
 from gamlss_mv.model.inference.matching import same_rows
 from gamlss_mv.model.learning import Knowledge
+from gamlss_mv.solvers.system import Tuning
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError, require_choice
 
@@ -44,6 +47,8 @@ class Covariance:
     gaps: dict[str, Array] = field(default_factory=dict)  # By key of `GAPS`: a mask.
     failure: str = ""
     from_updates: bool = False
+    #: Computes each parameter's covariance as if the others, the spread too, were known.
+    apart: "Callable[[], Covariance] | None" = None
 
     @classmethod
     def failed(cls, kind: str, size: int, failure: str) -> "Covariance":
@@ -86,8 +91,21 @@ def covariance(
     elif not information.finite:
         failure = "There are no standard errors, as the second derivatives are not finite."
     else:
-        return _solved(blueprint, known, information, kind, evidence.updated and data is None)
+        from_updates = evidence.updated and data is None
+        solved = partial(_solved, blueprint, known, information, kind, from_updates)
+        return replace(solved(apart=False), apart=partial(solved, apart=True))
     return Covariance.failed(kind, layout.size, failure)
+
+
+def residual_df(found: Covariance, tuning: Tuning) -> Array:
+    """The degrees of freedom that each coefficient takes from the residuals.
+
+    They add up to tr(2F − F²), where F = I − (information + penalty)⁻¹·penalty has the trace edf.
+    """
+    df, ridged = tuning.edf.copy(), np.flatnonzero(tuning.l2)
+    shrinkage = found.inverse[np.ix_(ridged, ridged)] * tuning.l2[ridged]
+    df[ridged] += np.diag(shrinkage) - (shrinkage * shrinkage.T).sum(axis=1)
+    return df
 
 
 def _checked_kind(layout: Layout, kind: Any) -> str:
@@ -114,10 +132,20 @@ def _from_rows(blueprint: Blueprint, known: Knowledge, data: Any, weights: Any) 
 
 
 def _solved(
-    blueprint: Blueprint, known: Knowledge, information: Information, kind: str, from_updates: bool
+    blueprint: Blueprint,
+    known: Knowledge,
+    information: Information,
+    kind: str,
+    from_updates: bool,
+    apart: bool,
 ) -> Covariance:
     layout, state = blueprint.layout(known.size), known.state
     bread, meat = _matrices(layout, information, kind)
+    if apart:
+        within = np.zeros(bread.shape, dtype=bool)
+        for own in layout.coefs.values():
+            within[own, own] = True
+        bread, meat = bread * within, meat * within
     gaps, free = _gaps(layout, state, np.diag(bread))
     bread, meat = bread[np.ix_(free, free)], meat[np.ix_(free, free)]
     # The smooths' penalty is a prior. In the meat it widens the bands by the smoothing bias.
@@ -134,6 +162,9 @@ def _solved(
 
     if inverse is not None:
         matrix = inverse.matrix @ (meat + prior) @ inverse.matrix.T
+        if not apart:
+            spread = np.sqrt(state.dispersions(layout, state.tuning.edf)[free])
+            matrix *= np.outer(spread, spread)
         matrix = in_data_units(in_data_units((matrix + matrix.T) / 2))
         lost, whole = (np.linalg.norm(in_data_units(d.T), axis=1) for d in inverse[1:])
         explained = np.any(list(gaps.values()), axis=0)

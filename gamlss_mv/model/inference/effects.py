@@ -14,7 +14,7 @@ from gamlss_mv.model.blueprint import Blueprint
 from gamlss_mv.model.inference.covariance import Covariance
 from gamlss_mv.support.arguments import as_count, as_flag, as_level
 from gamlss_mv.support.arrays import Array, row_chunks
-from gamlss_mv.support.errors import ArgumentError, suggestion
+from gamlss_mv.support.errors import ArgumentError, DataError, suggestion
 
 FURTHER_POINTS = 7  # For each numeric variable after the first.
 MOST_GRID_ROWS = 1_000_000
@@ -56,7 +56,12 @@ def term_grid(
         raise ArgumentError("The intercept has no variable to vary. confint() gives its interval.")
     if at is None or isinstance(at, Mapping):
         variables = blueprint.design.term_variables(position, term)
-        grid = _grid(term, variables, at or {}, as_count(points, "points", least=2))
+        points = as_count(points, "points", least=2)
+        grid = _grid(term, variables, at or {}, points, whole=False)
+        try:
+            blueprint.design.term_columns(position, term, grid)
+        except DataError:  # A term such as C(hour % 12) has no levels between whole numbers.
+            grid = _grid(term, variables, at or {}, points, whole=True)
     else:
         grid = as_frame(at)
     positions, columns = blueprint.design.term_columns(position, term, grid)
@@ -88,7 +93,7 @@ def credible_bands(term: TermGrid, draws: Array, level: Any) -> pd.DataFrame:
 
 
 def _grid(
-    term: str, variables: dict[str, Any], given: Mapping[str, Any], points: int
+    term: str, variables: dict[str, Any], given: Mapping[str, Any], points: int, whole: bool
 ) -> pd.DataFrame:
     for name in given:
         if name not in variables:
@@ -101,10 +106,12 @@ def _grid(
         if name in given:
             axes[name] = list(given[name]) if np.ndim(given[name]) else [given[name]]
         elif isinstance(variables[name], list):
-            axes[name] = variables[name]
+            axes[name] = pd.CategoricalIndex(variables[name], variables[name])
         else:
             low, high = variables[name]
             axes[name], points = np.linspace(low, high, points), min(points, FURTHER_POINTS)
+            if whole and low % 1 == high % 1 == 0:
+                axes[name] = np.unique(axes[name].round())
     rows = np.prod([float(len(values)) for values in axes.values()])
     if not axes or not 0 < rows <= MOST_GRID_ROWS:
         raise ArgumentError(

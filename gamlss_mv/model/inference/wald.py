@@ -8,7 +8,7 @@ from scipy import special
 
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.model.blueprint import Blueprint
-from gamlss_mv.model.inference.covariance import Covariance
+from gamlss_mv.model.inference.covariance import Covariance, residual_df
 from gamlss_mv.model.learning import Knowledge
 from gamlss_mv.support.arrays import Array
 
@@ -23,12 +23,20 @@ def wald_table(blueprint: Blueprint, known: Knowledge, covariance: Covariance) -
     estimates, rows = blueprint.in_data_units(layout, known.state.coef), []
     untestable, skipped = covariance.without("aliased"), covariance.without()
     fixed = {smooth.coefs[0] for smooth in layout.smooths if smooth.df is not None}
+    # Far from its unpenalised optimum, the observed information between a smooth and the scale
+    # cancels the variance along the very score that is tested, and noise would seem significant.
+    of_smooths = covariance.apart() if layout.smooths and covariance.apart else covariance
+    factors = np.ones(layout.size)
+    if layout.smooths and not of_smooths.failure:
+        factors = known.state.dispersions(layout, residual_df(of_smooths, tuning))
     for number, term, own in _terms(blueprint, layout):
         equation, used = blueprint.design.equations[number], own[~skipped[own]]
         result = (np.nan, np.nan)
-        if len(used) and not untestable[own].any():
-            blocks = covariance.matrix[np.ix_(used, used)], covariance.inverse[np.ix_(used, used)]
-            result = _test(estimates[used], *blocks, tuning.l2[used], own[0] not in fixed)
+        source = of_smooths if tuning.l2[used].any() else covariance
+        if len(used) and not (untestable[own].any() or source.failure):
+            blocks = source.matrix[np.ix_(used, used)], source.inverse[np.ix_(used, used)]
+            estimate = estimates[used] / (1 if source is covariance else np.sqrt(factors[used]))
+            result = _test(estimate, *blocks, tuning.l2[used], own[0] not in fixed)
         rows.append((equation.parameter, equation.element, term, tuning.edf[own].sum(), *result))
     return pd.DataFrame(rows, columns=COLUMNS)
 

@@ -47,6 +47,65 @@ def test_the_test_of_a_smooth_holds_its_level_and_has_power():
     assert 0.02 <= (np.array(p_values)[:, 1:] < 0.05).mean() <= 0.08
 
 
+def test_the_test_of_many_small_random_effects_holds_its_level():
+    rng, groups = np.random.default_rng(0), np.repeat(np.arange(50), 2)
+
+    def fit(spread):
+        y = spread * rng.normal(size=50)[groups] + rng.normal(size=100)
+        return gamlss("y ~ s(g, bs='re')", data={"g": groups, "y": y})
+
+    assert np.mean([fit(0).wald_tests().p_value[0] < 0.05 for _ in range(100)]) <= 0.1
+    assert fit(2).wald_tests().p_value[0] < 1e-6
+    assert "too small" in str(fit(2).summary())
+
+
+def test_random_intercepts_have_the_shrinkage_and_error_of_the_analysis_of_variance():
+    rng, groups = np.random.default_rng(0), np.repeat(np.arange(50), 2)
+    y = rng.normal(size=(50, 1)) + rng.normal(size=(50, 2))
+    between, within = 2 * y.mean(axis=1).var(ddof=1), y.var(axis=1, ddof=1).mean()
+    fit = gamlss("y ~ s(g, bs='re')", data={"g": groups, "y": y.ravel()})
+    table = fit.coef("mu")
+    assert_allclose(table.estimate[1:], (1 - within / between) * (y.mean(axis=1) - y.mean()), 0.01)
+    assert table.std_error[0] == pytest.approx(np.sqrt(between / 100), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("small", "large"),
+    [("x:z", "z*x"), ("s(x)", "pb(x) + z"), ("poly(x, 2)", "poly(x, 3)"), ("g", "C(g) + x")],
+)
+def test_anova_sees_nesting_under_other_names(data, small, large):
+    small, large = (gamlss(f"y ~ {terms}", data=data) for terms in (small, large))
+    pd.testing.assert_frame_equal(anova(small, large), anova(small, large, assume_nested=True))
+    with pytest.raises(ArgumentError, match="not nested"):
+        anova(large, small)
+
+
+@pytest.mark.parametrize("term", ["C(hour % 2)", "s(hour % 12, bs='re')", "s(x, by=C(hour % 2))"])
+def test_effects_of_levels_that_are_computed_from_whole_numbers(data, term):
+    fit = gamlss(f"y ~ {term}", data=data.assign(hour=np.arange(len(data)) % 24))
+    table = fit.term_effects("mu", term, intercept=True)
+    assert_allclose(table.effect, fit.predict(table).mean())
+    assert set(table.hour % 2) == {0, 1}
+
+
+@pytest.mark.parametrize(
+    "formula", ["y ~ .", "y ~ . - z", "y ~ z + (.)^2", "y ~ 0 + . + offset(z)"]
+)
+def test_fitting_again_keeps_what_the_dot_stood_for(data, formula):
+    fit = gamlss(formula, data=data[["y", "g", "x", "z"]])
+    for again in (fit.fit_again(data), fit.refit(data)):
+        assert_allclose([again.loglik, again.edf], [fit.loglik, fit.edf])
+    with pytest.raises(DataError, match="no column 'x'"):
+        fit.fit_again(data[["y", "g", "z"]])
+
+
+def test_fitting_again_asks_for_an_array_of_weights(data):
+    fit = gamlss("y ~ x", data=data, weights=data.z**2)
+    with pytest.raises(ArgumentError, match="array of weights"):
+        fit.fit_again(data)
+    assert fit.fit_again(data, data.z**2).loglik == fit.loglik
+
+
 def test_anova_is_the_likelihood_ratio(data):
     models = (["x"], ["x", "g"], ["x", "g", "z"])
     table = anova(*(gamlss("y ~ " + " + ".join(terms), data=data) for terms in models))
