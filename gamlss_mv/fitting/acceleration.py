@@ -57,12 +57,17 @@ class Acceleration:
             own = layout.group_of == group
             mix = _cancelling_mix(steps[:, own], weighed_steps[:, own])
             jump[own] = np.einsum("m,mk->k", mix, ends[:-1, own] - ends[-1, own])
-        stuck = ~objective.jump(self.stages, jump)
+        stuck = ~self._try(jump)
         # On a plateau or in a bent valley the steps do not cancel. Keep going the way they drift.
         drift = objective.coef * self.moving - starts[0]
         while len(self.history) == DEPTH and stuck.any():
-            stuck &= objective.jump(self.stages, drift * stuck[layout.group_of])
+            stuck &= self._try(drift * stuck[layout.group_of])
             drift = 2 * drift
+
+    def _try(self, jump: Array) -> Array:
+        # A rate that is fitted to zeros would be carried along too far ever to come back.
+        too_far = self.objective.runaway(jump)
+        return self.objective.jump(self.stages, np.where(too_far, 0.0, jump))
 
 
 def _cancelling_mix(steps: Array, weighed: Array) -> Array:

@@ -27,7 +27,7 @@ def rs_loop(
     """Learn from `rows`. A first fit has an empty past; `tick` is called after each sweep."""
     objective = Objective(layout, rows, past, control)
     if objective.has_past and rows.count == 1:
-        return _one_row(objective)
+        return _one_step(objective)
 
     tolerance = _tolerance(objective)
     acceleration, choices = Acceleration(objective), Choices(objective)
@@ -37,7 +37,7 @@ def rs_loop(
         try:
             progress = _sweep(objective, sweep)
         except NotFinite:
-            if objective.has_past or sweep == 1:
+            if sweep == 1 or (objective.has_past and not _ran_off(before)):
                 raise
             objective = before
             break
@@ -52,12 +52,16 @@ def rs_loop(
         choices.freeze_cycles(sweep)
         if sweep < control.max_iter:
             acceleration.jump(before.coef, progress)
+    if objective.has_past and not converged and _ran_off(objective):
+        # These rows have no optimum, as when the mean can fit a first holiday exactly and its
+        # scale then shrinks for ever. Later rows could never undo that.
+        return _one_step(Objective(layout, rows, past, control))
     objective.drop_remnants()
     objective.remember([s for s in layout.stages if s.remembered or control.scoring == "newton"])
     return objective.committed(sweep, converged)
 
 
-def _one_row(objective: Objective) -> State:
+def _one_step(objective: Objective) -> State:
     """One row moves the parameters so little that they can all step at once, and once is enough.
 
     The scale thus learns from a true forecast error.
@@ -73,6 +77,10 @@ def _one_row(objective: Objective) -> State:
         for stage in layout.stages[1:]:
             before.step([stage], effort)
         return before.committed(past.sweeps, False)
+    if objective.extrapolates:
+        # The error is that of the means, as when a column that was zero wakes, not of the scale.
+        objective = before
+        objective.step(layout.stages[:1], effort)
     return objective.committed(past.sweeps, past.converged)
 
 
@@ -96,6 +104,10 @@ def _sweep(objective: Objective, sweep: int) -> Progress:
             if damped or not (step.cut_short or step.gained.max() > large):
                 break
     return Progress(promised, gained, False, wanted, taken)
+
+
+def _ran_off(objective: Objective) -> bool:
+    return bool(objective.runaway(objective.coef - objective.past.coef).any())
 
 
 def _tolerance(objective: Objective) -> float:

@@ -19,6 +19,8 @@ from gamlss_mv.support.arrays import Array
 ROUNDING = 1e-13  # The relative error of a summed log-likelihood.
 SUFFICIENT_SHARE = 0.1  # A step must gain this share of what the quadratic promised.
 MOST_WEIGHT = 1e6  # Of one row, relative to the past.
+MOST_INFLATION = 10.0  # Of a forecast error's variance, by the uncertainty of the means.
+RUNAWAY_STEPS = 4  # In a link's longest steps.
 NEGLIGIBLE_LOSS = 0.5  # In log-likelihood.
 
 
@@ -59,6 +61,7 @@ class Objective:
         # The gradient to remember. It leaves out whatever part of a step was refused, so that an
         # outlier which the line search has tamed cannot come back in the next update.
         self.gradient = past.gradient
+        self.extrapolates = False  # Whether the past says next to nothing about one row's means.
 
     def copy(self) -> "Objective":
         """A snapshot. Steps replace arrays and never change them, so it costs next to nothing."""
@@ -79,11 +82,18 @@ class Objective:
 
         allowed = np.full(layout.size, longest)
         cut_short = step_limits.by_links(allowed, layout, stages, wanted, self.rows, self.n_in_hand)
+        change = gradient - remainder  # G·wanted, with the rows in hand.
         if self.has_past and self.rows.count == 1:
-            step_limits.of_shapes(allowed, layout, stages, 0.5 * wanted * (gradient - remainder))
+            weight = self.n_in_hand["mu"]
+            step_limits.of_shapes(allowed, layout, stages, 0.5 * wanted * change, weight)
         step = allowed * wanted
         needed = SUFFICIENT_SHARE * layout.by_group(allowed * promises)
         remembered, pull = self._pull(stages, step)
+        if self.has_past and self.rows.count == 1 and stages[0].names == ("mu",):
+            own = stages[0].coefs
+            of_past = step[own].dot(pull[own] - remembered[own])
+            of_all = step[own].dot(allowed[own] * change[own])
+            self.extrapolates = of_all > MOST_INFLATION * of_past + ROUNDING
         size, share = np.ones(len(value)), np.ones(1)
         for halvings in range(self.control.max_halvings + 1):
             gained = self.gain(stages[0], share * step, share * pull, value, penalty)
@@ -153,6 +163,12 @@ class Objective:
             self.past_gradient = self.past_gradient - pull
             self.gradient = self.gradient - remembered
 
+    def runaway(self, step: Array) -> Array:
+        """By coefficient: whether its stage's predictors move far more than their links allow."""
+        layout, shares = self.layout, np.ones(len(step))
+        step_limits.by_links(shares, layout, layout.stages, step, self.rows, self.n_in_hand)
+        return shares < 1 / RUNAWAY_STEPS
+
     def fits_exactly(self) -> bool:
         """Whether a mean is known to its last digits, so that only rounding stops the fit."""
         for stage in self.layout.stages:
@@ -206,7 +222,10 @@ class Objective:
         """A stage's whole Gram blocks, and their Cholesky factor if that is worth keeping."""
         past, plain, factor = self.past, stage.system.plain, None
         if self.has_past and self.rows.count == 1 and len(stage.mean_weights):
-            weights = of_rows[stage.mean_weights] / past.grams[stage.number][stage.mean_weights]
+            known = past.grams[stage.number][stage.mean_weights]
+            if stage.max_steps is not None:  # Free of units. A run of zeros may have left nothing.
+                known = np.maximum(known, 1.0)
+            weights = of_rows[stage.mean_weights] / known
             if np.count_nonzero(weights > MOST_WEIGHT * max(self.n_in_hand["mu"], 1.0)):
                 raise Overwhelmed
         if stage.system.keeps_factor:

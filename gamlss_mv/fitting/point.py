@@ -4,7 +4,7 @@ import numpy as np
 
 from gamlss_mv.families.likelihood import Coupling, Evaluation
 from gamlss_mv.fitting.layout import Layout
-from gamlss_mv.fitting.transforms import BARRIER_WEIGHT, Values
+from gamlss_mv.fitting.transforms import BARRIER_WEIGHT, LEAST_INFORMATION, Values
 from gamlss_mv.solvers.quadratic import predictors
 from gamlss_mv.support.arrays import Array
 
@@ -73,9 +73,11 @@ class Point:
         for name, elements in ((coupling.first, coupling.a), (coupling.second, coupling.b)):
             if not transforms[name].is_identity:
                 weights = weights * self._slope(name)[elements]
-        if coupling.first == coupling.second:
-            return transforms[name].steady_weights(self.values[name], weights)
-        return weights
+        if coupling.first != coupling.second:
+            return weights
+        if transforms[name].can_vanish and np.count_nonzero(weights < LEAST_INFORMATION):
+            return np.fmax(weights, LEAST_INFORMATION * np.minimum(np.abs(self.score(name)), 1.0))
+        return transforms[name].steady_weights(self.values[name], weights)
 
     def observed_weights(self, name: str) -> Array:
         """Minus the second derivatives by each element's own predictor."""

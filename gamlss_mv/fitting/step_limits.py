@@ -39,17 +39,20 @@ def by_links(
     return cut_short
 
 
-def of_shapes(shares: Array, layout: Layout, stages: list[Stage], lengths: Array) -> None:
+def of_shapes(
+    shares: Array, layout: Layout, stages: list[Stage], lengths: Array, weight: float
+) -> None:
     """Let one row move a shape parameter by no more than about a standard error.
 
     Its score is unbounded, and a few spikes could else throw it to where the stored quadratic of
-    every parameter is wrong. `lengths` add up to δᵀGδ/2.
+    every parameter is wrong. `lengths` add up to δᵀGδ/2, which grows with the row's `weight`.
     """
+    longest = LONGEST_SHAPE_STEP * max(weight, 1.0)
     for stage in stages:
         if stage.names[0] in layout.likelihood.max_steps:
             length = np.bincount(layout.group_of[stage.coefs], lengths[stage.coefs])
-            if np.count_nonzero(length > LONGEST_SHAPE_STEP):
-                share = np.sqrt(LONGEST_SHAPE_STEP / np.maximum(length, LONGEST_SHAPE_STEP))
+            if np.count_nonzero(length > longest):
+                share = np.sqrt(longest / np.maximum(length, longest))
                 _lower(shares, layout, stage, share)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from gamlss_mv.families.likelihood import Interval, Likelihood
 from gamlss_mv.families.links import Identity, Link
+from gamlss_mv.families.margins import Margins
 from gamlss_mv.support.arrays import Array
 
 # A parameter such as ν can run off to where the likelihood is flat. A faint quadratic barrier,
@@ -16,6 +17,8 @@ BARRIER_WEIGHT = 1e-6
 # Out there the information vanishes faster than the score, so scoring steps would explode,
 # and a stored quadratic would be far too flat for a return.
 SMALL_INFORMATION = 1e-2
+# A rate fitted to nothing but zeros has no information left, so the first event brings this much.
+LEAST_INFORMATION = 1e-4
 
 
 class Values(NamedTuple):
@@ -38,6 +41,7 @@ class Transform:
     cap: Interval | None
     barrier: Interval | None
     max_step: float
+    can_vanish: bool  # Whether it is a rate or a probability that nothing keeps from zero.
 
     @classmethod
     def of(cls, likelihood: Likelihood, name: str) -> "Transform":
@@ -51,7 +55,8 @@ class Transform:
             margin = min(BARRIER_MARGIN, (last - first) / 4)
             barrier = (first + margin, last - margin) if first < last else None
         max_step = min(link.max_step, likelihood.max_steps.get(name, np.inf))
-        return cls(link, type(link) is Identity, domain, cap, barrier, max_step)
+        can_vanish = isinstance(likelihood, Margins) and cap is None and link.max_step < np.inf
+        return cls(link, type(link) is Identity, domain, cap, barrier, max_step, can_vanish)
 
     def values(self, eta: Array) -> Values:
         """The parameter for a linear predictor."""

@@ -120,7 +120,7 @@ def _term_settings(spec: Specification, design: Design) -> list[Terms]:
     """For each element: which columns are penalised, and their bounds in the data's units."""
     settings = []
     unmatched = {
-        (id(penalty), name)
+        (repr(penalty), name)
         for penalty in filter(None, spec.penalties.values())
         for name in (*penalty.unpenalized, *(penalty.bounds or ()))
     }
@@ -139,7 +139,7 @@ def _term_settings(spec: Specification, design: Design) -> list[Terms]:
         for name in (*penalty.unpenalized, *(penalty.bounds or ())):
             found = _matching(element, _filled(name, spec.labels(number), spec.responses.labels))
             if found:
-                unmatched.discard((id(penalty), name))
+                unmatched.discard((repr(penalty), name))
             if name in penalty.unpenalized:
                 terms.penalised[found] = False
             if penalty.bounds and name in penalty.bounds:

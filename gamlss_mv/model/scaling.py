@@ -10,6 +10,7 @@ from gamlss_mv.formula import Element
 from gamlss_mv.support.arrays import Array
 
 SCALED, CENTRED = 1, 2
+ROUNDING = 1e-13  # A column that varies by less than this share of its mean is constant.
 
 
 def column_moments(rows: Rows) -> tuple[Array, Array]:
@@ -55,7 +56,9 @@ class Scaling:
         mean, spread = mean[self.source], spread[self.source]
         self.shift = np.where(distinct & CENTRED, mean, 0.0)
         size = np.hypot(spread, mean - self.shift)
-        size = np.where(size > 1e-14 * np.abs(mean), size, np.abs(mean))  # A constant column.
+        constant = size < ROUNDING * np.abs(mean)
+        self.constant = np.flatnonzero(constant)
+        size = np.where(constant, np.abs(mean), size)
         self.scale = np.where((distinct & SCALED > 0) & (size > 0), size, 1.0)
 
     def apply(self, x: Array) -> Array:
@@ -63,6 +66,8 @@ class Scaling:
         scaled = x.take(self.source, axis=0)
         scaled -= self.shift[:, None]
         scaled /= self.scale[:, None]
+        for column in self.constant:  # Or its rounding errors would pass for a covariate.
+            scaled[column, np.abs(scaled[column]) < 10 * ROUNDING] = 0
         return scaled
 
     def __call__(self, chunk: Chunk) -> Chunk:

@@ -41,7 +41,7 @@ class ZeroInflatedPoisson(Family):
     code = "ZIP"
     default_links = {"mu": "log", "sigma": "logit"}
     discrete = True
-    caps = {"sigma": (1e-10, 1.0 - 1e-10)}
+    caps = {"sigma": (1e-6, 1.0 - 1e-6)}
     coupled = (("mu", "sigma"),)
 
     def logpdf(self, y: Array, p: Parameters) -> Array:
