@@ -22,6 +22,7 @@ from gamlss_mv import (
     gamlss,
     mvgamlss,
 )
+from gamlss_mv.forecast.distribution import UnavailableError
 from gamlss_mv.support.archive import VERSION
 
 FOLDER = Path(__file__).parent / "model" / "saved"
@@ -70,6 +71,12 @@ MODELS = {
         THREE, family=MvT("CC"), control=Control(scoring="newton"), data=data
     ),
     "copula": lambda data: mvgamlss(THREE, family=GaussianCopula("TF", sparse=True), data=data),
+    "atoms": lambda data: mvgamlss(
+        "precipitation + wind ~ temp_min + temp_max",
+        family=GaussianCopula("ZAGA"),
+        penalty=Lasso(unpenalized=["temp_min"]),
+        data=data,
+    ),
 }
 
 
@@ -101,7 +108,11 @@ def results(model):
 
     def predictions():
         forecast = model.predict(data[416:])
-        return [*forecast.quantile(PROBS).ravel(), *forecast.logpdf(data[416:])]
+        try:
+            joint = forecast.logpdf(data[416:])
+        except UnavailableError:  # Margins with atoms have no joint density.
+            joint = forecast.corr().ravel()
+        return [*forecast.quantile(PROBS).ravel(), *joint]
 
     before = predictions()
     model.update(data[400:401]).update(data[401:410])

@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import special, stats
 from textbook import estimates
 
-from gamlss_mv import DataError, FormulaError, GaussianCopula, gamlss, mvgamlss
+from gamlss_mv import DataError, FormulaError, GaussianCopula, gamlss, load, mvgamlss
 
 CORRELATION = 0.7 ** np.abs(np.subtract.outer(np.arange(5), np.arange(5)))
 FORMULAS = {"mu": "y{i} ~ x", "sigma": "~ x", "components": range(5)}
@@ -84,6 +84,34 @@ def test_count_margins_have_no_sigma():
     data = pd.DataFrame(stats.poisson.ppf(u, 12), columns=["a", "b"])
     fit = mvgamlss("a + b ~ 1", family=GaussianCopula("PO"), data=data)
     np.testing.assert_allclose(estimates(fit), [np.log(12), np.log(12), 0.6], atol=0.05)
+
+
+WITH_ATOMS = {
+    "BI": lambda u, x: (u > special.expit(1 - x)) * 1,
+    "PO": lambda u, x: stats.poisson.ppf(u, np.exp(x - 1)),
+    "ZAGA": lambda u, x: np.exp(x) * stats.gamma.ppf(np.maximum(u - 0.6, 0) / 0.4, 2),
+}
+
+
+@pytest.mark.parametrize("rho", [-0.5, 0.8])
+@pytest.mark.parametrize("margin", WITH_ATOMS)
+def test_atoms_do_not_hide_the_latent_correlation(margin, rho, tmp_path):
+    rng = np.random.default_rng(0)
+    u = stats.norm.cdf(rng.multivariate_normal([0, 0], [[1, rho], [rho, 1]], 12_000))
+    x = rng.normal(size=(len(u), 1))
+    data = pd.DataFrame(WITH_ATOMS[margin](u, x), columns=["a", "b"]).assign(x=x)
+    fit = mvgamlss("a + b ~ x", family=GaussianCopula(margin), data=data[:6000])
+    fit.save(tmp_path / "model.zip")
+    fit = load(tmp_path / "model.zip").update(data[6000:-1]).update(data[-1:])
+    assert estimates(fit, "dependence") == pytest.approx([rho], abs=0.03)
+
+
+def test_two_binary_margins_give_the_tetrachoric_correlation():
+    data = pd.DataFrame(np.repeat([[0, 0], [0, 1], [1, 0], [1, 1]], [50, 20, 10, 20], axis=0))
+    fit = mvgamlss("y0 + y1 ~ 1", family=GaussianCopula("BI"), data=data.add_prefix("y"))
+    (rho,) = estimates(fit, "dependence")
+    both_zero = stats.multivariate_normal(cov=[[1, rho], [rho, 1]]).cdf(stats.norm.ppf([0.7, 0.6]))
+    assert both_zero == pytest.approx(0.5, abs=1e-4)
 
 
 def test_what_a_copula_cannot_do_is_an_error():

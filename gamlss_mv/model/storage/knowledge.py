@@ -6,6 +6,7 @@ import numpy as np
 
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.state import State
+from gamlss_mv.model.attenuation import TERMS
 from gamlss_mv.model.blueprint import Blueprint
 from gamlss_mv.model.correlation import Correlation
 from gamlss_mv.model.inference.evidence import ABSENCES, Evidence, fingerprint_shape
@@ -46,7 +47,9 @@ def read(saved: Any, blueprint: Blueprint) -> Knowledge:
         own, shape = saved["correlation"], (spec.dimension, spec.dimension)
         products, matrix = checked(own["products"], shape), checked(own["matrix"], shape)
         n, df, strength = _positive(own["n"]), int(own["df"]), float(own["strength"])
-        correlation = Correlation(products, n, matrix, df, strength)
+        expansion = checked(own["expansion"], (TERMS * spec.copula.margin.has_atoms, *shape))
+        loglik = float(own["loglik"])
+        correlation = Correlation(products, expansion, n, matrix, df, strength, loglik)
     evidence = _read_evidence(blueprint.layout(size), saved["evidence"])
     nobs, dropped = _positive(saved["nobs"]), int(saved["dropped"])
     return Knowledge(states, size, nobs, dropped, correlation, evidence)
