@@ -4,6 +4,7 @@ import re
 import runpy
 
 import matplotlib.pyplot as plt
+import pandas as pd
 import pytest
 from manual import sources
 
@@ -50,3 +51,24 @@ def test_missing_data_say_where_to_get_them(script, run, capsys):
     assert stop.value.code
     assert "absent.csv" in message
     assert WHERE_TO_GET[sources.data_name(script)] in message
+
+
+def test_no_covariate_sees_the_prices_of_its_own_day(data_file, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(sources.ROOT / "vignettes")
+    from electricity_covariates import Market, PriceScale
+    from electricity_data import read_hours
+    from electricity_study import read_study_days
+
+    def covariates(hours):
+        hours.to_csv(tmp_path / "hours.csv")
+        days = read_study_days(tmp_path / "hours.csv")
+        scales = PriceScale.around_recent(days, 7, 10.0), PriceScale.around_cost(days)
+        tables = [days, *(Market(days).table(scale) for scale in scales)]
+        return pd.concat(table.stack() for table in tables)
+
+    hours = read_hours(data_file("electricity_germany.csv"))[: 24 * 30]
+    changed = hours.assign(Price=hours.Price + 100 * (hours.index >= hours.index[-24]))
+    before, after = covariates(hours), covariates(changed)
+    moved = before.index[before.astype(str) != after.astype(str)]
+    assert len(moved) == 3 * 24
+    assert {name for _, name in moved} == {"y", *(f"price_{hour}" for hour in range(24))}
