@@ -64,7 +64,7 @@ def test_no_covariate_sees_the_prices_of_its_own_day(data_file, tmp_path, monkey
         days = read_study_days(tmp_path / "hours.csv")
         scales = PriceScale.around_recent(days, 7, 10.0), PriceScale.around_cost(days)
         tables = [days, *(Market(days).table(scale) for scale in scales)]
-        return pd.concat(table.stack() for table in tables)
+        return pd.concat(table.reset_index(drop=True).stack() for table in tables)
 
     hours = read_hours(data_file("electricity_germany.csv"))[: 24 * 30]
     changed = hours.assign(Price=hours.Price + 100 * (hours.index >= hours.index[-24]))
