@@ -217,7 +217,8 @@ def _dense(
     params = {"mu": with_gaps(location, keep), "scale": with_gaps(matrices, keep)}
     if nu is not None:
         params["nu"] = nu = with_gaps(nu[keep], keep)
-    return EllipticalForecast(params["mu"].T, kind(params["scale"]), nu, params, labels)
+    shown = {name: value.copy() for name, value in params.items()}  # Users may write to these.
+    return EllipticalForecast(params["mu"].T, kind(params["scale"]), nu, shown, labels)
 
 
 def _joined_params(parts: Sequence[Any]) -> tuple[dict[str, Array], Elements | None]:

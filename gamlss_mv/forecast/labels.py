@@ -28,7 +28,7 @@ class Labels:
         Whether outputs leave out the D axis.
     read_responses : callable, optional
         Takes a DataFrame and returns the responses as an array (D, n). The default reads the
-        columns called `names`.
+        columns called `names`. If it has `select(positions)`, that gives the reader of some.
     components : sequence, optional
         Other labels of the components, which are accepted wherever a name is.
 
@@ -71,7 +71,11 @@ class Labels:
     def select(self, positions: Sequence[int]) -> "Labels":
         """Return the labels of some components."""
         components = None if self.components is None else [self.components[i] for i in positions]
-        reader = None if self.read_responses is None else partial(_read_some, self, positions)
+        reader: Any = self.read_responses
+        if hasattr(reader, "select"):
+            reader = reader.select(positions)
+        elif reader is not None:
+            reader = partial(_read_some, self, positions)
         names = [self.names[i] for i in positions]
         return Labels(self.index, names, self.univariate, reader, components)
 
@@ -159,7 +163,8 @@ class Labels:
                     f"{len(self.names)} components. Pass a DataFrame."
                 )
             data = data.to_dict()
-        columns = {name: data[name] for name in getattr(data, "columns", data)}
+        names = getattr(data, "column_names", None) or getattr(data, "columns", data)
+        columns = {name: data[name] for name in names}
         for name, column in columns.items():
             if isinstance(column, pd.Series):
                 require_same_index(column.index, self.index, f"{what}[{name!r}]", "the forecast")

@@ -67,7 +67,7 @@ class MarginsForecast(Forecast):
             for name, value in self._p.items()
         }
         if self.correlation is not None:
-            params["correlation"] = self.correlation
+            params["correlation"] = self.correlation.copy()
         return params
 
     @property

@@ -1,46 +1,19 @@
 """Compile a factor's code, such as "log(x)", into a function of a table's columns."""
 
 import ast
-import builtins
 import copy
 from collections.abc import Callable, Container, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from gamlss_mv.formula.allow_list import first_unlisted
+from gamlss_mv.formula.binding import HELPERS, Binder, Spellings, call_of
 from gamlss_mv.formula.reader import Table, Variable
 from gamlss_mv.formula.syntax import column_of, label_of, parse_python, shorten
-from gamlss_mv.formula.transforms import BUILT_INS, STATEFUL, Categories, s
-from gamlss_mv.formula.values import LABEL, NUMBER, TIME
-from gamlss_mv.support.errors import DataError, FormulaError, GamlssError, suggestion
-
-_TYPES = ("int", "float", "str", "bool")
-_R_CONSTANTS = {"TRUE": True, "FALSE": False}
-
-
-def _power(base: Any, exponent: Any) -> Any:
-    return (float(base) if isinstance(base, int) else base) ** exponent  # 9**9**9 must not hang.
-
-
-def _series(values: Any) -> pd.Series:
-    return pd.Series(values, copy=True)
-
-
-def _arguments(*args: Any, **keywords: Any) -> tuple[tuple[Any, ...], dict[str, Any]]:
-    return args, keywords
-
-
-_HELPERS = {
-    "_arguments": _arguments,
-    "_power": _power,
-    "_series": _series,
-    # Columns arrive as floats, on which &, | and ~ are not defined.
-    "_BitAnd": np.logical_and,
-    "_BitOr": np.logical_or,
-    "_Invert": np.logical_not,
-}
+from gamlss_mv.formula.transforms import BUILT_INS
+from gamlss_mv.formula.values import LABEL, NUMBER
+from gamlss_mv.support.errors import DataError, FormulaError, GamlssError
 
 
 class StatefulCall(NamedTuple):
@@ -95,7 +68,7 @@ class Expression:
         trusted: bool,
     ) -> None:
         tree, aliases = parse_python(self.code, caret_is_power=True)
-        tree = _Spellings(columns, aliases).visit(tree)
+        tree = Spellings(columns, aliases).visit(tree)
         names = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
         in_data = {name for name in names if name in aliases or name in columns}
         own = {n: context[n] for n in names if n in context and context[n] is not BUILT_INS.get(n)}
@@ -109,10 +82,10 @@ class Expression:
         # Where a column has the name of a function, only the call means the function.
         own = {name: value for name, value in own.items() if name in called or name not in in_data}
         self.is_plain = not own and first_unlisted(tree, in_data, ()) is None
-        binder = _Binder(self, tree, in_data, aliases, kind_of, own)
+        binder = Binder(tree, in_data, aliases, kind_of, own, self.states, self.is_plain)
         body = binder.visit(tree).body
-        self.variables = list(binder.arguments)
-        scope = {"__builtins__": {}, "_states": self.states, **_HELPERS, **binder.scope}
+        self.variables, self.context = list(binder.arguments), binder.used_context
+        scope = {"__builtins__": {}, "_states": self.states, **HELPERS, **binder.scope}
         arguments = list(binder.arguments.values())
         self._function = _function(body, arguments, scope)
         self.stateful_calls = [
@@ -140,7 +113,7 @@ class Expression:
 
     def _evaluate(self, function: Callable[..., Any], table: Table) -> Any:
         try:
-            return function(*[table[variable] for variable in self.variables])
+            return function(*[_read_only(table[variable]) for variable in self.variables])
         except GamlssError as error:
             raise type(error)(f"In {self.label}: {error}") from None
         except Exception as error:
@@ -156,6 +129,14 @@ class Expression:
         return restore_expression, (self.code, self.variables, self.context, self.states, True)
 
 
+def _read_only(values: Any) -> Any:
+    """NumPy takes the x of log(p, x) for the place of the result, and would overwrite it."""
+    if type(values) is np.ndarray:
+        values = values.view()
+        values.flags.writeable = False
+    return values
+
+
 def _function(body: ast.expr, arguments: list[str], scope: dict[str, Any]) -> Callable[..., Any]:
     function: Any = ast.parse(f"lambda {', '.join(arguments)}: 0", mode="eval")
     function.body.body = body
@@ -163,10 +144,10 @@ def _function(body: ast.expr, arguments: list[str], scope: dict[str, Any]) -> Ca
 
 
 def _taken_apart(
-    call: ast.Call, arguments: list[str], scope: dict[str, Any], binder: "_Binder"
+    call: ast.Call, arguments: list[str], scope: dict[str, Any], binder: Binder
 ) -> StatefulCall:
     name = getattr(call.func, "id", "")
-    options = _call("_arguments", *call.args[1:])
+    options = call_of("_arguments", *call.args[1:])
     options.keywords = call.keywords[:-1]  # The last is the state.
     used = {node.id for node in ast.walk(options) if isinstance(node, ast.Name)}
     is_simple = call.args and not isinstance(call.args[0], ast.Starred) and not binder.locals
@@ -192,159 +173,3 @@ def restore_expression(
         return kinds[name]
 
     return Expression(code, kinds, kind_of, context, copy.deepcopy(states), trusted)
-
-
-class _Spellings(ast.NodeTransformer):
-    """Treats Q("a b") and the column Sepal.Length as backticked names, and reads R's TRUE."""
-
-    def __init__(self, columns: Container[str], aliases: dict[str, str]) -> None:
-        self.columns, self.aliases = columns, aliases
-
-    def _alias(self, name: str) -> ast.Name:
-        alias = f"_spelt_{len(self.aliases)}_"
-        self.aliases[alias] = name
-        return ast.Name(alias, ast.Load())
-
-    def visit_Call(self, node: ast.Call) -> ast.AST:
-        match node:
-            case ast.Call(ast.Name("Q"), [ast.Constant(str(name))], []):
-                return self._alias(name)
-        return self.generic_visit(node)
-
-    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
-        name = ast.unparse(node)
-        return self._alias(name) if name in self.columns else self.generic_visit(node)
-
-    def visit_Name(self, node: ast.Name) -> ast.AST:
-        is_constant = node.id in _R_CONSTANTS and node.id not in self.columns
-        return ast.Constant(_R_CONSTANTS[node.id]) if is_constant else node
-
-
-def _call(helper: str, *arguments: ast.expr) -> ast.Call:
-    return ast.Call(ast.Name(helper, ast.Load()), list(arguments), [])
-
-
-class _Binder(ast.NodeTransformer):
-    """Turns columns into arguments, looks up all other names, and hands out the states.
-
-    A name that is called is never a column, so columns may be named C, s or scale.
-    """
-
-    def __init__(
-        self,
-        expression: Expression,
-        tree: ast.AST,
-        in_data: Container[str],
-        aliases: dict[str, str],
-        kind_of: Callable[[str], str],
-        context: dict[str, Any],
-    ) -> None:
-        self.expression, self.in_data, self.aliases = expression, in_data, aliases
-        self.kind_of, self.context = kind_of, context
-        self.arguments: dict[Variable, str] = {}
-        self.scope: dict[str, Any] = {}
-        self.stateful_calls: list[ast.Call] = []
-        self.locals = {node.arg for node in ast.walk(tree) if isinstance(node, ast.arg)} | {
-            node.id
-            for node in ast.walk(tree)
-            if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)
-        }
-
-    def _column(self, name: str, kind: str | None = None) -> ast.Name:
-        name = self.aliases.get(name, name)
-        variable = (name, kind or self.kind_of(name))
-        argument = self.arguments.setdefault(variable, f"_column_{len(self.arguments)}")
-        return ast.Name(argument, ast.Load())
-
-    def _look_up(self, name: str, is_called: bool) -> Any:
-        if name in self.context:
-            value = self.expression.context[name] = self.context[name]
-        elif name in BUILT_INS:
-            value = BUILT_INS[name]
-        elif (is_called or name in _TYPES) and hasattr(builtins, name):
-            value = getattr(builtins, name)
-        elif not is_called:
-            self.kind_of(name)  # Raises, and names the closest column.
-            raise AssertionError(name)
-        elif name == "lag":
-            raise FormulaError(
-                "lag() cannot be computed from one new row. Make the lagged columns beforehand "
-                "with gamlss_mv.add_lags(), and name them in the formula."
-            )
-        else:
-            raise FormulaError(
-                f"There is no function {name!r}.{suggestion(name, BUILT_INS)} "
-                f"Pass a function of your own as context={{{name!r}: ...}}."
-            )
-        self.scope[name] = value
-        return value
-
-    def visit_Name(self, node: ast.Name) -> ast.AST:
-        if node.id in self.locals:
-            return node
-        if node.id not in self.in_data:
-            self._look_up(node.id, is_called=False)
-            return node
-        # Methods and users' functions may expect a Series, as they get from formulaic.
-        column = self._column(node.id)
-        return column if self.expression.is_plain else _call("_series", column)
-
-    def visit_Call(self, node: ast.Call) -> ast.AST:
-        if not isinstance(node.func, ast.Name) or node.func.id in self.locals:
-            return self.generic_visit(node)
-        name = node.func.id
-        function = self._look_up(name, is_called=True)
-        is_built_in = name in BUILT_INS and name not in self.context
-        wants_labels = function is Categories or (function is s and self._is_random_effect(node))
-
-        def bind(argument: ast.expr, kind: str | None = None) -> ast.expr:
-            if is_built_in and isinstance(argument, ast.Name) and argument.id in self.in_data:
-                return self._column(argument.id, kind)
-            return self.visit(argument)
-
-        node.args = [
-            bind(argument, LABEL if wants_labels and position == 0 else None)
-            for position, argument in enumerate(node.args)
-        ]
-        for keyword in node.keywords:
-            keyword.value = bind(keyword.value)
-        if (is_built_in and name in STATEFUL) or hasattr(function, "__is_stateful_transform__"):
-            if len(self.stateful_calls) == len(self.expression.states):
-                self.expression.states.append({})
-            state = ast.parse(f"_states[{len(self.stateful_calls)}]", mode="eval").body
-            node.keywords.append(ast.keyword("_state", state))
-            self.stateful_calls.append(node)
-        return node
-
-    @staticmethod
-    def _is_random_effect(node: ast.Call) -> bool:
-        return any(k.arg == "bs" and getattr(k.value, "value", "") == "re" for k in node.keywords)
-
-    def visit_Compare(self, node: ast.Compare) -> ast.AST:
-        """In code == "01" the column stays text, though it could be read as numbers."""
-        match node:
-            case ast.Compare(ast.Name(name), _, [ast.Constant(str())]) if name in self.in_data:
-                if self.kind_of(self.aliases.get(name, name)) != TIME:
-                    node.left = self._column(name, LABEL)
-                    return node
-        return self.generic_visit(node)
-
-    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
-        if isinstance(node.op, ast.BitAnd | ast.BitOr):
-            return _call(f"_{type(node.op).__name__}", *map(self.visit, (node.left, node.right)))
-        left, right = self._as_number(node.left), self._as_number(node.right)
-        is_power = isinstance(node.op, ast.Pow)
-        return _call("_power", left, right) if is_power else ast.BinOp(left, node.op, right)
-
-    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:
-        if isinstance(node.op, ast.Invert):
-            return _call("_Invert", self.visit(node.operand))
-        return ast.UnaryOp(node.op, self._as_number(node.operand))
-
-    def _as_number(self, node: ast.expr) -> ast.expr:
-        """In NumPy True + True is True, but (a > 0) + (b > 0) is meant to count."""
-        is_truth = isinstance(node, ast.Compare) or isinstance(
-            getattr(node, "op", None), ast.BitAnd | ast.BitOr | ast.Invert
-        )
-        bound = self.visit(node)
-        return ast.BinOp(bound, ast.Mult(), ast.Constant(1.0)) if is_truth else bound

@@ -66,9 +66,12 @@ def add_lags(
             f"There are several rows for {times[times.duplicated()][0]}, so its value is "
             "ambiguous. Remove them, or make one row of them with widen()."
         )
-    lagged = {}
+    lagged, in_range, found = {}, 0, 0
     for lag in dict.fromkeys(lags):
-        sources = times.get_indexer(times - int(lag) * step)
+        earlier = times - int(lag) * step
+        sources = times.get_indexer(earlier)
+        in_range += int((earlier >= times.min()).sum()) if len(times) else 0
+        found += int((sources >= 0).sum())
         for column in columns:
             new_name = _format(name, lag, column)
             if new_name in lagged or new_name in frame.columns:
@@ -76,6 +79,11 @@ def add_lags(
             values = frame[column]
             values = values.to_numpy() if isinstance(values.dtype, np.dtype) else values.array
             lagged[new_name] = pd.api.extensions.take(values, sources, allow_fill=True)
+    if in_range > 1 and not found:
+        raise DataError(
+            f"No row lies a lag before another when a step is {step}, so every lagged value would "
+            "be missing. Pass another step=, or set periods as the index with to_period()."
+        )
     return pd.concat([frame, pd.DataFrame(lagged, index=frame.index)], axis=1)
 
 

@@ -123,6 +123,10 @@ class ResponseReader:
         self._factors = list(factors)
         self._matrix = Matrix(factors, recipes)
 
+    def select(self, positions: Sequence[int]) -> "ResponseReader":
+        """The reader of some responses, which needs only their columns."""
+        return ResponseReader([self._factors[position] for position in positions])
+
     def __call__(self, data: Any) -> Array:
         table, complete = self._matrix.reader.read(as_frame(data))
         if complete.all():

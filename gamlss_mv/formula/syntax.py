@@ -29,6 +29,11 @@ def quote(name: object) -> str:
     return f"`{name}`"
 
 
+def is_bare(name: str) -> bool:
+    """Python would refuse `lambda`, and would read the micro sign as a Greek letter."""
+    return name.isidentifier() and not iskeyword(name) and is_normalized("NFKC", name)
+
+
 def column_of(code: str) -> str | None:
     """Return the column's name if `code` is nothing but a column."""
     return code[1:-1] if code[:1] == "`" else None
@@ -146,7 +151,5 @@ def _normalise(code: str) -> str:
     except RecursionError:
         raise FormulaError(f"{shorten(code)} is too long. Compute it as a column.") from None
     for alias, name in columns.items():
-        # Python would refuse `lambda`, and would read the micro sign as a Greek letter.
-        is_bare = name.isidentifier() and not iskeyword(name) and is_normalized("NFKC", name)
-        text = text.replace(alias, name if is_bare else quote(name))
+        text = text.replace(alias, name if is_bare(name) else quote(name))
     return text

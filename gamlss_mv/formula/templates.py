@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 from gamlss_mv.formula import limits
-from gamlss_mv.formula.syntax import QUOTED, quote, shorten, sides
+from gamlss_mv.formula.syntax import QUOTED, is_bare, quote, shorten, sides
 from gamlss_mv.support.errors import FormulaError, suggestion
 
 PLACEHOLDER = re.compile(r"\{[ij*]\}")
@@ -138,7 +138,8 @@ def fill(parameter: str, text: str, key: Any, labels: Iterable[Any]) -> str:
 def _name(piece: str, values: dict[str, str], in_python: bool) -> str:
     """Fill one name, with backticks if a label would otherwise be read as operators."""
     name = PLACEHOLDER.sub(lambda match: values[match.group()], piece)
-    if piece[0] in "`\"'" or _NAME.fullmatch(name) or (in_python and _NUMBER.fullmatch(name)):
+    is_name = _NAME.fullmatch(name) and (name.isascii() or is_bare(name.replace(".", "_")))
+    if piece[0] in "`\"'" or is_name or (in_python and _NUMBER.fullmatch(name)):
         return name
     return quote(name)
 

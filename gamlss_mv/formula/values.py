@@ -22,7 +22,8 @@ NUMBER, LABEL, TIME = "number", "label", "time"
 _TIME_TYPES = (datetime.date, datetime.time, datetime.timedelta, pd.Period, np.datetime64)
 _DATE_TEXT = re.compile(r"(\d{4}-\d\d-\d\d|\d{1,4}([./-])\d\d?\2\d{2,4})([ T].*)?")
 _DRESSED_NUMBER = re.compile(r"[-+−–(<>'$€£¥\s]*[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?[-)%‰$€£¥°\s]*")
-_MANY_LEVELS = 100
+_WITH_UNIT = re.compile(r"\s*[-+−]?[.,]?\d[\d.,]*\s*[^\d\s]{1,8}\s*")
+_MANY_LEVELS, _FEW_LEVELS = 100, 31  # Few enough to be "3rd" or "11am" rather than "70 kg".
 
 
 class Labels(np.ndarray):
@@ -159,6 +160,8 @@ def infer_kind(values: Any, name: str, index: pd.Index, rows: int | None = None)
             + way_out
         )
     dressed = [word for word in words if _DRESSED_NUMBER.fullmatch(str(word))]
+    if not dressed and len(present) > _FEW_LEVELS:
+        dressed = [word for word in words if _WITH_UNIT.fullmatch(str(word))]
     if 2 * (len(present) - len(words) + len(dressed)) >= len(present):
         raise _not_a_number(name, (dressed or words)[0], items, index, way_out)
     if len(present) > max(_MANY_LEVELS, rows / 2):

@@ -10,6 +10,7 @@ from gamlss_mv.fitting import sizes
 from gamlss_mv.fitting.objective import NotFinite
 from gamlss_mv.fitting.rows import Rows
 from gamlss_mv.fitting.state import State
+from gamlss_mv.model.aliasing import lost_to_rounding
 from gamlss_mv.model.blueprint import Blueprint
 from gamlss_mv.model.correlation import Correlation, track
 from gamlss_mv.model.inference.evidence import Evidence, first_evidence, later_evidence
@@ -63,6 +64,13 @@ def first_fit(spec: Specification, data: Any, weights: Any) -> tuple[Blueprint, 
         correlation = track(None, spec.copula, rate, layout, states[size].coef, rows)
     if not states[size].converged:
         _warn(_stopped(states[size]))
+    elif len(lost := lost_to_rounding(blueprint.layout(size), states[size], rows)):
+        name, _, term = blueprint.names(blueprint.layout(size)).iloc[lost[0]]
+        _warn(
+            f"The term {term!r} of {name} matters, but is left out: it differs too little from "
+            "what the other columns give. Centre a variable with a large mean before you multiply "
+            "it, as in center(x) * g or poly(x, 3)."
+        )
     with np.errstate(all="ignore"):
         evidence = first_evidence(blueprint.layout(size), states[size].coef, rows)
     return blueprint, Knowledge(states, size, nobs, dropped, correlation, evidence)

@@ -168,7 +168,7 @@ def test_misread_numbers(learn, frame, text, advice):
 
 
 def test_never_hundreds_of_dummies(learn, make_frame):
-    frame = make_frame(300).assign(x=[f"{value} kg" for value in range(300)])
+    frame = make_frame(300).assign(x=[f"{value} kg of salt" for value in range(300)])
     with pytest.raises(DataError, match="300 different texts"):
         learn("y ~ x", frame)
 

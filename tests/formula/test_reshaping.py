@@ -113,3 +113,11 @@ def test_lags_that_would_be_guesses():
         add_lags(pd.concat([long, long]), "p", 1, time="time", step="7D")
     with pytest.raises(ArgumentError, match="from 1 up"):
         add_lags(long, "p", [-1], time="time")
+
+
+def test_a_step_that_finds_no_row_is_an_error():
+    months = pd.DataFrame(
+        {"y": range(4)}, pd.date_range("2024-01-15", periods=4, freq=pd.DateOffset(months=1))
+    )
+    with pytest.raises(DataError, match="every lagged value would be missing"):
+        add_lags(months, "y", 1, step="MS")

@@ -1,0 +1,63 @@
+"""Tell columns that follow from others from those that only nearly do, as year³ from year²."""
+
+import numpy as np
+
+from gamlss_mv.fitting.layout import Layout
+from gamlss_mv.fitting.rows import Chunk, Rows
+from gamlss_mv.fitting.state import State
+from gamlss_mv.model.inference.identification import aliased
+from gamlss_mv.support.arrays import Array
+
+REFINEMENTS = 3  # Gram matrices lose half the digits, and each pass over the rows wins some back.
+ROUNDING = 1e-12
+SIGNIFICANT = 4.0  # In standard errors.
+
+#: An element, its estimated and its skipped coefficients, and the regression of these on those.
+Case = tuple[int, Array, Array, Array]
+
+
+def lost_to_rounding(layout: Layout, state: State, rows: Rows) -> Array:
+    """The coefficients that the fit skipped, although a score test finds an effect in them."""
+    skipped = aliased(layout, state) & ~layout.terms.penalised
+    cases: list[Case] = []
+    for element in np.unique(layout.element_of[skipped]).tolist():
+        own = layout.element_of == element
+        kept = np.flatnonzero(own & ~skipped & ~layout.terms.penalised)
+        lost = np.flatnonzero(own & skipped)
+        cases.append((element, kept, lost, np.zeros((len(kept), len(lost)))))
+    if not cases:
+        return np.zeros(0, dtype=int)
+    rows = rows.split(layout.width)
+    for _ in range(REFINEMENTS):
+        sums = rows.sum(_normal_equations, layout, cases)
+        cases = [
+            (*case[:3], case[3] + np.linalg.lstsq(gram, moments, rcond=1e-15)[0])
+            for case, gram, moments in zip(cases, sums[::2], sums[1::2], strict=True)
+        ]
+    square, score, variance = rows.sum(_score_tests, layout, state.coef, cases)
+    matters = (square > ROUNDING**2 * state.n["mu"]) & (score**2 > SIGNIFICANT**2 * variance)
+    return np.concatenate([case[2] for case in cases])[matters]
+
+
+def _remainder(chunk: Chunk, layout: Layout, case: Case) -> tuple[Array, Array]:
+    kept, lost = (chunk.x[layout.columns.source[coefs]] for coefs in case[1:3])
+    return kept, lost - case[3].T @ kept
+
+
+def _normal_equations(chunk: Chunk, layout: Layout, cases: list[Case]) -> tuple[Array, ...]:
+    weights, sums = chunk.discounted(layout.forget["mu"]), []
+    for case in cases:
+        kept, remainder = _remainder(chunk, layout, case)
+        sums += [kept * weights @ kept.T, kept * weights @ remainder.T]
+    return tuple(sums)
+
+
+def _score_tests(chunk: Chunk, layout: Layout, coef: Array, cases: list[Case]) -> tuple[Array, ...]:
+    point, weights, sums = chunk.at(layout, coef), chunk.discounted(layout.forget["mu"]), []
+    for name, elements in layout.elements.items():
+        for case in cases:
+            if elements.start <= case[0] < elements.stop:
+                remainder = _remainder(chunk, layout, case)[1]
+                by_row = remainder * point.score(name)[case[0] - elements.start]
+                sums.append(np.array([remainder**2, by_row, by_row**2]) @ weights)
+    return tuple(np.concatenate(sums, axis=1))
