@@ -94,7 +94,7 @@ class Link:
         >>> float(Logit().derivative(0.0))
         0.25
         """
-        step = 1e-6 * (1.0 + np.abs(eta))
+        step = 1e-6 * self._length(eta)
         return (self.inverse(eta + step) - self.inverse(eta - step)) / (2.0 * step)
 
     def second_derivative(self, eta: Array) -> Array:
@@ -106,8 +106,14 @@ class Link:
         >>> float(Log().second_derivative(0.0))
         1.0
         """
-        step = 1e-4 * (1.0 + np.abs(eta))
+        step = 1e-4 * self._length(eta)
         return (self.derivative(eta + step) - self.derivative(eta - step)) / (2.0 * step)
+
+    def _length(self, eta: Array) -> Array:
+        """The scale of a finite difference, which must not cross a pole or an end at eta = 0."""
+        with np.errstate(all="ignore"):
+            is_smooth = np.isfinite(self.inverse(np.array([-1e-300, 0.0, 1e-300]))).all()
+        return np.abs(eta) + (1.0 if is_smooth else 1e-100)
 
     def __eq__(self, other: object) -> bool:
         return type(self) is type(other) and plain_settings(self) == plain_settings(other)

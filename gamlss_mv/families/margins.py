@@ -7,6 +7,7 @@ from gamlss_mv.families.link_registry import get_link
 from gamlss_mv.families.univariate import Family
 from gamlss_mv.families.univariate.guards import logpdf_inside
 from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.errors import ArgumentError
 from gamlss_mv.support.lazy import lazy
 
 
@@ -69,7 +70,10 @@ class _MarginsEvaluation(Evaluation):
 
     @lazy
     def _cross_information(self) -> dict[tuple[str, str], Array]:
-        return self.family.cross_information(self.y, self.theta)
+        information = self.family.cross_information(self.y, self.theta)
+        if not all(pair in information for pair in self.family.coupled):
+            raise ArgumentError(f"{self.family.code}.cross_information lacks a pair of `coupled`.")
+        return information
 
     def _score_and_information(self, name: str) -> tuple[Array, Array]:
         if name not in self._derivatives:

@@ -5,22 +5,22 @@ import math
 import numpy as np
 
 from gamlss_mv.fitting.objective import Objective
+from gamlss_mv.solvers.selection import FIRST_GUESS
 from gamlss_mv.support.arrays import Array
 
 ROWS_PER_COLUMN = 3  # With so many, the means can start without a penalty.
 MOST_CHOOSING_SWEEPS = 30
 
 
-def loosen_means(objective: Objective) -> bool:
-    """Fit the means with next to no penalty where the rows allow it, and say if any are.
+def loosen_means(objective: Objective) -> None:
+    """Fit the means with next to no penalty where the rows allow it, and else guess their λ.
 
     Judged by the variance of an empty model, no term might seem worth its cost.
     """
     layout, n = objective.layout, objective.n["mu"]
     means = layout.elements["mu"]
     plenty = min(objective.rows.count, n) >= ROWS_PER_COLUMN * np.diff(layout.columns.start)[means]
-    objective.frozen[means] = np.where(plenty, 0.01 / math.sqrt(n), -1.0)
-    return bool(plenty.any())
+    objective.frozen[means] = np.where(plenty, 0.01 / math.sqrt(n), FIRST_GUESS)
 
 
 class Choices:
@@ -30,9 +30,9 @@ class Choices:
         self.objective = objective
         self.history: list[Array] = []
         #: Whether some λ has yet to be chosen for the first time.
-        self.pending = (
-            not objective.has_past and objective.layout.adaptive and loosen_means(objective)
-        )
+        self.pending = not objective.has_past and objective.layout.adaptive
+        if self.pending:
+            loosen_means(objective)
 
     def freeze_cycles(self, sweep: int) -> None:
         tuning, frozen = self.objective.tuning, self.objective.frozen

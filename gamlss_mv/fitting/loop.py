@@ -113,4 +113,6 @@ def _ran_off(objective: Objective) -> bool:
 def _tolerance(objective: Objective) -> float:
     layout = objective.layout
     default = LOOSE_TOLERANCE if objective.has_past or layout.adaptive else TOLERANCE
-    return (objective.control.tol or default) * max(layout.size, 1) / layout.likelihood.groups
+    tiny_weights = min(objective.n["mu"], 1.0)  # They shrink every gain.
+    tolerance = (objective.control.tol or default) * tiny_weights
+    return tolerance * max(layout.size, 1) / layout.likelihood.groups

@@ -12,7 +12,7 @@ from gamlss_mv.fitting.layout import Layout, Stage
 from gamlss_mv.fitting.rows import Rows
 from gamlss_mv.fitting.state import State
 from gamlss_mv.solvers.quadratic import product
-from gamlss_mv.solvers.selection import Solution
+from gamlss_mv.solvers.selection import FIRST_GUESS, Solution
 from gamlss_mv.solvers.system import Effort, Quadratic
 from gamlss_mv.support.arrays import Array
 
@@ -111,8 +111,9 @@ class Objective:
     def _propose(self, stages: list[Stage], effort: Effort) -> tuple[Array, Array, Array, Array]:
         """The rows' objective, the gradient, the quadratics' optimum and the gradient there."""
         numbers = [stage.number for stage in stages]
+        guessing = not self.has_past and FIRST_GUESS in self.frozen[stages[0].elements]
         value, *parts = self.rows.sum(
-            sums.expansions, self.layout, numbers, self.coef, effort.newton
+            sums.expansions, self.layout, numbers, self.coef, effort.newton, guessing
         )
         gradient, tuning = self.past_gradient.copy(), self.tuning.copy()
         solution = Solution(
@@ -122,7 +123,7 @@ class Objective:
             of_rows, gram, rss = parts[3 * k : 3 * k + 3]
             gradient[stage.coefs] += of_rows
             solution.gradient[stage.coefs] = gradient[stage.coefs]
-            if stage.needs_rss:
+            if stage.needs_rss or guessing:
                 tuning.rss[stage.elements] = self.past_rss[stage.elements] + rss
             gram, factor = self._with_past(stage, gram)
             if not math.isfinite(np.add.reduce(of_rows + stage.system.diagonal(gram))):

@@ -26,7 +26,7 @@ def objective(chunk: Chunk, layout: Layout, number: int, coef: Array) -> tuple[A
 
 
 def expansion(
-    chunk: Chunk, layout: Layout, number: int, coef: Array, newton: bool
+    chunk: Chunk, layout: Layout, number: int, coef: Array, newton: bool, with_rss: bool = False
 ) -> tuple[Array, Array, Array | float]:
     """A stage's gradient, Gram blocks and working sums of squares."""
     stage, point = layout.stages[number], chunk.at(layout, coef)
@@ -36,7 +36,7 @@ def expansion(
     if newton:
         weights = _observed(point, stage.information, weights)
     rss: Array | float = 0.0
-    if stage.needs_rss:
+    if stage.needs_rss or with_rss:
         own = _stacked(list(_diagonals(layout, stage.information, weights).values()))
         rss = weighted(np.where(own > 0, scores**2 / own, 0), row_weights)
     return (
@@ -47,10 +47,12 @@ def expansion(
 
 
 def expansions(
-    chunk: Chunk, layout: Layout, numbers: list[int], coef: Array, newton: bool
+    chunk: Chunk, layout: Layout, numbers: list[int], coef: Array, *options: bool
 ) -> tuple[Any, ...]:
     """The objective that some stages share, then each one's `expansion`."""
-    parts = [part for number in numbers for part in expansion(chunk, layout, number, coef, newton)]
+    parts = [
+        part for number in numbers for part in expansion(chunk, layout, number, coef, *options)
+    ]
     return objective(chunk, layout, numbers[0], coef)[0], *parts
 
 

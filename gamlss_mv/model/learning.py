@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from gamlss_mv.families.multivariate.cc import ConstantCorrelation
 from gamlss_mv.fitting import sizes
+from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.objective import NotFinite
 from gamlss_mv.fitting.rows import Rows
 from gamlss_mv.fitting.state import State
@@ -62,6 +64,8 @@ def first_fit(spec: Specification, data: Any, weights: Any) -> tuple[Blueprint, 
     if spec.copula:
         rate, layout = spec.forget["dependence"], blueprint.layout(size)
         correlation = track(None, spec.copula, rate, layout, states[size].coef, rows)
+    if _has_perfect_correlation(blueprint.layout(size), states[size], correlation):
+        states[size] = replace(states[size], converged=False)
     if not states[size].converged:
         _warn(_stopped(states[size]))
     elif len(lost := lost_to_rounding(blueprint.layout(size), states[size], rows)):
@@ -111,6 +115,15 @@ def updated(blueprint: Blueprint, known: Knowledge, data: Any, weights: Any) -> 
         layout, coef = blueprint.layout(size), states[size].coef
         evidence = later_evidence(known.evidence, layout, coef, rows, size != known.size)
     return Knowledge(states, size, nobs, dropped, correlation, evidence)
+
+
+def _has_perfect_correlation(layout: Layout, state: State, copula: Correlation | None) -> bool:
+    """Whether only rounding kept a correlation matrix from becoming singular."""
+    if copula is not None:
+        return bool(np.linalg.eigvalsh(copula.matrix)[0] < 1e-9)
+    if getattr(layout.likelihood, "structure", None) is not ConstantCorrelation:
+        return False
+    return bool((np.abs(state.coef[layout.coefs["dependence"]]) > 1e4).any())
 
 
 def _require_rows(rows: Rows, dropped: int, needed: int) -> None:

@@ -12,6 +12,9 @@ from gamlss_mv.support.parallel import kernel
 
 # The values of `descent`. Numba drops a branch on None, so a plain LASSO never compiles the other.
 HOMOTOPY, DESCENT = None, True
+# In place of a λ, this asks for a cautious choice that needs no estimate of the noise: by the
+# residual sum of squares, with a cost that is BIC's and grows as the rows run out.
+FIRST_GUESS = -2.0
 
 
 class Rule(NamedTuple):
@@ -68,7 +71,10 @@ def block_path(
         dragged = rule.spillover * rule.n * table[0, k] ** 2 * table[2, k]
         table[2, k] += free
         table[4, k] = rule.cost * table[2, k] + dragged
-        if rule.by_rss:
+        if fixed == FIRST_GUESS:
+            scarcity = rule.n / max(rule.n - table[2, k], 1e-12)
+            table[4, k] = max(rule.cost, np.log(rule.n)) * table[2, k] * scarcity
+        if rule.by_rss or fixed == FIRST_GUESS:
             misfit = rule.n * np.log(max(rss + table[1, k], 1e-12 * rss) / rule.n)
         # Close to interpolation every criterion fails, as the variance estimate collapses.
         too_many = k > 0 and table[2, k] > rule.n / 2

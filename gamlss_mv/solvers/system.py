@@ -236,7 +236,7 @@ class System:
     def _choose_by_likelihood(
         self, part: PathBlocks, quadratic: Quadratic, tuning: Tuning, judge: Judge
     ) -> None:
-        for block in np.flatnonzero(tuning.lam[part.leaders] < 0):
+        for block in np.flatnonzero(tuning.lam[part.leaders] == -1):
             members, candidates, table = self.path(part.leaders[block], quadratic, tuning)
             criteria = np.full(len(candidates), np.inf)
             for position in np.flatnonzero(np.isfinite(table[3])):

@@ -126,3 +126,13 @@ def test_mistakes_are_named():
         Log(np.nan)
     with pytest.raises(ArgumentError, match="k must be a finite number above 0"):
         LogIdent(k=0)
+
+
+def test_numerical_derivatives_do_not_cross_a_pole():
+    class InverseSquare(Link):
+        def inverse(self, eta):
+            return eta**-0.5
+
+    eta = np.array([1e-12, 1e-6, 1.0])
+    assert_allclose(InverseSquare().derivative(eta), -0.5 * eta**-1.5, rtol=1e-8)
+    assert_allclose(InverseSquare().second_derivative(eta), 0.75 * eta**-2.5, rtol=1e-5)

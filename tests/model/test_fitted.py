@@ -18,6 +18,7 @@ from gamlss_mv import (
     Control,
     ConvergenceWarning,
     DataError,
+    GaussianCopula,
     Lasso,
     MvNormal,
     MvT,
@@ -306,3 +307,17 @@ def test_bad_arguments(call, message):
     fit = joint(MODEL.simulate(100), penalty={"mu": Lasso(), "dependence": Lasso()})
     with pytest.raises(ArgumentError, match=message):
         call(fit)
+
+
+@pytest.mark.parametrize("family", [MvNormal("CC"), GaussianCopula("NO")])
+def test_a_response_that_is_the_sum_of_others_warns(family):
+    data = pd.DataFrame(np.random.default_rng(1).normal(size=(300, 2)), columns=["a", "b"])
+    with pytest.warns(ConvergenceWarning, match="follows exactly"):
+        mvgamlss("a + b + c ~ 1", family=family, data=data.assign(c=data.a + data.b))
+
+
+def test_tiny_weights_do_not_end_a_fit_early():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.normal(size=300), "y": rng.gamma(3, size=300), "w": 1e-12})
+    fits = [gamlss("y ~ x", "~ x", family="GA", data=data, weights=w) for w in (None, "w")]
+    np.testing.assert_allclose(*map(estimates, fits), atol=1e-4)

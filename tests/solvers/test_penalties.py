@@ -261,3 +261,16 @@ def test_graphical_lasso_equals_scikit_learn(lam):
     ours, pairs = graphical_lasso(sample, lam)
     np.testing.assert_allclose(ours, fitted, atol=1e-6)
     assert pairs == np.count_nonzero(np.tril(precision, -1)) < 21
+
+
+@pytest.mark.parametrize(
+    ("rows", "columns", "effects"), [(300, 101, 50), (100, 90, 5), (50, 200, 0)]
+)
+def test_few_rows_per_column_give_neither_an_empty_nor_a_full_model(rows, columns, effects):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(rows + 500, columns))
+    y = x[:, :effects].sum(axis=1) + 0.5 * rng.normal(size=len(x))
+    data = pd.DataFrame(x).add_prefix("x").assign(y=y)
+    fit = gamlss("y ~ .", data=data[:rows], penalty="lasso")
+    assert (fit.predict(data[rows:]).mean() - y[rows:]).std() < 0.7
+    assert fit.edf < 2 * effects + 10

@@ -9,7 +9,7 @@ import numpy as np
 from gamlss_mv.families.link_registry import get_link, link_state, resolve_links
 from gamlss_mv.families.links import Link, plain_settings
 from gamlss_mv.families.univariate import differences, integration, search
-from gamlss_mv.families.univariate.guards import GUARDS, Parameters
+from gamlss_mv.families.univariate.guards import GUARDS, Parameters, check_declarations
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError
 
@@ -81,7 +81,7 @@ class Family:
     def __init_subclass__(cls) -> None:
         if "code" not in vars(cls):
             cls.code = cls.__name__
-        if vars(cls).get("discrete") and cls.response_range == Family.response_range:
+        if vars(cls).get("discrete") and cls.response_range is Family.response_range:
             cls.response_range = POSITIVE  # Counts.
         _guard_methods(cls)
 
@@ -92,6 +92,7 @@ class Family:
                 f"'sigma', 'nu' and 'tau' beside it, not {self.default_links!r}."
             )
         self.parameters = tuple(name for name in PARAMETER_NAMES if name in self.default_links)
+        check_declarations(self)
         defaults = {name: get_link(self.default_links[name]) for name in self.parameters}
         self.links: dict[str, Link] = resolve_links(defaults, links, self.code)
         self.domains = {name: link.domain for name, link in defaults.items()} | self.domains

@@ -46,7 +46,27 @@ def _logpdf(method: Method) -> Method:
 def logpdf_inside(family: Any, y: Array, p: Parameters) -> Array:
     """The log-density of responses that are known to lie in the support."""
     method = type(family).logpdf
-    return getattr(method, "inside", method)(family, y, p)
+    values = getattr(method, "inside", method)(family, y, p)
+    if np.shape(values) != y.shape:
+        raise ArgumentError(f"{family.code}.logpdf must return an array with one value for each y.")
+    return values
+
+
+def check_declarations(family: Any) -> None:
+    """Refuse class attributes that name other parameters, or whose intervals lack an end."""
+    named = {what: list(getattr(family, what)) for what in ("domains", "caps", "max_steps")}
+    named["coupled"] = [name for pair in family.coupled for name in pair]
+    for what, names in named.items():
+        if unknown := [name for name in names if name not in family.parameters]:
+            raise ArgumentError(
+                f"{family.code}.{what} names {unknown[0]!r}, which is no parameter."
+            )
+    for ends in (*family.domains.values(), *family.caps.values()):
+        if np.shape(ends) != (2,) or None in ends or not ends[0] < ends[1]:
+            raise ArgumentError(
+                f"The domains and caps of {family.code} must be pairs (low, high) of numbers, not "
+                f"{ends!r}. Use np.inf for no limit."
+            )
 
 
 def _tail(method: Method, below: float) -> Method:
@@ -85,7 +105,10 @@ def _derivatives(method: Method) -> Method:
         if name not in self.links:
             raise ArgumentError(f"The family {self.code} has no parameter {name!r}.")
         with np.errstate(all="ignore"):
-            score, information = method(self, name, y, p)
+            result = method(self, name, y, p)
+        if not (isinstance(result, tuple | list) and len(result) == 2):
+            raise ArgumentError(f"{self.code}.derivatives must return (score, information).")
+        score, information = result
         if np.shape(information) != np.shape(score):  # The information seldom depends on y.
             return score + np.zeros_like(information), information + np.zeros_like(score)
         return score, information
@@ -112,6 +135,8 @@ def _start(method: Method) -> Method:
         variance = np.where(variance > 0.0, variance, np.where(mean == 0, 1.0, 1e-8 * mean**2))
         with np.errstate(all="ignore"):
             values = method(self, mean, variance)
+        if not set(self.links) <= set(values):
+            raise ArgumentError(f"{self.code}.start must return a value for each parameter.")
         start = {}
         for name, link in self.links.items():
             low = max(link.domain[0], self.domains[name][0])

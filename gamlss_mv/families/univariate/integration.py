@@ -140,6 +140,11 @@ def _count_points(family: Any, p: Parameters, coarse: bool = False) -> Iterator[
     """Yield counts and their probabilities, along a leading axis, until the rest is negligible."""
     total = np.zeros(np.broadcast(*p.values()).shape)
     first, size = family.response_range[0], 16
+    if first == -np.inf and not coarse:
+        raise ArgumentError(
+            f"The probabilities of the family {family.code} cannot be summed from minus infinity. "
+            "Give its response_range a finite start, or add cdf, quantile, mean and variance."
+        )
     while first < family.response_range[0] + _MAX_COUNT:
         # A coarse sum lets one count stand for an odd number of them, within a Poisson's spread.
         stride = 1 + 2 * int(abs(first) ** 0.5 / 4) if coarse else 1

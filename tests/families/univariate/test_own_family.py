@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
+from gamlss_mv import gamlss
 from gamlss_mv.families.univariate import Family, get_family
 from gamlss_mv.support.errors import ArgumentError
 
@@ -126,3 +128,39 @@ def test_an_incomplete_declaration_says_what_is_missing():
         Misnamed()
     with pytest.raises(ArgumentError, match="needs a method logpdf"):
         NoDensity().logpdf(0.0, {"mu": 0.0})
+
+
+def normal_logpdf(self, y, p):
+    return stats.norm.logpdf(y, p["mu"], p["sigma"])
+
+
+@pytest.mark.parametrize(
+    ("slip", "message"),
+    [
+        ({"logpdf": lambda self, y, p: normal_logpdf(self, y, p).sum()}, "one value for each y"),
+        ({"start": lambda self, mean, variance: {"mu": mean}}, "a value for each parameter"),
+        ({"derivatives": lambda self, name, y, p: y}, r"return \(score, information\)"),
+        ({"caps": {"sigma": (None, 1)}}, "np.inf for no limit"),
+        ({"max_steps": {"nu": 1}}, "max_steps names 'nu'"),
+        ({"coupled": (("mu", "sigma"),)}, "cross_information lacks a pair"),
+    ],
+)
+def test_a_slip_is_named(slip, message):
+    members = {"default_links": {"mu": "identity", "sigma": "log"}, "logpdf": normal_logpdf, **slip}
+    with pytest.raises(ArgumentError, match=message):
+        gamlss("y ~ 1", family=type("Own", (Family,), members)(), data={"y": np.arange(9.0)})
+
+
+def test_whole_numbers_may_be_negative():
+    class Skellam(Family):
+        default_links = {"mu": "log", "sigma": "log"}
+        discrete, response_range = True, (-np.inf, np.inf)
+
+        def logpdf(self, y, p):
+            return stats.skellam.logpmf(y, p["mu"], p["sigma"])
+
+    y = stats.skellam(3, 4).rvs(200, random_state=0)
+    forecast = gamlss("y ~ 1", family=Skellam(), data={"y": y}).predict({"y": [0]})
+    assert_allclose(forecast.params["mu"] - forecast.params["sigma"], y.mean(), atol=1e-3)
+    with pytest.raises(ArgumentError, match="finite start"):
+        forecast.mean()
