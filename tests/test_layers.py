@@ -50,7 +50,8 @@ def test_the_engine_sees_only_arrays_and_only_formula_sees_formulaic():
 
 
 def test_importing_loads_no_extra_and_prints_nothing():
-    extras = "{'matplotlib', 'sklearn', 'dask', 'optuna', 'arviz'}"
+    # scipy.stats alone would take half a second.
+    extras = "{'matplotlib', 'sklearn', 'dask', 'optuna', 'arviz', 'scipy.stats'}"
     code = f"import sys; from gamlss_mv import *; print({extras} & set(sys.modules))"
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert (result.stdout, result.stderr) == ("set()\n", "")

@@ -8,7 +8,7 @@ are g's coefficients in the orthonormal Hermite polynomials. That equation is so
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from gamlss_mv.families.likelihood import Parameters
 from gamlss_mv.forecast.latent import scores_from_tails
@@ -67,14 +67,18 @@ def _cells(family: Any, y: Array, theta: Parameters) -> tuple[Array, Array, Arra
     mass = np.exp(np.where(is_atom, family.logpdf(y, theta), -np.inf))
     left, above = family.cdf_below(y, theta), family.sf(y, theta)
     low, high = scores_from_tails(left, above + mass), scores_from_tails(left + mass, above)
-    mean = (stats.norm.pdf(low) - stats.norm.pdf(high)) / np.maximum(mass, 1e-300)
+    mean = (_density(low) - _density(high)) / np.maximum(mass, 1e-300)
     return low, high, mass, np.clip(mean, low, high)
+
+
+def _density(z: Array) -> Array:
+    return np.exp(-0.5 * z * z) / np.sqrt(2 * np.pi)
 
 
 def _hermite_integrals(low: Array, high: Array, mass: Array) -> Array:
     """∫ hₖφ over each cell, for k from 0 to TERMS + 1."""
     ends = np.stack([low, high])
-    integrals, before, present = [mass], np.zeros(ends.shape), stats.norm.pdf(ends)
+    integrals, before, present = [mass], np.zeros(ends.shape), _density(ends)
     for k in range(1, TERMS + 2):
         integrals.append((present[0] - present[1]) / k**0.5)
         before, present = present, (ends * present - (k - 1) ** 0.5 * before) / k**0.5
