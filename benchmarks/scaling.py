@@ -24,6 +24,7 @@ import pandas as pd
 
 import gamlss_mv
 from gamlss_mv import Control, MvT, mvgamlss
+from gamlss_mv.support.parallel import thread_map
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "vignettes"))
 from electricity import MODELS  # noqa: E402
@@ -102,8 +103,23 @@ def growth() -> None:
     frame = pd.DataFrame(table, [f"n = {n}, D = {dimension}" for n, dimension in shapes])
     print(frame.round(2))
     print("\nAs ratios to the first line", (frame / frame.iloc[0]).round(2), sep="\n")
-    one, two = best([partial(seconds, partial(fitters[2], threads=k)) for k in (1, 2)], 8)
-    print(f"\nFit at D = 96: one thread {one:.2f} s, two {two:.2f} s, ratio {one / two:.2f}")
+
+
+def cores() -> None:
+    """Shared virtual cores may not double anything, so work without a serial part runs too."""
+    data, values = simulate(ROWS, 96), np.linspace(0, 1, 20_000)
+
+    def exponentials(threads: int) -> None:
+        thread_map(lambda _: [np.exp(values).size for _ in range(50)], range(200), threads)
+
+    works = {"Fit at D = 96": partial(simulated_fit, data, 96), "Parallel work": exponentials}
+    calls = [partial(work, threads=k) for work in works.values() for k in (1, 2)]
+    times = np.reshape([[seconds(call) for call in calls] for _ in range(20)], (-1, 2, 2))
+    ratios = {
+        "of the best times": times[..., 0].min(axis=0) / times[..., 1].min(axis=0),
+        "median by round": np.median(times[..., 0] / times[..., 1], axis=0),
+    }
+    print("One thread's time over two's", pd.DataFrame(ratios, list(works)).round(2), sep="\n")
 
 
 def study(path: str) -> None:
@@ -148,11 +164,11 @@ print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data")
-    parser.add_argument("--only", choices=["start-up", "study", "growth"])
+    parser.add_argument("--only", choices=["start-up", "study", "growth", "cores"])
     arguments = parser.parse_args()
     # Start-up goes first: a child process inherits its parent's peak memory.
     parts = {"start-up": lambda: start_up(arguments.data), "study": lambda: study(arguments.data)}
-    for name, part in {**parts, "growth": growth}.items():
+    for name, part in {**parts, "growth": growth, "cores": cores}.items():
         if arguments.only in (None, name):
             part()
             print()

@@ -11,6 +11,7 @@ from gamlss_mv.fitting.rows import LocalRows, Rows, with_weight
 from gamlss_mv.formula import Design, ResponseSummary, check_responses
 from gamlss_mv.formula import Rows as DesignRows
 from gamlss_mv.model.specification import Specification
+from gamlss_mv.support.collector import paused_collector
 from gamlss_mv.support.errors import DataError
 from gamlss_mv.support.partitions import Partitions, Shared, is_dask_frame
 
@@ -42,7 +43,8 @@ def first_rows(spec: Specification, data: Any, weights: Any) -> tuple[Design, Re
         "context": spec.context,
     }
     if not is_dask_frame(data):
-        design, read = Design.learn(equations, spec.responses, data, **options)
+        with paused_collector():
+            design, read = Design.learn(equations, spec.responses, data, **options)
         return design, _reading(spec, design, read)
     design, parts = Design.learn_partitioned(equations, spec.responses, data, **options)
     parts = _persisted(spec, design, parts)  # Lets go of the raw columns while the design is made.
