@@ -89,7 +89,7 @@ def read_observations(
     y: Any, labels: Labels, layout: Layout, advice: Advice
 ) -> tuple[Array, Labels]:
     """Return `y` as (T, D), and the labels, with the index of `y` if the experts had none."""
-    n_steps, n_marginals, y = len(labels.index), len(labels.names), _unmask(y)
+    n_steps, n_marginals = len(labels.index), len(labels.names)
     if advice.labels is None:
         if isinstance(y, pd.DataFrame) or (isinstance(y, pd.Series) and n_marginals == 1):
             if len(y) != n_steps:
@@ -133,13 +133,6 @@ def read_start(weights: Any, layout: Layout) -> Array:
     return np.broadcast_to(values / values.sum(axis=-1, keepdims=True), shape).copy()
 
 
-def _unmask(values: Any) -> Any:
-    """Turn masked entries into NaN. Plain conversion would read what lies under the mask."""
-    if isinstance(values, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(values), np.nan, values.data)
-    return values
-
-
 def _response_names(y: Any, n_marginals: int) -> list[Any] | None:
     if isinstance(y, pd.Series):
         return [y.name] if n_marginals == 1 and y.name is not None else None
@@ -161,7 +154,7 @@ def _read_advice(experts: Any, probs: Array, layout: Layout | None) -> Advice:
         return _stack(dict(enumerate(experts)), probs)._replace(names=None)
     if isinstance(experts, Forecast):
         raise DataError("experts is one Forecast. Pass a dict of them, by the experts' names.")
-    values = as_numbers(_unmask(experts), "experts")
+    values = as_numbers(experts, "experts")
     dimensions = (4,) if layout and len(layout.marginals) > 1 else (3, 4)
     if values.ndim not in dimensions or values.shape[-2] != len(probs) or 0 in values.shape[1:]:
         wanted = f"(steps, marginals, {len(probs)} probs, experts)"
@@ -187,7 +180,7 @@ def _stack(experts: dict[Any, Any], probs: Array) -> Advice:
             labels = labels or expert.labels
             part = expert.quantile(probs)
         else:
-            part = as_numbers(_unmask(expert), what)
+            part = as_numbers(expert, what)
         if part.ndim not in (2, 3) or part.shape[-1] != len(probs) or 0 in part.shape[1:]:
             raise DataError(
                 f"The {what} must be a Forecast or have the shape (steps, marginals, "

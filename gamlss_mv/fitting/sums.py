@@ -47,11 +47,13 @@ def expansion(
 
 
 def expansions(
-    chunk: Chunk, layout: Layout, numbers: list[int], coef: Array, *options: bool
+    chunk: Chunk, layout: Layout, numbers: list[int], coef: Array, newton: bool, with_rss: bool
 ) -> tuple[Any, ...]:
     """The objective that some stages share, then each one's `expansion`."""
     parts = [
-        part for number in numbers for part in expansion(chunk, layout, number, coef, *options)
+        part
+        for number in numbers
+        for part in expansion(chunk, layout, number, coef, newton, with_rss)
     ]
     return objective(chunk, layout, numbers[0], coef)[0], *parts
 

@@ -12,8 +12,8 @@ from gamlss_mv.support.errors import ArgumentError, DataError
 def as_numbers(values: Any, what: str) -> Array:
     """Return `values` as floats, with NaN for every kind of missing value."""
     try:
-        if isinstance(values, np.ma.MaskedArray):
-            values = np.ma.filled(values.astype(float), np.nan)
+        if isinstance(values, np.ma.MaskedArray):  # Conversion would read what lies under the mask.
+            values = np.where(np.ma.getmaskarray(values), np.nan, values.data)
         array = np.asarray(values)
         if array.dtype.kind in "mMc":
             raise TypeError(f"its type is {array.dtype}")

@@ -41,9 +41,7 @@ def normal_scores(family: Any, y: Array, p: Params, rng: Any = None) -> Array:
     y = np.asarray(y, dtype=float)
     below, above = family.cdf(y, p), family.sf(y, p)
     if family.has_atoms:
-        # Take the atom's mass directly: a difference of two probabilities near 1 would lose it.
-        is_atom = family.discrete or np.isin(y, family.atoms)
-        left, jump = family.cdf_below(y, p), np.exp(np.where(is_atom, family.logpdf(y, p), -np.inf))
+        left, jump = family.cdf_below(y, p), atom_mass(family, y, p)
         share = np.random.default_rng(0 if rng is None else rng).random(np.shape(below))
         below, above = left + share * jump, above + (1 - share) * jump
     scores = np.where(np.isnan(y), np.nan, scores_from_tails(below, above))
@@ -51,6 +49,12 @@ def normal_scores(family: Any, y: Array, p: Params, rng: Any = None) -> Array:
     if beyond.any() and not family.has_atoms:
         scores[beyond] = _far_scores(family, *_pick(beyond, y, p), scores[beyond])
     return scores
+
+
+def atom_mass(family: Any, y: Array, p: Params) -> Array:
+    """Return P(Y = y) directly, since a difference of two probabilities near 1 would lose it."""
+    is_atom = family.discrete or np.isin(y, family.atoms)
+    return np.exp(np.where(is_atom, family.logpdf(y, p), -np.inf))
 
 
 def scores_from_tails(below: Array, above: Array) -> Array:

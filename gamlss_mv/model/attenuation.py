@@ -11,7 +11,8 @@ import numpy as np
 from scipy import special
 
 from gamlss_mv.families.likelihood import Parameters
-from gamlss_mv.forecast.latent import scores_from_tails
+from gamlss_mv.families.univariate import standard_normal
+from gamlss_mv.forecast.latent import atom_mass, scores_from_tails
 from gamlss_mv.support.arrays import Array
 
 TERMS = 48
@@ -63,8 +64,7 @@ def latent_correlation(observed: Array, expansion: Array) -> Array:
 
 def _cells(family: Any, y: Array, theta: Parameters) -> tuple[Array, Array, Array, Array]:
     """The ends, probability and mean of each response's cell, a point if it is no atom."""
-    is_atom = family.discrete or np.isin(y, family.atoms)
-    mass = np.exp(np.where(is_atom, family.logpdf(y, theta), -np.inf))
+    mass = atom_mass(family, y, theta)
     left, above = family.cdf_below(y, theta), family.sf(y, theta)
     low, high = scores_from_tails(left, above + mass), scores_from_tails(left + mass, above)
     mean = (_density(low) - _density(high)) / np.maximum(mass, 1e-300)
@@ -72,7 +72,7 @@ def _cells(family: Any, y: Array, theta: Parameters) -> tuple[Array, Array, Arra
 
 
 def _density(z: Array) -> Array:
-    return np.exp(-0.5 * z * z) / np.sqrt(2 * np.pi)
+    return np.exp(standard_normal.logpdf(z))
 
 
 def _hermite_integrals(low: Array, high: Array, mass: Array) -> Array:

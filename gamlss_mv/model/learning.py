@@ -61,22 +61,23 @@ def first_fit(spec: Specification, data: Any, weights: Any) -> tuple[Blueprint, 
         except NotFinite as error:
             raise _not_finite(error, "at the starting values") from None
     size, correlation = sizes.best_size(states, spec.control), None
+    layout = blueprint.layout(size)
     if spec.copula:
-        rate, layout = spec.forget["dependence"], blueprint.layout(size)
+        rate = spec.forget["dependence"]
         correlation = track(None, spec.copula, rate, layout, states[size].coef, rows)
-    if _has_perfect_correlation(blueprint.layout(size), states[size], correlation):
+    if _has_perfect_correlation(layout, states[size], correlation):
         states[size] = replace(states[size], converged=False)
     if not states[size].converged:
         _warn(_stopped(states[size]))
-    elif len(lost := lost_to_rounding(blueprint.layout(size), states[size], rows)):
-        name, _, term = blueprint.names(blueprint.layout(size)).iloc[lost[0]]
+    elif len(lost := lost_to_rounding(layout, states[size], rows)):
+        name, _, term = blueprint.names(layout).iloc[lost[0]]
         _warn(
             f"The term {term!r} of {name} matters, but is left out: it differs too little from "
             "what the other columns give. Centre a variable with a large mean before you multiply "
             "it, as in center(x) * g or poly(x, 3)."
         )
     with np.errstate(all="ignore"):
-        evidence = first_evidence(blueprint.layout(size), states[size].coef, rows)
+        evidence = first_evidence(layout, states[size].coef, rows)
     return blueprint, Knowledge(states, size, nobs, dropped, correlation, evidence)
 
 
