@@ -21,7 +21,7 @@ PAGES = {
     "Plots": ("plots",),
     "Data": ("formula", "datasets"),
     "Estimators": ("estimators",),
-    "Errors": ("support.errors",),
+    "Errors": ("support.errors", "support.warnings"),
 }
 
 # Methods of public classes that only the package itself calls.

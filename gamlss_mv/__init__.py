@@ -88,7 +88,6 @@ from gamlss_mv.model.inference.posterior import Posterior
 from gamlss_mv.solvers.penalties import ElasticNet, Lasso, Ridge
 from gamlss_mv.support.errors import (
     ArgumentError,
-    ConvergenceWarning,
     DataError,
     FormulaError,
     GamlssError,
@@ -96,6 +95,12 @@ from gamlss_mv.support.errors import (
     StorageError,
 )
 from gamlss_mv.support.report import Report
+from gamlss_mv.support.warnings import (
+    ConvergenceWarning,
+    DataWarning,
+    FormulaWarning,
+    GamlssWarning,
+)
 
 __version__ = "0.1.0"
 
@@ -114,13 +119,16 @@ __all__ = [
     "Control",
     "ConvergenceWarning",
     "DataError",
+    "DataWarning",
     "ElasticNet",
     "Exponential",
     "Family",
     "FittedModel",
     "Forecast",
     "FormulaError",
+    "FormulaWarning",
     "GamlssError",
+    "GamlssWarning",
     "Gamma",
     "GaussianCopula",
     "Gumbel",

@@ -12,10 +12,12 @@ from gamlss_mv.model.fitted import FittedModel
 from gamlss_mv.model.learning import first_fit
 from gamlss_mv.model.specification import Specification
 from gamlss_mv.support.errors import ArgumentError
+from gamlss_mv.support.warnings import warns_once
 
 DEFAULT_FAMILY = MvNormal("MCD")
 
 
+@warns_once
 def mvgamlss(
     mu: Any,
     sigma: Any = "~ 1",
@@ -122,6 +124,7 @@ def _formulas(family: EllipticalFamily | GaussianCopula, **formulas: Any) -> dic
     return formulas
 
 
+@warns_once
 def gamlss(
     mu: Any,
     sigma: Any = None,

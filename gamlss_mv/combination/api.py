@@ -22,10 +22,12 @@ from gamlss_mv.combination.smoothing import WeightSpline
 from gamlss_mv.support.arguments import as_count, as_flag, as_number
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError, require_choice
+from gamlss_mv.support.warnings import warns_once
 
 EVEN_KNOTS = WeightSpline()
 
 
+@warns_once
 def combine(
     experts: Any,
     y: Any,

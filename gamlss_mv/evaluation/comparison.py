@@ -1,6 +1,5 @@
 """Mean scores of several models, and tests of their differences."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from itertools import permutations
 from typing import Any
@@ -15,6 +14,7 @@ from gamlss_mv.support.arguments import as_count
 from gamlss_mv.support.errors import ArgumentError, DataError, require_choice
 from gamlss_mv.support.partitions import is_dask_frame
 from gamlss_mv.support.report import Report, Table
+from gamlss_mv.support.warnings import DataWarning, warn, warns_once
 
 
 class Comparison(Report):
@@ -62,6 +62,7 @@ class Comparison(Report):
         super().__init__("Forecast comparison", parts, means)
 
 
+@warns_once
 def compare(
     scores: Mapping[Any, Any], rules: str | Sequence[str] | None = None, *, horizon: int = 1
 ) -> Comparison:
@@ -110,7 +111,7 @@ def compare(
             "The CRPS values are not alike: some come from a grid of quantiles. Score all models "
             "on that grid, as in score(forecast, y, probs=pool.probs)."
         )
-        warnings.warn(notes[-1], UserWarning, stacklevel=2)
+        warn(notes[-1], DataWarning)
     if np.isinf(values).any():
         notes.append("Some scores are infinite. Their tests are left blank.")
 

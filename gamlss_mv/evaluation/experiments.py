@@ -14,10 +14,12 @@ from gamlss_mv.formula import as_frame
 from gamlss_mv.support.arguments import as_count, as_generator
 from gamlss_mv.support.errors import ArgumentError, DataError, GamlssError, suggestion
 from gamlss_mv.support.progress import progress_bar
+from gamlss_mv.support.warnings import warns_once
 
 COEFFICIENT_KEYS = ["parameter", "element", "term"]
 
 
+@warns_once
 def backtest(
     fit: Any,
     data: Any,
@@ -106,6 +108,7 @@ def backtest(
     return concat(forecasts), coefficients.to_frame(data.index[::batch_size])
 
 
+@warns_once
 def cross_validate(
     fit: Any,
     data: Any,

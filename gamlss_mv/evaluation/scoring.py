@@ -15,6 +15,7 @@ from gamlss_mv.support.arguments import as_count, as_generator, as_probabilities
 from gamlss_mv.support.arrays import Array, row_chunks
 from gamlss_mv.support.errors import ArgumentError, require_choice
 from gamlss_mv.support.parallel import thread_count, thread_map
+from gamlss_mv.support.warnings import warns_once
 
 MARGINAL_RULES = ("se", "ae", "crps")
 RULES = (*MARGINAL_RULES, "ls", "es", "vs05", "vs1", "dss")
@@ -25,6 +26,7 @@ CRPS_GRID = "crps_probs"  # In a table's `attrs`, if its CRPS is from quantiles.
 MOST_THREADS = 8  # Each thread holds a chunk of draws.
 
 
+@warns_once
 def score(
     forecast: Forecast | PartitionedForecast,
     y: Any,

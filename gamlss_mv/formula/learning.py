@@ -1,6 +1,5 @@
 """Settle everything that depends on the first fit's data: kinds, levels, states and layout."""
 
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -25,6 +24,7 @@ from gamlss_mv.formula.terms import Term, parse_terms
 from gamlss_mv.formula.values import LABEL, NUMBER, declared_levels, infer_kind, sorted_levels
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import DataError, FormulaError
+from gamlss_mv.support.warnings import FormulaWarning, warn
 
 
 @dataclass(frozen=True)
@@ -174,7 +174,7 @@ def _parse(
             parsed[equation.formula] = equation, terms
             notes += new_notes
     if notes:  # A template would repeat its note for every component.
-        warnings.warn(notes[0], UserWarning, stacklevel=8)  # The caller of gamlss().
+        warn(notes[0], FormulaWarning)
     return parsed
 
 

@@ -18,6 +18,7 @@ from gamlss_mv.model.summary import summarise
 from gamlss_mv.support import archive
 from gamlss_mv.support.errors import ArgumentError, require_choice
 from gamlss_mv.support.report import Report
+from gamlss_mv.support.warnings import warns_once
 
 
 class FittedModel(InferenceMethods):
@@ -93,6 +94,7 @@ class FittedModel(InferenceMethods):
         """One row per band or rank tried: `size`, `loglik`, `df`, `criterion` and `selected`."""
         return tables.size_table(self._blueprint, self._known)
 
+    @warns_once
     def update(self, data: Any, weights: Any = None) -> "FittedModel":
         """Learn from new rows, in place. If anything fails, the model stays as it was.
 
@@ -120,6 +122,7 @@ class FittedModel(InferenceMethods):
         self._known = learning.updated(self._blueprint, self._known, data, weights)
         return self
 
+    @warns_once
     def predict(self, data: Any) -> Forecast:
         """Give the predictive distribution of each row.
 
@@ -278,6 +281,7 @@ class FittedModel(InferenceMethods):
         """
         return copy.copy(self)  # Both of its parts are immutable.
 
+    @warns_once
     def refit(self, data: Any, weights: Any = None) -> "FittedModel":
         """Fit the terms that the penalty has selected, without penalty or bounds.
 
@@ -322,6 +326,7 @@ class FittedModel(InferenceMethods):
         """
         archive.write(path, "model", storage.to_state(self._blueprint, self._known))
 
+    @warns_once
     def fit_again(self, data: Any, weights: Any = None) -> "FittedModel":
         """Fit the same formulas and settings to other rows, from scratch.
 

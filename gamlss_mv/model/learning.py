@@ -1,6 +1,5 @@
 """From data to what a model knows: the first fit, and updates."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,8 +18,9 @@ from gamlss_mv.model.inference.evidence import Evidence, first_evidence, later_e
 from gamlss_mv.model.reading import first_rows, later_rows
 from gamlss_mv.model.scaling import column_moments
 from gamlss_mv.model.specification import Specification
-from gamlss_mv.support.errors import ArgumentError, ConvergenceWarning, DataError
+from gamlss_mv.support.errors import ArgumentError, DataError
 from gamlss_mv.support.progress import progress_bar
+from gamlss_mv.support.warnings import ConvergenceWarning, warn
 
 
 @dataclass(frozen=True)
@@ -153,4 +153,4 @@ def _stopped(state: State) -> str:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, ConvergenceWarning, stacklevel=4)
+    warn(message, ConvergenceWarning, about=message[:20])

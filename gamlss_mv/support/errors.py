@@ -1,4 +1,4 @@
-"""The package's errors and warnings."""
+"""The package's errors."""
 
 import difflib
 from collections.abc import Iterable
@@ -67,18 +67,6 @@ class MissingExtraError(GamlssError, ImportError):
     >>> from gamlss_mv import MissingExtraError
     >>> issubclass(MissingExtraError, ImportError)
     True
-    """
-
-
-class ConvergenceWarning(UserWarning):
-    """A fit stopped short of its optimum.
-
-    Examples
-    --------
-    >>> import warnings
-    >>> from gamlss_mv import ConvergenceWarning
-    >>> with warnings.catch_warnings():
-    ...     warnings.simplefilter("error", ConvergenceWarning)
     """
 
 

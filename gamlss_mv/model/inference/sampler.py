@@ -1,6 +1,5 @@
 """From a fit and its rows to a `Posterior`."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -17,8 +16,9 @@ from gamlss_mv.model.inference.posterior import Posterior
 from gamlss_mv.model.learning import Knowledge
 from gamlss_mv.support.arguments import as_count, as_generator
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.errors import ArgumentError, ConvergenceWarning, require_choice
+from gamlss_mv.support.errors import ArgumentError, require_choice
 from gamlss_mv.support.progress import progress_bar
+from gamlss_mv.support.warnings import ConvergenceWarning, warn
 
 FEWEST_DRAWS = 8  # Each half of a chain needs a few for the diagnostics.
 MOST_VALUES = 2**28  # 2 GiB of draws.
@@ -81,11 +81,10 @@ def _warn_if_stuck(posterior: Posterior, least_accepted: Array) -> None:
     if posterior.draws.shape[1] >= DRAWS_TO_JUDGE:
         stuck += list(posterior.terms["parameter"][posterior.coef()["r_hat"] > HOPELESS_R_HAT])
     if stuck:
-        warnings.warn(
+        warn(
             f"The chains have not mixed in {', '.join(dict.fromkeys(stuck))}, so those draws are "
             "not to be trusted. See summary(), and raise warmup and draws or simplify the model.",
             ConvergenceWarning,
-            stacklevel=4,
         )
 
 
