@@ -7,19 +7,20 @@ from hypothesis import settings
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+REFERENCE = Path(__file__).resolve().parent / "reference"
+THIRD_PARTY = Path(os.environ.get("GAMLSS_MV_DATA", REFERENCE.parents[2] / "shared" / "data"))
 
 
 @pytest.fixture(scope="session")
 def data_file():
-    """Find a public data set or a reference result by its file name."""
+    """Find a reference result or a data set by its file name. Only third-party data can skip."""
 
     def find(name):
-        data = Path(os.environ.get("GAMLSS_MV_DATA", SHARED / "data"))
-        for folder in (data, data.parent / "reference", SHARED / "reference"):
-            if (folder / name).exists():
-                return folder / name
-        reason = f"{name} is neither in ../shared nor in $GAMLSS_MV_DATA"
+        if name.endswith(".json") or name.startswith("simulated_"):
+            return REFERENCE / name
+        if (THIRD_PARTY / name).exists():
+            return THIRD_PARTY / name
+        reason = f"the third-party data {name} are neither in $GAMLSS_MV_DATA nor in ../shared/data"
         if os.environ.get("CI"):
             pytest.fail(reason)
         pytest.skip(reason)
