@@ -11,6 +11,7 @@ from gamlss_mv.evaluation.inputs import alike
 from gamlss_mv.forecast import Forecast, concat
 from gamlss_mv.forecast.checks import require_same_index
 from gamlss_mv.formula import as_frame
+from gamlss_mv.formula.timeline import Timeline, times_in_index, warn_of_fall, warn_of_overlap
 from gamlss_mv.support.arguments import as_count, as_generator
 from gamlss_mv.support.errors import ArgumentError, DataError, GamlssError, suggestion
 from gamlss_mv.support.progress import progress_bar
@@ -77,6 +78,10 @@ def backtest(
     batch_size, delay = as_count(batch_size, "batch_size"), as_count(delay, "delay", least=0)
     data = as_frame(data).copy()  # The copy merges the columns' blocks, which makes slices cheap.
     weights = _row_weights(weights, data)
+    timeline = Timeline.of(times_in_index(data.index))
+    warn_of_fall(timeline, "A backtest would learn from the future.")
+    if hasattr(fit, "_timeline"):
+        warn_of_overlap(fit._timeline, timeline)
     if refit is None and window is not None:
         raise ArgumentError("window needs refit=<the rows of the first fit>. Online, use forget=.")
     if refit is not None:

@@ -9,6 +9,7 @@ import pandas as pd
 from gamlss_mv import plots
 from gamlss_mv.forecast import Forecast
 from gamlss_mv.formula import as_frame
+from gamlss_mv.formula.timeline import Timeline
 from gamlss_mv.model import learning, prediction, storage, tables
 from gamlss_mv.model.blueprint import Blueprint
 from gamlss_mv.model.inference.methods import InferenceMethods
@@ -88,6 +89,10 @@ class FittedModel(InferenceMethods):
         An update with one row turns it to False if it finds the model diverging.
         """
         return self._known.state.converged
+
+    @property
+    def _timeline(self) -> Timeline:
+        return self._known.timeline
 
     @property
     def structure_path(self) -> pd.DataFrame:

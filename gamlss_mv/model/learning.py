@@ -11,6 +11,10 @@ from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.objective import NotFinite
 from gamlss_mv.fitting.rows import Rows
 from gamlss_mv.fitting.state import State
+from gamlss_mv.forecast.labels import abbreviate
+from gamlss_mv.formula import as_frame
+from gamlss_mv.formula.learning import count_gaps
+from gamlss_mv.formula.timeline import Timeline, warn_of_fall, warn_of_overlap
 from gamlss_mv.model.aliasing import lost_to_rounding
 from gamlss_mv.model.blueprint import Blueprint
 from gamlss_mv.model.correlation import Correlation, track
@@ -19,8 +23,9 @@ from gamlss_mv.model.reading import first_rows, later_rows
 from gamlss_mv.model.scaling import column_moments
 from gamlss_mv.model.specification import Specification
 from gamlss_mv.support.errors import ArgumentError, DataError
+from gamlss_mv.support.partitions import is_dask_frame
 from gamlss_mv.support.progress import progress_bar
-from gamlss_mv.support.warnings import ConvergenceWarning, warn
+from gamlss_mv.support.warnings import ConvergenceWarning, DataWarning, warn
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,7 @@ class Knowledge:
     dropped: int
     correlation: Correlation | None
     evidence: Evidence  # For standard errors, of the size in use.
+    timeline: Timeline  # Of all rows learned. Whether it is `increasing` is said of the first fit.
 
     @property
     def state(self) -> State:
@@ -46,7 +52,8 @@ def first_fit(spec: Specification, data: Any, weights: Any) -> tuple[Blueprint, 
             "The model was fitted with an array of weights, which it does not keep. Pass the "
             "rows' weights again, or fit it with weights that name a column."
         )
-    design, (rows, nobs, dropped, _) = first_rows(spec, data, weights)
+    design, (rows, nobs, dropped, _, timeline) = first_rows(spec, data, weights)
+    _check_order(spec, timeline)
     _require_rows(rows, dropped, 1)
     blueprint = Blueprint(spec, design, *column_moments(rows))
     rows = rows.map(blueprint.scaling)
@@ -78,13 +85,23 @@ def first_fit(spec: Specification, data: Any, weights: Any) -> tuple[Blueprint, 
         )
     with np.errstate(all="ignore"):
         evidence = first_evidence(layout, states[size].coef, rows)
-    return blueprint, Knowledge(states, size, nobs, dropped, correlation, evidence)
+    return blueprint, Knowledge(states, size, nobs, dropped, correlation, evidence, timeline)
 
 
 def updated(blueprint: Blueprint, known: Knowledge, data: Any, weights: Any) -> Knowledge:
     """What is known once the rows of `data` are added."""
     spec = blueprint.spec
-    rows, nobs, dropped, index = later_rows(spec, blueprint.design, data, weights)
+    rows, nobs, dropped, index, new = later_rows(spec, blueprint.design, data, weights)
+    if dropped and not rows.count:
+        warn(
+            f"Nothing was learned, as {'the row has' if dropped == 1 else 'every row has'} a "
+            f"missing value in {_missing_columns(blueprint, data)}. Fill it in, or leave such "
+            "rows out.",
+            DataWarning,
+        )
+    _check_order(spec, new)
+    warn_of_overlap(known.timeline, new)
+    timeline = replace(known.timeline.then(new), increasing=known.timeline.increasing, fall=None)
     nobs, dropped = known.nobs + nobs, known.dropped + dropped
     if not rows.count:
         return replace(known, dropped=dropped)
@@ -115,7 +132,7 @@ def updated(blueprint: Blueprint, known: Knowledge, data: Any, weights: Any) -> 
     with np.errstate(all="ignore"):
         layout, coef = blueprint.layout(size), states[size].coef
         evidence = later_evidence(known.evidence, layout, coef, rows, size != known.size)
-    return Knowledge(states, size, nobs, dropped, correlation, evidence)
+    return Knowledge(states, size, nobs, dropped, correlation, evidence, timeline)
 
 
 def _has_perfect_correlation(layout: Layout, state: State, copula: Correlation | None) -> bool:
@@ -125,6 +142,18 @@ def _has_perfect_correlation(layout: Layout, state: State, copula: Correlation |
     if getattr(layout.likelihood, "structure", None) is not ConstantCorrelation:
         return False
     return bool((np.abs(state.coef[layout.coefs["dependence"]]) > 1e4).any())
+
+
+def _check_order(spec: Specification, timeline: Timeline) -> None:
+    if any(spec.forget.values()):
+        warn_of_fall(timeline, "forget= takes the last row for the newest.")
+
+
+def _missing_columns(blueprint: Blueprint, data: Any) -> str:
+    if is_dask_frame(data):
+        return "a column that the model uses"
+    gaps = +count_gaps(as_frame(data), blueprint.design._training.reader)
+    return abbreviate(list(map(repr, gaps)))
 
 
 def _require_rows(rows: Rows, dropped: int, needed: int) -> None:

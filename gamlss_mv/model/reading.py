@@ -1,5 +1,6 @@
 """From the user's data to the engine's rows."""
 
+from functools import reduce
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from gamlss_mv.fitting.partitioned import PartitionedRows
 from gamlss_mv.fitting.rows import LocalRows, Rows, with_weight
 from gamlss_mv.formula import Design, ResponseSummary, check_responses
 from gamlss_mv.formula import Rows as DesignRows
+from gamlss_mv.formula.timeline import Timeline, times_in_index
 from gamlss_mv.model.specification import Specification
 from gamlss_mv.support.collector import paused_collector
 from gamlss_mv.support.errors import DataError
@@ -23,6 +25,7 @@ class Reading(NamedTuple):
     nobs: float
     dropped: int
     labels: pd.Index  # Those of the first and the last row at least, for messages.
+    timeline: Timeline
 
 
 class _Tally(NamedTuple):
@@ -32,6 +35,7 @@ class _Tally(NamedTuple):
     nobs: float
     dropped: int
     ends: pd.Index
+    timeline: Timeline
 
 
 def first_rows(spec: Specification, data: Any, weights: Any) -> tuple[Design, Reading]:
@@ -64,7 +68,8 @@ def later_rows(spec: Specification, design: Design, data: Any, weights: Any) -> 
 def _reading(spec: Specification, design: Design, read: DesignRows) -> Reading:
     check_support(spec, design, read)
     rows = LocalRows.of(read.x, read.y, read.weights, spec.control.threads)
-    return Reading(rows, float(read.weights.sum()), read.dropped, read.index)
+    timeline = Timeline.of(times_in_index(read.index))
+    return Reading(rows, float(read.weights.sum()), read.dropped, read.index, timeline)
 
 
 def _persisted(spec: Specification, design: Design, reads: Partitions) -> Partitions:
@@ -76,14 +81,16 @@ def _arrays_and_tally(read: DesignRows, spec: Specification, design: Design) -> 
     check_support(spec, design, read)
     ends = read.index[[0, -1] if len(read.index) else []]
     responses = ResponseSummary.of(read.y, read.weights)
-    tally = _Tally(responses, float(read.weights.sum()), read.dropped, ends)
+    timeline = Timeline.of(times_in_index(read.index))
+    tally = _Tally(responses, float(read.weights.sum()), read.dropped, ends, timeline)
     return with_weight(read.x, read.y, read.weights), tally
 
 
 def _partitioned_reading(parts: Partitions, tallies: list[_Tally]) -> Reading:
-    responses, nobs, dropped, ends = zip(*tallies, strict=True)
+    responses, nobs, dropped, ends, timelines = zip(*tallies, strict=True)
     rows = PartitionedRows.of(parts.map(itemgetter(0)), [each.rows for each in responses])
-    return Reading(rows, sum(nobs), sum(dropped), pd.Index([at for two in ends for at in two]))
+    labels = pd.Index([at for two in ends for at in two])
+    return Reading(rows, sum(nobs), sum(dropped), labels, reduce(Timeline.then, timelines))
 
 
 def check_support(spec: Specification, design: Design, read: DesignRows) -> None:

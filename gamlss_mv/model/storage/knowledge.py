@@ -6,6 +6,7 @@ import numpy as np
 
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.state import State
+from gamlss_mv.formula.timeline import Timeline, time_from_state, time_to_state
 from gamlss_mv.model.attenuation import TERMS
 from gamlss_mv.model.blueprint import Blueprint
 from gamlss_mv.model.correlation import Correlation
@@ -29,6 +30,11 @@ def write(blueprint: Blueprint, known: Knowledge) -> dict[str, Any]:
         "dropped": known.dropped,
         "correlation": known.correlation and vars(known.correlation),
         "evidence": {**vars(known.evidence), "information": information and vars(information)},
+        "timeline": {
+            "first": time_to_state(known.timeline.first),
+            "last": time_to_state(known.timeline.last),
+            "increasing": known.timeline.increasing,
+        },
     }
 
 
@@ -52,7 +58,11 @@ def read(saved: Any, blueprint: Blueprint) -> Knowledge:
         correlation = Correlation(products, expansion, n, matrix, df, strength, loglik)
     evidence = _read_evidence(blueprint.layout(size), saved["evidence"])
     nobs, dropped = _positive(saved["nobs"]), int(saved["dropped"])
-    return Knowledge(states, size, nobs, dropped, correlation, evidence)
+    timeline = Timeline()
+    if own := saved.get("timeline"):
+        ends = (time_from_state(own[end]) for end in ("first", "last"))
+        timeline = Timeline(next(ends), next(ends), bool(own["increasing"]))
+    return Knowledge(states, size, nobs, dropped, correlation, evidence, timeline)
 
 
 def checked(values: Any, shape: tuple[int, ...], dtype: Any = np.float64) -> Array:
