@@ -15,7 +15,7 @@ from gamlss_mv.formula.timeline import Timeline, times_in_index, warn_of_fall, w
 from gamlss_mv.support.arguments import as_count, as_generator
 from gamlss_mv.support.errors import ArgumentError, DataError, GamlssError, suggestion
 from gamlss_mv.support.progress import progress_bar
-from gamlss_mv.support.warnings import warns_once
+from gamlss_mv.support.warnings import INCOMPLETE_UPDATE, expect, warns_once
 
 COEFFICIENT_KEYS = ["parameter", "element", "term"]
 
@@ -78,6 +78,7 @@ def backtest(
     batch_size, delay = as_count(batch_size, "batch_size"), as_count(delay, "delay", least=0)
     data = as_frame(data).copy()  # The copy merges the columns' blocks, which makes slices cheap.
     weights = _row_weights(weights, data)
+    expect(INCOMPLETE_UPDATE)  # Such a row has no score either.
     timeline = Timeline.of(times_in_index(data.index))
     warn_of_fall(timeline, "A backtest would learn from the future.")
     if hasattr(fit, "_timeline"):

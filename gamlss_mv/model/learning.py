@@ -25,7 +25,7 @@ from gamlss_mv.model.specification import Specification
 from gamlss_mv.support.errors import ArgumentError, DataError
 from gamlss_mv.support.partitions import is_dask_frame
 from gamlss_mv.support.progress import progress_bar
-from gamlss_mv.support.warnings import ConvergenceWarning, DataWarning, warn
+from gamlss_mv.support.warnings import INCOMPLETE_UPDATE, ConvergenceWarning, DataWarning, warn
 
 
 @dataclass(frozen=True)
@@ -98,6 +98,7 @@ def updated(blueprint: Blueprint, known: Knowledge, data: Any, weights: Any) -> 
             f"missing value in {_missing_columns(blueprint, data)}. Fill it in, or leave such "
             "rows out.",
             DataWarning,
+            about=INCOMPLETE_UPDATE,
         )
     _check_order(spec, new)
     warn_of_overlap(known.timeline, new)

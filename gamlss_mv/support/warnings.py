@@ -15,6 +15,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 # Frames of these libraries can lie between the user's line and the package.
 _GO_BETWEENS = (contextlib.__name__, functools.__name__, "sklearn", "joblib", "dask", "formulaic")
+INCOMPLETE_UPDATE = "an update without a complete row"
 _reported: ContextVar[set[Hashable] | None] = ContextVar("reported", default=None)
 
 
@@ -72,13 +73,19 @@ def warn(message: str, category: type[GamlssWarning], about: Hashable = None) ->
     caller, reported = sys._getframe(1), _reported.get()
     if reported is not None:
         cause = (caller.f_code, caller.f_lineno, about)
-        if cause in reported:
+        if cause in reported or (expect, about) in reported:
             return
         reported.add(cause)
     level = 2
     while caller.f_back is not None and not _is_users(caller):
         caller, level = caller.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def expect(about: Hashable) -> None:
+    """Give no warning about this in the rest of the present call, whose result will show it."""
+    if (reported := _reported.get()) is not None:
+        reported.add((expect, about))
 
 
 def warns_once(function: Function) -> Function:

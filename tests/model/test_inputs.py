@@ -65,9 +65,9 @@ def test_incomplete_rows_are_dropped_jointly_and_counted(fit_to, data):
     gappy = with_value(with_value(with_value(data, 0, "a", np.nan), 1, "x", np.nan), 2, "z", np.nan)
     fit = fit_to(gappy.reindex(range(243)), "scale(x)")
     np.testing.assert_array_equal(estimates(fit), estimates(fit_to(data[3:], "scale(x)")))
-    assert fit.update(gappy[:4]).update(gappy[:1]).nobs == 238 and "10 more dropped" in str(
-        fit.summary()
-    )
+    with pytest.warns(UserWarning, match="Nothing was learned"):
+        fit.update(gappy[:4]).update(gappy[:1])
+    assert fit.nobs == 238 and "10 more dropped" in str(fit.summary())
     with pytest.raises(DataError, match="missing value"):
         fit_to(gappy, na_action="raise")
 

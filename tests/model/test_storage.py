@@ -62,6 +62,7 @@ def test_models_of_every_format_version_give_their_stored_predictions(version, n
     np.testing.assert_allclose(ours[1], stored[1], rtol=1e-3, atol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:The model has learned up to")
 def test_a_new_process_predicts_and_updates_to_the_bit(tmp_path):
     expected = []
     for name in NAMES:
