@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from gamlss_mv.formula.frames import as_frame
-from gamlss_mv.formula.times import DAY, column_names, read_step, read_times, wall_clock
+from gamlss_mv.formula.times import column_names, is_count, read_times, stamp_format, times_and_step
 from gamlss_mv.support.errors import ArgumentError, DataError
+from gamlss_mv.support.warnings import DataWarning, warn, warns_once
 
 
+@warns_once
 def add_lags(
     frame: Any,
     columns: Any,
@@ -36,6 +38,7 @@ def add_lags(
     step : str, Timedelta or int, optional
         The length of one lag, such as ``"1h"``, ``"7D"`` or ``"MS"``. The default is a day for
         dates, a period for periods, and else the commonest spacing. Integer times need a step.
+        A Timedelta is elapsed time, as ``"24h"`` is, while ``"1D"`` follows the local clock.
     name : str
         The pattern of the new names.
 
@@ -58,20 +61,20 @@ def add_lags(
     frame = as_frame(frame)
     columns = column_names(frame, columns)
     lags = list(lags) if pd.api.types.is_list_like(lags) else [lags]
-    if not all(map(_is_count, lags)):
+    if not all(map(is_count, lags)):
         raise ArgumentError(f"lags must be whole numbers from 1 up, not {lags!r}.")
-    times, step = _times_and_step(read_times(frame, time), step)
+    times, step = times_and_step(read_times(frame, time), step)
     if times.has_duplicates:
         raise DataError(
             f"There are several rows for {times[times.duplicated()][0]}, so its value is "
             "ambiguous. Remove them, or make one row of them with widen()."
         )
-    lagged, in_range, found = {}, 0, 0
+    lagged, in_range, found = {}, 0, {}
     for lag in dict.fromkeys(lags):
         earlier = times - int(lag) * step
         sources = times.get_indexer(earlier)
         in_range += int((earlier >= times.min()).sum()) if len(times) else 0
-        found += int((sources >= 0).sum())
+        found[lag] = bool((sources >= 0).any())
         for column in columns:
             new_name = _format(name, lag, column)
             if new_name in lagged or new_name in frame.columns:
@@ -79,16 +82,18 @@ def add_lags(
             values = frame[column]
             values = values.to_numpy() if isinstance(values.dtype, np.dtype) else values.array
             lagged[new_name] = pd.api.extensions.take(values, sources, allow_fill=True)
-    if in_range > 1 and not found:
+    if in_range > 1 and not any(found.values()) and not stamp_format(times):
         raise DataError(
             f"No row lies a lag before another when a step is {step}, so every lagged value would "
             "be missing. Pass another step=, or set periods as the index with to_period()."
         )
+    if empty := [str(lag) for lag in found if not found[lag]]:
+        warn(
+            f"Lag {', '.join(empty)} is missing in every row, since no two rows lie that many "
+            f"steps of {getattr(step, 'freqstr', step)} apart. Check step=, or add earlier rows.",
+            DataWarning,
+        )
     return pd.concat([frame, pd.DataFrame(lagged, index=frame.index)], axis=1)
-
-
-def _is_count(value: Any) -> bool:
-    return isinstance(value, int | np.integer) and not isinstance(value, bool) and bool(value > 0)
 
 
 def _format(pattern: str, lag: int, column: Any) -> str:
@@ -98,41 +103,3 @@ def _format(pattern: str, lag: int, column: Any) -> str:
         raise ArgumentError(
             f"name must be a pattern such as 'lag{{lag}}_{{column}}', not {pattern!r}."
         ) from None
-
-
-def _times_and_step(times: pd.Index, step: Any) -> tuple[pd.Index, Any]:
-    if not isinstance(times, pd.DatetimeIndex):
-        is_period = isinstance(times, pd.PeriodIndex)
-        if step is None and is_period:
-            return times, 1
-        if not _is_count(step):
-            raise DataError(
-                "add_lags() needs time stamps: set them as the index, or name their column in "
-                "time=. If integers or periods count the time, pass a whole step such as step=1."
-            )
-        return (times if is_period else times.astype(np.int64)), int(step)
-    offset = _usual_step(times) if step is None else read_step(step)
-    # A day is 23 to 25 hours on the local clock, but an hour is always an hour.
-    within_a_day = isinstance(offset, pd.offsets.Tick) and not isinstance(offset, pd.offsets.Day)
-    clock = wall_clock(times)
-    if within_a_day:
-        return times, offset
-    if clock.has_duplicates and not times.has_duplicates:
-        raise DataError(
-            f"{clock[clock.duplicated()][0]} occurs twice on the local clock. Give step in hours, "
-            "such as '24h', or make one row a day with widen()."
-        )
-    return clock, offset
-
-
-def _usual_step(times: pd.DatetimeIndex) -> Any:
-    clock = wall_clock(times).unique().sort_values()
-    if len(set(clock - clock.normalize())) > 1:
-        instants = times.unique().sort_values()
-        return read_step(pd.Series(instants[1:] - instants[:-1]).mode().min())
-    if len(clock) > 3 and (clock[1:] - clock[:-1]).min() > DAY:
-        raise DataError(
-            "No two rows are on consecutive days, so the length of a lag is unclear. "
-            "Pass step=, such as '1D', '7D' or 'MS'."
-        )
-    return pd.offsets.Day()

@@ -1,5 +1,6 @@
 """From a long table to one row a day."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,12 +8,25 @@ import pandas as pd
 
 from gamlss_mv.formula import limits
 from gamlss_mv.formula.frames import as_frame, row_name
-from gamlss_mv.formula.times import DAY, column_names, read_step, read_times, wall_clock
+from gamlss_mv.formula.times import (
+    DAY,
+    Stretch,
+    change_of_spacing,
+    column_names,
+    parsing_advice,
+    read_step,
+    read_times,
+    spelt,
+    stretches,
+    wall_clock,
+)
 from gamlss_mv.formula.values import declared_levels, sorted_levels, to_labels, to_numbers
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError, DataError, require_choice
+from gamlss_mv.support.warnings import DataWarning, warn, warns_once
 
 
+@warns_once
 def widen(
     frame: Any,
     time: Any = None,
@@ -37,7 +51,8 @@ def widen(
         A key column, such as a station, whose values end the new names. Without it the names end
         in the number of the hour, or quarter of an hour, that starts at the time stamp.
     step : str or Timedelta, optional
-        The spacing within a day, such as ``"15min"``. The default is the commonest spacing.
+        The length of a slot, such as ``"15min"``. Finer rows are averaged, and coarser ones are
+        repeated. The default is the rows' own spacing, or the finest if it changes.
     duplicates : {"raise", "mean", "first", "last"}
         What to do with several rows for one time stamp, or for one day and key.
     gaps : {"nan", "raise"}
@@ -73,18 +88,30 @@ def widen(
     if isinstance(times, pd.PeriodIndex):
         times = times.to_timestamp()
     if not isinstance(times, pd.DatetimeIndex):
-        raise DataError("widen() needs time stamps, not integers. Name their column in time=.")
+        advice = parsing_advice(times) or "Name their column in time=."
+        raise DataError(f"widen() needs time stamps, not integers. {advice}")
     if values is None:
         values = [name for name in frame.columns if name not in (time, by)]
     names = column_names(frame, values)
     if not names:
         raise ArgumentError("There is no column to spread. Name some in values=.")
 
+    numbers = pd.DataFrame({at: to_numbers(frame[n].array, n, times) for at, n in enumerate(names)})
+    averaged = 1  # The number of slots that make one column.
+    if by is None:
+        found = stretches(times)
+        span = _usual_span(times, found) if step is None else _span_of(step, times)
+        if step is not None and found and max(each.spacing for each in found) <= DAY:
+            unit = pd.Timedelta(math.gcd(span.value, *(each.spacing.value for each in found)))
+            limits.check_columns(DAY // unit, "The wide table")
+            times, rows = _repeated(times, found, unit)
+            numbers, averaged, span = numbers.iloc[rows], span // unit, unit
+
     clock = wall_clock(times)
     dates = clock.normalize()
     days = pd.date_range(dates.min(), dates.max(), name="date")
     if by is None:
-        slots, starts = _slots_of_the_day(clock, step)
+        slots, starts = _slots_of_the_day(clock, span)
         keys = list(range(len(starts)))
     else:
         slots, keys = _slots_of_keys(frame, by)
@@ -97,7 +124,6 @@ def widen(
             return f"{days[day] + starts[slot]:%Y-%m-%d at %H:%M}"
         return f"{days[day]:%Y-%m-%d} and {by} {keys[slot]!r}"
 
-    numbers = pd.DataFrame({at: to_numbers(frame[n].array, n, times) for at, n in enumerate(names)})
     # The repeated hour of a long day is one cell but two instants, so it is no duplicate.
     instants = times.asi8 if by is None else cells
     repeated = pd.Index(instants).duplicated()
@@ -122,6 +148,9 @@ def widen(
     if len(absent) and gaps == "raise":
         raise DataError(f"There is no row for {describe(absent[0])}. Add it, or pass gaps='nan'.")
 
+    if averaged > 1:
+        grid = grid.reshape(-1, averaged, len(names)).mean(axis=1)
+        keys = keys[: len(keys) // averaged]
     columns = pd.Index([f"{name}_{key}" for name in names for key in keys])
     if columns.has_duplicates:
         twice = columns[columns.duplicated()][0]
@@ -130,18 +159,60 @@ def widen(
     return pd.DataFrame(wide.reshape(len(days), -1), index=days, columns=columns)
 
 
-def _slots_of_the_day(clock: pd.DatetimeIndex, step: Any) -> tuple[Array, pd.TimedeltaIndex]:
-    """Return each row's slot, and the time of day at which each slot starts."""
-    if step is None:
-        distinct = clock.unique().sort_values()
-        span = pd.Series(distinct[1:] - distinct[:-1]).mode().min() if len(distinct) > 1 else DAY
-    else:
-        span = (clock[0] + read_step(step)) - clock[0]
+def _usual_span(times: pd.DatetimeIndex, found: list[Stretch]) -> pd.Timedelta:
+    if len(found) < 2:
+        clock = wall_clock(times).unique().sort_values()
+        return _part_of_a_day(
+            pd.Series(clock[1:] - clock[:-1]).mode().min() if len(clock) > 1 else DAY
+        )
+    spacings = [each.spacing for each in found]
+    span = _part_of_a_day(min(spacings))
+    coarsest = max(spacing for spacing in spacings if spacing < DAY)
+    averaging = f", or step={spelt(coarsest)!r} to average the finer ones" * (coarsest > span)
+    warn(
+        f"{change_of_spacing(found)} The days with coarser rows are left incomplete. Pass "
+        f"step={spelt(span)!r} to repeat those rows{averaging}.",
+        DataWarning,
+    )
+    return span
+
+
+def _span_of(step: Any, times: pd.DatetimeIndex) -> pd.Timedelta:
+    first = times[0].tz_localize(None)
+    return _part_of_a_day((first + read_step(step)) - first)
+
+
+def _part_of_a_day(span: pd.Timedelta) -> pd.Timedelta:
     if span >= DAY or DAY % span:
         raise DataError(
             f"The time stamps are {span} apart, which does not split a day into equal parts. "
             "Pass step=, or by= for a key column such as a station."
         )
+    return span
+
+
+def _repeated(
+    times: pd.DatetimeIndex, found: list[Stretch], unit: pd.Timedelta
+) -> tuple[pd.DatetimeIndex, Array]:
+    """Return a time stamp for each `unit` that a row lasts, and the row that it comes from.
+
+    A row lasts for the spacing of its stretch, so gaps stay gaps.
+    """
+    instants = times.unique().sort_values()
+    stretch = pd.DatetimeIndex([each.start for each in found]).searchsorted(instants, "right") - 1
+    counts = np.array([each.spacing // unit for each in found])[stretch]
+    counts[:-1] = np.clip(np.asarray((instants[1:] - instants[:-1]) // unit), 1, counts[:-1])
+    counts = counts[instants.get_indexer(times)]
+    limits.check_design_bytes(1, int(counts.sum()))
+    rows = np.repeat(np.arange(len(times)), counts)
+    copy = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
+    return times[rows] + pd.to_timedelta(copy * unit.value), rows
+
+
+def _slots_of_the_day(
+    clock: pd.DatetimeIndex, span: pd.Timedelta
+) -> tuple[Array, pd.TimedeltaIndex]:
+    """Return each row's slot, and the time of day at which each slot starts."""
     limits.check_columns(DAY // span, "The wide table")
     since_midnight = clock - clock.normalize()
     shift = pd.Series(since_midnight % span).mode().min()
