@@ -8,19 +8,21 @@ import numpy as np
 import pandas as pd
 
 from gamlss_mv.formula.degenerate import ResponseSummary, check_responses
+from gamlss_mv.formula.encodings import Categorical
 from gamlss_mv.formula.frames import as_frame
 from gamlss_mv.formula.layout import Element
 from gamlss_mv.formula.learning import Equation, Plan, learn_plan
 from gamlss_mv.formula.matrix import Matrix, Recipe, ResponseReader
 from gamlss_mv.formula.partitioned.plan import learn_partitioned_plan, partitions_for
 from gamlss_mv.formula.partitioned.tables import Part
+from gamlss_mv.formula.placeholders import Watch
 from gamlss_mv.formula.reader import Table
 from gamlss_mv.formula.responses import Responses
 from gamlss_mv.formula.rows import Rows, complete_rows, read_weights
 from gamlss_mv.formula.state import read_plan, write
 from gamlss_mv.formula.values import LABEL, TIME
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.errors import ArgumentError, require_choice, suggestion
+from gamlss_mv.support.errors import ArgumentError, StorageError, require_choice, suggestion
 from gamlss_mv.support.partitions import Partitions, Shared
 
 
@@ -44,7 +46,7 @@ class Design:
         """Settle column kinds, levels and transforms on `data`, and evaluate its rows."""
         require_choice("na_action", na_action, ["drop", "raise"])
         plan, table, kept, row_weights = learn_plan(
-            equations, responses, as_frame(data), weights, na_action, _checked(context)
+            equations, responses, data, weights, na_action, _checked(context)
         )
         design = cls(plan)
         rows = design._rows(table.select(design._training.reader), kept, row_weights)
@@ -100,10 +102,12 @@ class Design:
 
     def rows(self, data: Any, weights: Any = None) -> Rows:
         """Return the complete rows of `data`, with their responses and weights."""
-        frame = as_frame(data)
-        table, kept = complete_rows(self._training.reader, frame, self._plan.na_action)
         weights = self._plan.weights_column if weights is None else weights
-        return self._rows(table, kept, read_weights(weights, frame, kept))
+        frame = as_frame(data, self._training.reader.names_with(weights))
+        table, kept = complete_rows(self._training.reader, frame, self._plan.na_action)
+        weights = read_weights(weights, frame, kept)
+        self._training_watch(table.numbers if weights.all() else table.numbers[:, weights > 0])
+        return self._rows(table, kept, weights)
 
     def partitioned_rows(self, data: Any, weights: Any = None) -> Partitions:
         """Return the lazy `Rows` of each partition of a Dask frame."""
@@ -124,9 +128,40 @@ class Design:
 
     def covariates(self, data: Any) -> tuple[Array, pd.Index, Array]:
         """Return x for all rows (NaN in incomplete ones), the index, and the complete mask."""
-        frame = as_frame(data)
-        x, complete = self._covariates.with_gaps(frame)
+        frame = as_frame(data, self._covariates.reader.names_with())
+        x, complete = self._covariates.with_gaps(frame, self._covariate_watch)
         return x, frame.index, complete
+
+    def level_columns(self) -> tuple[Array, Array]:
+        """Mark the rows of x that involve levels, and those that involve nothing else.
+
+        A random effect does not count: it has a forecast for a level without rows.
+        """
+        encodings = [factor.encoding for factor in self._plan.factors]
+        parts = [[encodings[at] for at, _ in recipe.parts] for recipe in self._plan.recipes]
+        some = [any(map(_has_levels, own)) for own in parts]
+        only = [all(isinstance(each, Categorical) for each in own) for own in parts]
+        return np.array(some, dtype=bool), np.array(only, dtype=bool)
+
+    def level_variables(self, columns: Array) -> list[str]:
+        """The columns of the data from which these rows of x take their levels."""
+        names = []
+        for number in sorted({at for row in columns for at, _ in self._plan.recipes[row].parts}):
+            factor = self._plan.factors[number]
+            if _has_levels(factor.encoding):
+                variables = factor.expression.variables
+                labels = [variable for variable in variables if variable[1] == LABEL]
+                names += [name for name, _ in labels or variables]
+        return list(dict.fromkeys(names))
+
+    @cached_property
+    def _covariate_watch(self) -> Watch:
+        names = self._covariates.reader.number_names
+        return Watch(names, self._plan.ranges, self._plan.computations)
+
+    @cached_property
+    def _training_watch(self) -> Watch:
+        return Watch(self._training.reader.number_names, self._plan.ranges, self._plan.computations)
 
     @cached_property
     def response_reader(self) -> ResponseReader:
@@ -190,13 +225,24 @@ class Design:
         cls, state: Any, *, context: Mapping[str, Any] | None = None, trusted: bool = False
     ) -> "Design":
         """Rebuild a design. Unless `trusted`, code outside the allow-list is a StorageError."""
-        return cls(read_plan(state, _checked(context), trusted))
+        plan = read_plan(state, _checked(context), trusted)
+        if not all(map(_is_range, plan.ranges.values())):
+            raise StorageError("The saved ranges of the columns are damaged. Save the model again.")
+        return cls(plan)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Design, (self._plan,)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Design":
         return self
+
+
+def _is_range(ends: Any) -> bool:
+    return isinstance(ends, list) and [type(end) for end in ends] == [float, float]
+
+
+def _has_levels(encoding: Any) -> bool:
+    return isinstance(encoding, Categorical) or getattr(encoding, "by_levels", None) is not None
 
 
 def _rows_of_part(part: Part, design: Design) -> Rows:

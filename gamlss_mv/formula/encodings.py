@@ -4,20 +4,24 @@ An encoding is learned once from the first fit's values. `encode` then returns (
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from formulaic.transforms.contrasts import Contrasts, CustomContrasts
+from formulaic.transforms.contrasts import Contrasts, CustomContrasts, TreatmentContrasts
 
 from gamlss_mv.formula import limits
 from gamlss_mv.formula.reader import Table
 from gamlss_mv.formula.transforms import Categories, Columns
-from gamlss_mv.formula.values import Labels, declared_levels, sorted_levels, to_labels
+from gamlss_mv.formula.values import Labels, declared_levels, sorted_levels, spelt_number, to_labels
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import DataError, FormulaError, suggestion
+from gamlss_mv.support.warnings import DataWarning, warn
+
+_UNSUITABLE = (ValueError, TypeError, IndexError, KeyError)  # What formulaic raises on contrasts.
 
 
 class Coding(NamedTuple):
@@ -126,10 +130,11 @@ class Categorical:
     levels: list[Any]
     spans_intercept: bool = True
     contrasts: Array | None = None
-    codings: list[list[Any]] | None = None  # With `contrasts`: the full and the reduced Coding.
+    codings: list[list[Any]] | None = None  # The full and the reduced Coding, if not the default.
 
     @classmethod
-    def learn(cls, value: Any, label: str) -> "Categorical":
+    def learn(cls, value: Any, label: str, weights: Array | None = None) -> "Categorical":
+        """With `weights`, the levels that have no weight stay out of the contrasts."""
         call = value if isinstance(value, Categories) else Categories(value)
         if call.levels is not None:
             if not pd.api.types.is_list_like(call.levels):
@@ -144,14 +149,58 @@ class Categorical:
                 f"{label} has {len(levels):,} levels, and the limit is {limits.MAX_LEVELS:,}. "
                 "Merge rare levels, or use it as a number."
             )
-        if call.contrasts is None or len(levels) < 2:
-            return cls(levels, bool(call.spans_intercept))
+        plain = cls(levels, bool(call.spans_intercept))
+        filled = levels if weights is None else plain._filled(call.data, label, weights)
+        if len(levels) < 2:
+            return plain
+        if call.contrasts is None:
+            return plain._against(filled[0])
         try:
-            return cls(levels, bool(call.spans_intercept), *_contrasts(call.contrasts, levels))
-        except (ValueError, TypeError, IndexError, KeyError) as error:
+            whole = _contrasts(call.contrasts, levels, levels)
+        except _UNSUITABLE as error:
             raise FormulaError(
                 f"The contrasts of {label} do not suit its levels {_listed(levels)}: {error}"
             ) from None
+        if len(filled) < len(levels):
+            return plain._without_empty(call.contrasts, filled, label, whole)
+        return cls(levels, plain.spans_intercept, *whole)
+
+    def _filled(self, values: Any, label: str, weights: Array) -> list[Any]:
+        """The levels that have rows with a weight above zero."""
+        present = set(compress(labels_of(values, label), (weights > 0).tolist()))
+        codes = {self._code(item) for item in present}
+        return [level for code, level in enumerate(self.levels) if code in codes] or self.levels
+
+    def _against(self, baseline: Any) -> "Categorical":
+        """Dummies that compare each level with `baseline`."""
+        if baseline == self.levels[0]:
+            return self
+        rows = [row for row, level in enumerate(self.levels) if level != baseline]
+        full = [list(part) for part in self.coding(False)]
+        return replace(self, codings=[full, [rows, [f"[T.{self.levels[row]}]" for row in rows]]])
+
+    def _without_empty(
+        self, contrasts: Any, filled: list[Any], label: str, whole: tuple[Array, list[list[Any]]]
+    ) -> "Categorical":
+        """Contrasts among the `filled` levels, and a dummy for each level that is yet to come."""
+        if len(filled) < 2:
+            return self._against(filled[0])
+        try:
+            matrix, codings = _contrasts(contrasts, filled, self.levels)
+            return replace(self, contrasts=matrix, codings=codings)
+        except _UNSUITABLE:
+            empty = _listed([level for level in self.levels if level not in filled])
+        has_baseline = isinstance(contrasts, TreatmentContrasts)
+        outcome = f"{filled[0]!r} is the baseline" if has_baseline else "some cannot be estimated"
+        warn(
+            f"The contrasts of {label} refer to levels that have no rows ({empty}), so {outcome}. "
+            "Write them for the levels that occur.",
+            DataWarning,
+            about=label,
+        )
+        if has_baseline:
+            return self._against(filled[0])
+        return replace(self, contrasts=whole[0], codings=whole[1])
 
     @property
     def width(self) -> int:
@@ -178,17 +227,22 @@ class Categorical:
                 codes[row] = self._code_of_text(labels[row], label, table, row)
         return np.array(codes, dtype=np.intp)
 
+    def _code(self, item: Any) -> int | None:
+        """Find a level, also where one side is text: Dask turns columns of objects into that."""
+        if item in self._codes:
+            return self._codes[item]
+        return self._codes.get(spelt_number(item) if isinstance(item, str) else str(item))
+
     def _code_of_text(self, item: Any, label: str, table: Table, row: int) -> int:
-        """Find the numeric level that the text `item` spells, or else refuse it."""
-        try:
-            return self._codes[float(item)]
-        except (KeyError, ValueError, TypeError):
+        code = self._code(item)
+        if code is None:
             raise DataError(
                 f"{label} has the level {item!r} in {table.row_name(row)}, which the fit does not "
                 f"know.{suggestion(item, self.levels)} Its levels are {_listed(self.levels)}. To "
                 "allow for later levels, declare them at the fit with "
                 "pd.Categorical(..., categories=[...])."
-            ) from None
+            )
+        return code
 
     def encode(self, value: Any, label: str, table: Table) -> Array:
         codes = self.codes(value, label, table)
@@ -212,18 +266,24 @@ def _listed(levels: list[Any]) -> str:
     return ", ".join(map(repr, levels[:30])) + (", ..." if len(levels) > 30 else "")
 
 
-def _contrasts(contrasts: Any, levels: list[Any]) -> tuple[Array, list[list[Any]]]:
-    """Ask formulaic for the coding matrices and their names."""
+def _contrasts(
+    contrasts: Any, filled: list[Any], levels: list[Any]
+) -> tuple[Array, list[list[Any]]]:
+    """Ask formulaic for the coding matrices of the `filled` levels, and for their names."""
     if isinstance(contrasts, type):
         contrasts = contrasts()
     if not isinstance(contrasts, Contrasts):
         contrasts = CustomContrasts(contrasts)
     matrices, codings, start = [], [], len(levels)
+    is_filled = np.array(list(map(set(filled).__contains__, levels)))
+    empty = np.flatnonzero(~is_filled).tolist()
     for reduced in (False, True):
-        matrix = contrasts.get_coding_matrix(levels, reduced_rank=reduced)
-        pattern = contrasts.get_factor_format(levels, reduced_rank=reduced)
+        matrix = contrasts.get_coding_matrix(filled, reduced_rank=reduced)
+        pattern = contrasts.get_factor_format(filled, reduced_rank=reduced)
         suffixes = [pattern.format(name="", field=field) for field in matrix.columns]
-        codings.append([list(range(start, start + len(suffixes))), suffixes])
-        matrices.append(matrix.to_numpy(dtype=np.float64).T)
+        dummies = [f"[{'T.' * reduced}{levels[row]}]" for row in empty]
+        codings.append([[*range(start, start + len(suffixes)), *empty], suffixes + dummies])
+        matrices.append(np.zeros((len(suffixes), len(levels))))
+        matrices[-1][:, is_filled] = matrix.to_numpy(dtype=np.float64).T
         start += len(suffixes)
     return np.vstack(matrices), codings

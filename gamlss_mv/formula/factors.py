@@ -14,6 +14,7 @@ from gamlss_mv.formula.transforms import SmoothCall
 from gamlss_mv.formula.values import TIME
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import DataError, FormulaError, GamlssError
+from gamlss_mv.support.warnings import DataWarning, warn
 
 Encoding = Numeric | Categorical | Smooth
 ONE_COLUMN = Numeric([""])
@@ -69,7 +70,22 @@ def _learn_encoding(expression: Expression, table: Table, weights: Array) -> Enc
             f"{label!r} holds dates or times, which cannot be a term. Derive a number or a "
             "category from it, such as the day of the year or the weekday."
         )
-    return (Categorical if holds_levels(value) else Numeric).learn(value, label)
+    if holds_levels(value):
+        return Categorical.learn(value, label, weights)
+    return Numeric.learn(value, label)
+
+
+def warn_of_single_level(factor: Factor) -> None:
+    """Beside an intercept, such a factor leaves no trace among the coefficients."""
+    if isinstance(factor.encoding, Categorical) and len(factor.encoding.levels) == 1:
+        label, level = factor.expression.label, factor.encoding.levels[0]
+        warn(
+            f"{label} has only one level, {level!r}, so it explains nothing. If that marks a "
+            "missing value, the column is empty. Leave it out, or declare the levels that are to "
+            "come with pd.Categorical(..., categories=[...]).",
+            DataWarning,
+            about=label,
+        )
 
 
 def require_row_by_row(factor: Factor, table: Table) -> None:

@@ -1,6 +1,6 @@
 """Accept the containers that data come in, and find columns in them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,14 @@ from gamlss_mv.support.errors import DataError, suggestion
 from gamlss_mv.support.partitions import is_dask_frame
 
 _BYTE_ORDER_MARKS = ("\ufeff", "ï»¿", "ÿþ", "þÿ")
+_COLUMNAR = {"polars": ("DataFrame", "LazyFrame"), "pyarrow": ("Table", "RecordBatch")}
 
 
-def as_frame(data: Any) -> pd.DataFrame:
-    """Return a DataFrame, a Series (one row), a dict or a polars frame as a pandas DataFrame."""
+def as_frame(data: Any, names: Sequence[str] | None = None) -> pd.DataFrame:
+    """Return a DataFrame, a Series (one row), a dict or a polars frame as a pandas DataFrame.
+
+    Of polars and Arrow data, only the columns `names` are converted, if they are all there.
+    """
     if isinstance(data, pd.DataFrame):
         return data
     if isinstance(data, pd.Series):
@@ -22,11 +26,12 @@ def as_frame(data: Any) -> pd.DataFrame:
         return pd.DataFrame(row, index=index, columns=data.index, dtype=row.dtype)
     if isinstance(data, Mapping):
         return _from_dict(data)
+    if library := _columnar_library(data):
+        present = names_of(data).tolist()
+        wanted = present if names is None or not set(names) <= set(present) else names
+        convert = _from_polars if library == "polars" else _from_arrow
+        return convert(data, list(dict.fromkeys(wanted)))
     library, kind = type(data).__module__.partition(".")[0], type(data).__name__
-    if library == "polars" and kind in ("DataFrame", "LazyFrame"):
-        return _from_polars(data.collect() if kind == "LazyFrame" else data)
-    if library == "pyarrow" and kind in ("Table", "RecordBatch"):
-        return data.to_pandas()
     if is_dask_frame(data):
         raise DataError(
             "This needs rows in memory, not a Dask frame. Pass data.compute() or data.head(n). "
@@ -36,6 +41,30 @@ def as_frame(data: Any) -> pd.DataFrame:
         "data must be a pandas or polars DataFrame, a Series that holds one row, or a dict of "
         f"columns, not {library}.{kind}. Wrap an array as pd.DataFrame(array, columns=[...])."
     )
+
+
+def _columnar_library(data: Any) -> str | None:
+    library, kind = type(data).__module__.partition(".")[0], type(data).__name__
+    return library if kind in _COLUMNAR.get(library, ()) else None
+
+
+def in_memory(data: Any) -> Any:
+    """Return data from which `as_frame` can take one column after another at little cost."""
+    if not _columnar_library(data):
+        return as_frame(data)
+    return data.collect() if type(data).__name__ == "LazyFrame" else data
+
+
+def names_of(data: Any) -> pd.Index:
+    """Return the names of a pandas, polars or Arrow table's columns, and convert none."""
+    library = _columnar_library(data)
+    if library == "pyarrow":
+        index = _index_columns(data)
+        return pd.Index([name for name in data.schema.names if name not in index], dtype=object)
+    if library == "polars":
+        schema = data.collect_schema() if hasattr(data, "collect_schema") else data.schema
+        return pd.Index(list(schema), dtype=object)
+    return data.columns
 
 
 def _from_dict(data: Mapping[Any, Any]) -> pd.DataFrame:
@@ -50,10 +79,34 @@ def _from_dict(data: Mapping[Any, Any]) -> pd.DataFrame:
         ) from None
 
 
-def _from_polars(data: Any) -> pd.DataFrame:
+def _index_columns(table: Any) -> list[str]:
+    """The columns in which an Arrow table holds the index of the pandas frame that it was."""
+    stored = (table.schema.pandas_metadata or {}).get("index_columns", [])
+    return [name for name in stored if isinstance(name, str)]
+
+
+def _from_arrow(table: Any, names: list[str]) -> pd.DataFrame:
+    wanted = {*names, *_index_columns(table)}
+    kept = table.select([at for at, name in enumerate(table.schema.names) if name in wanted])
+    # As floats, large ids with a null among them would run together.
+    frame = kept.to_pandas(integer_object_nulls=True)
+    for position, name in enumerate(names_of(kept)):
+        if frame.dtypes.iloc[position] == np.dtype(object) and kept.schema.names.count(name) == 1:
+            kind = str(kept.schema.field(name).type)
+            if kind.startswith(("int", "uint")) and kind[-1].isdigit():
+                nullable = "UInt64" if kind[0] == "u" else "Int64"
+                frame.isetitem(position, pd.array(kept.column(name).to_pylist(), dtype=nullable))
+    return frame if names else frame.reindex(frame.index if len(frame) else range(len(table)))
+
+
+def _from_polars(data: Any, names: list[str]) -> pd.DataFrame:
     """Convert column by column, since polars' own to_pandas() needs pyarrow."""
+    if type(data).__name__ == "LazyFrame":
+        # select() would read a name such as "^a$" as a pattern.
+        is_plain = names and not any(name == "*" or name.startswith("^") for name in names)
+        data = (data.select(names) if is_plain else data).collect()
     columns: dict[str, Any] = {}
-    for column in data.get_columns():
+    for column in map(data.get_column, names):
         kind = type(column.dtype).__name__
         if kind in ("Enum", "Categorical"):
             levels = column.dtype.categories.to_list() if kind == "Enum" else None
@@ -61,9 +114,15 @@ def _from_polars(data: Any) -> pd.DataFrame:
         elif getattr(column.dtype, "time_zone", None):
             instants = pd.DatetimeIndex(column.to_numpy(), tz="UTC")
             columns[column.name] = instants.tz_convert(column.dtype.time_zone)
+        elif kind in ("Array", "List", "Struct", "Int128", "UInt128"):
+            columns[column.name] = np.fromiter(column.to_list(), object, len(column))
+        elif column.dtype.is_integer() and column.null_count():
+            # As floats, large ids would run together.
+            values, gaps = column.fill_null(0).to_numpy(), column.is_null().to_numpy()
+            columns[column.name] = pd.arrays.IntegerArray(values, gaps, copy=True)
         else:
             columns[column.name] = column.to_numpy()
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns, index=pd.RangeIndex(len(data)))
 
 
 class Header:

@@ -12,13 +12,14 @@ import pandas as pd
 
 from gamlss_mv.formula import limits
 from gamlss_mv.formula.expressions import Expression
-from gamlss_mv.formula.factors import ONE_COLUMN, Factor, learn_factor
-from gamlss_mv.formula.frames import Header
+from gamlss_mv.formula.factors import ONE_COLUMN, Factor, learn_factor, warn_of_single_level
+from gamlss_mv.formula.frames import Header, as_frame, in_memory, names_of
 from gamlss_mv.formula.layout import Element, Layout
 from gamlss_mv.formula.matrix import Recipe
 from gamlss_mv.formula.reader import Reader, Table, column_values
 from gamlss_mv.formula.responses import Responses
 from gamlss_mv.formula.rows import complete_rows, read_weights
+from gamlss_mv.formula.screening import Census, screen
 from gamlss_mv.formula.syntax import column_of, quote, shorten, tokens
 from gamlss_mv.formula.terms import Term, parse_terms
 from gamlss_mv.formula.values import LABEL, NUMBER, declared_levels, infer_kind, sorted_levels
@@ -49,6 +50,12 @@ class Plan:
     levels: dict[str, list[Any]]  # Of the columns that are read as labels.
     weights_column: str | None
     na_action: str
+
+    @property
+    def computations(self) -> str:
+        """The code of all factors that are more than a column."""
+        expressions = [factor.expression for factor in self.factors + self.responses]
+        return " ".join(each.code for each in expressions if not each.is_column)
 
 
 @contextmanager
@@ -110,6 +117,8 @@ class Draft:
                 elements[formula] = layout.element(terms)
         for response in responses:
             _require_one_column(response)
+        for factor in factors:
+            warn_of_single_level(factor)
         ranges = np.column_stack([lows, highs]).tolist()
         return Plan(
             equations=self.equations,
@@ -127,19 +136,25 @@ class Draft:
 def learn_plan(
     equations: Sequence[Equation],
     responses: Responses,
-    frame: pd.DataFrame,
+    data: Any,
     weights: Any,
     na_action: str,
     context: Mapping[str, Any],
 ) -> tuple[Plan, Table, Array, Array]:
     """Return the plan, and the table, mask and weights of the kept rows."""
-    header = Header(frame.columns)
+    data = in_memory(data)
+    header = Header(names_of(data))
 
     @cache
     def kind_of(name: str) -> str:
-        return infer_kind(column_values(frame, header.position(name)), name, frame.index)
+        position, part = header.position(name), as_frame(data, [name])
+        if part is not data:
+            position = Header(part.columns).position(name)
+        return infer_kind(column_values(part, position), name, part.index)
 
     draft = Draft(equations, responses, header, kind_of, weights, context)
+    frame = as_frame(data, draft.reader.names_with(weights))
+    columns = Header(frame.columns)
     table, kept = complete_rows(draft.reader, frame, na_action)
     if not len(table):
         raise no_rows(len(frame), count_gaps(frame, draft.reader))
@@ -149,13 +164,15 @@ def learn_plan(
     levels = {}
     for (name, kind), labels in table.others.items():
         if kind == LABEL:
-            labels.declared = declared_levels(column_values(frame, header.position(name)))
+            labels.declared = declared_levels(column_values(frame, columns.position(name)))
             levels[name] = labels.declared or sorted_levels(labels.tolist())
 
     expressions = [*draft.expressions, *draft.targets]
     factors = [learn_factor(expression, table, row_weights) for expression in expressions]
     lows, highs = table.numbers.min(axis=1), table.numbers.max(axis=1)
-    return draft.plan(factors, lows, highs, levels, na_action), table, kept, row_weights
+    plan = draft.plan(factors, lows, highs, levels, na_action)
+    screen([Census.of(table, row_weights)], plan.computations)
+    return plan, table, kept, row_weights
 
 
 def _parse(
@@ -225,6 +242,8 @@ def _refuse_own_response(
     if used.isdisjoint(own.values()):
         return
     for equation in equations:
+        if equation.parameter == "trials" and "offset(I(" in equation.formula:
+            continue  # cbind(successes, failures) has their sum as its trials.
         name = next(iter(own.values())) if len(targets) == 1 else own.get(equation.element)
         codes = {code for term in parsed[equation.formula][1] for code in term.factors}
         if any(name == variable[0] for code in codes for variable in expressions[code].variables):

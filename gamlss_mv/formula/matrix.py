@@ -9,6 +9,7 @@ import pandas as pd
 from gamlss_mv.formula import limits
 from gamlss_mv.formula.factors import Factor
 from gamlss_mv.formula.frames import as_frame
+from gamlss_mv.formula.placeholders import Watch
 from gamlss_mv.formula.reader import Reader, Table
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import DataError
@@ -104,9 +105,11 @@ class Matrix:
             f"A product of columns overflows in {table.row_name(row)}. Rescale the columns."
         )
 
-    def with_gaps(self, frame: pd.DataFrame) -> tuple[Array, Array]:
+    def with_gaps(self, frame: pd.DataFrame, watch: Watch | None = None) -> tuple[Array, Array]:
         """Return the columns for all rows, NaN in the incomplete ones, and the complete mask."""
         table, complete = self.reader.read(frame)
+        if watch is not None:
+            watch(table.numbers)
         if complete.all():
             return self.evaluate(table), complete
         limits.check_design_bytes(len(self._first), len(table))
@@ -128,7 +131,8 @@ class ResponseReader:
         return ResponseReader([self._factors[position] for position in positions])
 
     def __call__(self, data: Any) -> Array:
-        table, complete = self._matrix.reader.read(as_frame(data))
+        reader = self._matrix.reader
+        table, complete = reader.read(as_frame(data, reader.names_with()))
         if complete.all():
             return self._matrix.evaluate(table)
         gaps = table.gaps()

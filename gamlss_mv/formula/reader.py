@@ -70,11 +70,16 @@ class Reader:
         self.variables = list(dict.fromkeys(variables))
         self.number_names = [name for name, kind in self.variables if kind == NUMBER]
         self.slots = {name: slot for slot, name in enumerate(self.number_names)}
+        self._names = list(dict.fromkeys(name for name, _ in self.variables))
         self._others = [variable for variable in self.variables if variable[1] != NUMBER]
         self._last_seen: tuple[pd.Index, Array, list[int]] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Reader, (self.variables,)
+
+    def names_with(self, weights: Any = None) -> list[str]:
+        """The columns that it reads, and that of the weights if they are a name."""
+        return [*self._names, weights] if isinstance(weights, str) else self._names
 
     def read(self, frame: pd.DataFrame) -> tuple[Table, Array]:
         """Return all rows, and the mask of the complete ones."""

@@ -22,7 +22,9 @@ NUMBER, LABEL, TIME = "number", "label", "time"
 _TIME_TYPES = (datetime.date, datetime.time, datetime.timedelta, pd.Period, np.datetime64)
 _DATE_TEXT = re.compile(r"(\d{4}-\d\d-\d\d|\d{1,4}([./-])\d\d?\2\d{2,4})([ T].*)?")
 _DRESSED_NUMBER = re.compile(r"[-+−–(<>'$€£¥\s]*[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?[-)%‰$€£¥°\s]*")
+_SEPARATED = re.compile(r"\s*[-+]?\d*([.,'’\s]\d+)+([eE][-+]?\d+)?\s*")
 _WITH_UNIT = re.compile(r"\s*[-+−]?[.,]?\d[\d.,]*\s*[^\d\s]{1,8}\s*")
+_TRUTH_VALUES = {"True": 1.0, "False": 0.0}  # As Dask writes a column of objects.
 _MANY_LEVELS, _FEW_LEVELS = 100, 31  # Few enough to be "3rd" or "11am" rather than "70 kg".
 
 
@@ -66,7 +68,17 @@ def declared_levels(values: Any) -> list[Any] | None:
     if isinstance(dtype, pd.CategoricalDtype):
         levels = dict.fromkeys(map(as_label, dtype.categories.tolist()))
         return [level for level in levels if level is not None]
+    if _is_arrow_dictionary(dtype):
+        chunks = values.__arrow_array__().chunks
+        levels = dict.fromkeys(
+            as_label(v) for chunk in chunks for v in chunk.dictionary.to_pylist()
+        )
+        return [level for level in levels if level is not None]
     return getattr(values, "declared", None)
+
+
+def _is_arrow_dictionary(dtype: Any) -> bool:
+    return hasattr(getattr(dtype, "pyarrow_dtype", None), "index_type")
 
 
 def _items(values: Any) -> list[Any]:
@@ -105,16 +117,25 @@ def _as_number(value: Any) -> float | None:
     return None
 
 
+def spelt_number(value: Any) -> float | None:
+    """As `_as_number`, in a column that is known to hold numbers or truth values."""
+    return _TRUTH_VALUES[value] if value in _TRUTH_VALUES else _as_number(value)
+
+
+def holds_truth_values(values: Iterable[Any]) -> bool:
+    """Whether a column is what Dask makes of True, False and None."""
+    return all(is_missing(value) or value in _TRUTH_VALUES for value in values)
+
+
 def to_numbers(values: Any, name: str, index: pd.Index) -> Array:
     if values.dtype.kind in "fiub":
         if isinstance(values, np.ndarray):
             return values.astype(np.float64)
         return values.to_numpy(dtype=np.float64, na_value=np.nan)
     items = _items(values)
-    numbers = {value: _as_number(value) for value in _distinct(items, name)}
-    for value, number in numbers.items():
-        if number is None:
-            raise _not_a_number(name, value, items, index, "")
+    numbers = {value: spelt_number(value) for value in _distinct(items, name)}
+    if words := [value for value, number in numbers.items() if number is None]:
+        raise _not_a_number(name, words, items, index, "")
     return np.array([numbers[value] for value in items], dtype=np.float64)
 
 
@@ -122,18 +143,19 @@ def kind_of_dtype(dtype: Any) -> str | None:
     """Return the kind of a column of this type, or None if its values must decide."""
     if dtype.kind in "fiub":
         return NUMBER
-    if dtype.type is pd.CategoricalDtype.type:
+    if dtype.type is pd.CategoricalDtype.type or _is_arrow_dictionary(dtype):
         return LABEL
     return TIME if dtype.kind in "mM" else None
 
 
 def telling_values(values: Any, name: str, most: int) -> list[int]:
-    """Return the positions of up to `most` distinct values, and of a word if there is one."""
+    """Return the positions of up to `most` distinct values, and of words beyond those."""
     items = _items(values)
     _distinct(items, name)  # Refuses lists and dicts.
     firsts = np.flatnonzero(~pd.Series(items, dtype=object).duplicated()).tolist()
-    words = (at for at in firsts[most:] if _as_number(items[at]) is None)
-    return [*firsts[:most], *islice(words, 1)]
+    words = [at for at in firsts[most:] if _as_number(items[at]) is None]
+    markers = (at for at in words[1:] if _is_marker(items[at]))
+    return [*firsts[:most], *words[:1], *islice(markers, 1)]
 
 
 def infer_kind(values: Any, name: str, index: pd.Index, rows: int | None = None) -> str:
@@ -163,7 +185,7 @@ def infer_kind(values: Any, name: str, index: pd.Index, rows: int | None = None)
     if not dressed and len(present) > _FEW_LEVELS:
         dressed = [word for word in words if _WITH_UNIT.fullmatch(str(word))]
     if 2 * (len(present) - len(words) + len(dressed)) >= len(present):
-        raise _not_a_number(name, (dressed or words)[0], items, index, way_out)
+        raise _not_a_number(name, words, items, index, way_out)
     if len(present) > max(_MANY_LEVELS, rows / 2):
         raise DataError(
             f"Column {name!r} holds {len(present):,} different texts in {rows:,} rows, such "
@@ -172,17 +194,31 @@ def infer_kind(values: Any, name: str, index: pd.Index, rows: int | None = None)
     return LABEL
 
 
+def _is_marker(word: Any) -> bool:
+    """Whether a value is no number in any notation, as "-" and "#DIV/0!" are not."""
+    return isinstance(word, str) and (word.startswith("#") or not re.search(r"\d", word))
+
+
 def _not_a_number(
-    name: str, value: Any, items: list[Any], index: pd.Index, way_out: str
+    name: str, words: list[Any], items: list[Any], index: pd.Index, way_out: str
 ) -> DataError:
+    """Quote the value at fault among the `words`, which are those that are no numbers."""
+    # One stray value makes read_csv ignore decimal= and thousands= for the whole column.
+    strays = [word for word in words if not (isinstance(word, str) and _SEPARATED.fullmatch(word))]
+    markers = [word for word in strays if _is_marker(word)]
+    # The number with the most kinds of separator shows all the options that the file needs.
+    value = (markers or strays or [max(words, key=lambda w: len(set(re.sub(r"[-+\d]", "", w))))])[0]
     position = next(at for at, item in enumerate(items) if item is value)
+    advice = _advice(name, value, markers)
+    if strays and len(strays) < len(words):
+        advice += " One such value makes read_csv leave the whole column as text."
     return DataError(
         f"Column {name!r} must hold numbers, but has {value!r} in {row_name(index, position)}. "
-        f"{_advice(name, value)}{way_out}"
+        f"{advice}{way_out}"
     )
 
 
-def _advice(name: str, value: Any) -> str:
+def _advice(name: str, value: Any, markers: list[str]) -> str:
     if isinstance(value, _TIME_TYPES):
         return "Derive a number from it, such as the day of the year."
     if not isinstance(value, str):
@@ -203,6 +239,6 @@ def _advice(name: str, value: Any) -> str:
     if re.search(r"\d", text) and not text.startswith("#"):
         return "Rewrite such values as plain numbers like -1.5, with read_csv(..., converters=...)."
     return (
-        f"If it marks a missing value, use read_csv(..., na_values=[{value!r}]). "
+        f"If it marks a missing value, use read_csv(..., na_values={markers[:5] or [value]!r}). "
         "Otherwise code the words as numbers."
     )

@@ -13,6 +13,7 @@ from gamlss_mv.forecast import EllipticalForecast, Forecast, Labels, MarginsFore
 from gamlss_mv.forecast.partitioned import PartitionedForecast
 from gamlss_mv.model.blueprint import Blueprint
 from gamlss_mv.model.learning import Knowledge
+from gamlss_mv.model.unlearned import warn_of_unlearned_levels
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import DataError
 from gamlss_mv.support.partitions import Shared, is_dask_frame, without_rows
@@ -35,7 +36,9 @@ def predict(blueprint: Blueprint, known: Knowledge, data: Any) -> Any:
 def _predict_rows(data: Any, blueprint: Blueprint, known: Knowledge) -> Forecast:
     x, index, complete = blueprint.design.covariates(data)
     layout = blueprint.layout(known.size)
-    theta = parameters(layout, known.state.coef, blueprint.scaling.apply(x), index, complete)
+    x = blueprint.scaling.apply(x)
+    warn_of_unlearned_levels(blueprint, layout, known.state, x, data)
+    theta = parameters(layout, known.state.coef, x, index, complete)
     correlation = None if known.correlation is None else known.correlation.matrix
     return forecast_of(blueprint, layout, theta, index, correlation)
 

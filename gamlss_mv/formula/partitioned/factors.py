@@ -40,24 +40,28 @@ def learn_factors(
             for expression in computed:
                 settle_states(expression, parts, declared)
         by_expression = zip(*parts.map(_witnesses, computed).gather(), strict=True)
-        tables = [joined(excerpts, declared) for excerpts in by_expression]
-        factors = [
-            learn_factor(expression, table, np.ones(len(table)))
-            for expression, table in zip(computed, tables, strict=True)
-        ]
+        factors = []
+        for expression, witnesses in zip(computed, by_expression, strict=True):
+            excerpts, weights = zip(*witnesses, strict=True)
+            table = joined(excerpts, declared)
+            factors.append(learn_factor(expression, table, np.concatenate(weights)))
         learned = dict(zip(computed, _finished(factors, parts), strict=True))
     return [learned.get(expression, Factor(expression, ONE_COLUMN)) for expression in expressions]
 
 
-def _witnesses(part: Part, expressions: Sequence[Expression]) -> list[Table]:
-    table, excerpts = part[0], []
+def _witnesses(part: Part, expressions: Sequence[Expression]) -> list[tuple[Table, Array]]:
+    """For each expression some rows, and 1 for those of them that have weight."""
+    table, has_weight, excerpts = part[0], part[2] > 0, []
     for expression in expressions:
         rows = np.zeros(0, dtype=np.intp)
         if len(table):
             with np.errstate(all="ignore"):
-                telling = _telling_rows(expression(table), expression.label, table)
-            rows = np.unique(np.concatenate([[0, len(table) - 1], *telling]))
-        excerpts.append(excerpt(table, expression.variables, rows))
+                value = expression(table)
+                telling = _telling_rows(value, expression.label, table)
+            if not isinstance(value, SmoothCall) and holds_levels(value) and not has_weight.all():
+                telling.append(_one_of_each_level(value, expression.label, len(table), has_weight))
+            rows = np.unique(np.concatenate([[0, has_weight.argmax(), len(table) - 1], *telling]))
+        excerpts.append((excerpt(table, expression.variables, rows), 1.0 * has_weight[rows]))
     return excerpts
 
 
@@ -77,13 +81,16 @@ def _telling_rows(value: Any, label: str, table: Table) -> list[Array]:
     if BASES[name].needs_all_points:
         return [*rows, firsts]
     enough = max(*BASES[name].default_size, value.k if isinstance(value.k, Real) else 0)
-    return [*rows, firsts[: int(min(enough, limits.MAX_BASIS_SIZE))], firsts[-1:]]
+    # Evenly by rank, so that they also show how the values are spread among the knots.
+    count = min(len(firsts), int(min(max(enough, 200), limits.MAX_BASIS_SIZE)))
+    return [*rows, firsts[np.linspace(0, len(firsts) - 1, count).round().astype(int)]]
 
 
-def _one_of_each_level(value: Any, label: str, count: int) -> Array:
+def _one_of_each_level(value: Any, label: str, count: int, among: Array | None = None) -> Array:
     labels = labels_of(value.data if isinstance(value, Categories) else value, label)
-    is_first = ~pd.Series(labels[:count], dtype=object).duplicated().to_numpy()
-    return np.flatnonzero(is_first)[: limits.MAX_LEVELS + 2]  # Enough to be refused.
+    column = pd.Series(labels[:count], dtype=object)
+    column = column if among is None else column[among[: len(column)]]
+    return column.drop_duplicates().index.to_numpy()[: limits.MAX_LEVELS + 2]  # Enough to refuse.
 
 
 def _is_curve(factor: Factor) -> bool:

@@ -17,9 +17,12 @@ from gamlss_mv.formula.partitioned.tables import Declared, Part
 from gamlss_mv.formula.reader import Reader, column_values
 from gamlss_mv.formula.responses import Responses
 from gamlss_mv.formula.rows import complete_rows, read_weights
+from gamlss_mv.formula.screening import Census, screen
 from gamlss_mv.formula.values import (
     LABEL,
+    NUMBER,
     declared_levels,
+    holds_truth_values,
     infer_kind,
     kind_of_dtype,
     sorted_levels,
@@ -40,6 +43,7 @@ class _Summary(NamedTuple):
     highs: Array
     levels: dict[str, list[Any]]
     declared: Declared
+    census: Census
 
 
 def learn_partitioned_plan(
@@ -72,7 +76,9 @@ def learn_partitioned_plan(
     factors = learn_factors([*draft.expressions, *draft.targets], parts, declared)
     lows = np.min([summary.lows for summary in summaries], axis=0)
     highs = np.max([summary.highs for summary in summaries], axis=0)
-    return draft.plan(factors, lows, highs, levels, na_action), parts
+    plan = draft.plan(factors, lows, highs, levels, na_action)
+    screen([summary.census for summary in summaries], plan.computations)
+    return plan, parts
 
 
 def partitions_for(frame: Any, reader: Reader, weights: Any) -> Partitions:
@@ -99,6 +105,8 @@ def _kind(frame: Any, header: Header, name: str) -> str:
         *Partitions.of(with_columns(frame, [name])).map(_distinct, name).gather(), strict=True
     )
     column = pd.concat(columns)
+    if holds_truth_values(column):
+        return NUMBER
     return infer_kind(column.to_numpy(), name, column.index, sum(counts))
 
 
@@ -131,6 +139,7 @@ def _summary(part: Part) -> _Summary:
             for name in declared
         },
         declared=declared,
+        census=Census.of(table, weights),
     )
 
 
