@@ -10,17 +10,18 @@ from gamlss_mv.evaluation.inputs import ensemble, require_forecast
 from gamlss_mv.evaluation.marginal_rules import coverage, interval_score
 from gamlss_mv.evaluation.significance import christoffersen_test, kupiec_test
 from gamlss_mv.forecast import Forecast, SampleForecast
+from gamlss_mv.forecast.partitioned import PartitionedForecast
 from gamlss_mv.support.arguments import as_count, as_generator
 from gamlss_mv.support.arrays import Array, row_chunks
 from gamlss_mv.support.errors import require_choice
 
 
-def pit(forecast: Forecast, y: Any, seed: Any = 0) -> Any:
+def pit(forecast: Forecast | PartitionedForecast, y: Any, seed: Any = 0) -> Any:
     """Return the probability integral transforms, which are uniform under calibration.
 
     Parameters
     ----------
-    forecast : Forecast
+    forecast : Forecast or PartitionedForecast
     y : DataFrame or array
     seed : int or Generator
         At an atom, and between the draws or quantiles of a forecast, the value is randomised.
@@ -35,6 +36,8 @@ def pit(forecast: Forecast, y: Any, seed: Any = 0) -> Any:
     >>> pit(*example_forecast())["a"].round(2).tolist()
     [0.5, 0.84, 0.02]
     """
+    if isinstance(forecast, PartitionedForecast):
+        return forecast.map_partitions(pit, y, seed=seed)
     require_forecast(forecast)
     return special.ndtr(forecast.residuals(y, "quantile", seed))
 

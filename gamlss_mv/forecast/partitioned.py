@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from numbers import Real
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from gamlss_mv.forecast.labels import abbreviate
 from gamlss_mv.support.arguments import as_generator
 from gamlss_mv.support.errors import ArgumentError, DataError
 from gamlss_mv.support.extras import import_extra
-from gamlss_mv.support.partitions import Partitions, without_rows
+from gamlss_mv.support.partitions import Checksums, Partitions, without_rows
 
 
 class PartitionedForecast:
@@ -40,9 +41,16 @@ class PartitionedForecast:
     1461
     """
 
-    def __init__(self, parts: Partitions, empty: Forecast, divisions: tuple[Any, ...]) -> None:
+    def __init__(
+        self,
+        parts: Partitions,
+        empty: Forecast,
+        divisions: tuple[Any, ...],
+        source: Checksums | None = None,
+    ) -> None:
         # `empty` has no rows. Calling it checks arguments at once, and shows a result's layout.
         self._parts, self._empty, self._divisions = parts, empty, divisions
+        self._source = source or Checksums.behind(parts)
         self.names, self.univariate, self.npartitions = empty.names, empty.univariate, len(parts)
 
     def __repr__(self) -> str:
@@ -85,7 +93,9 @@ class PartitionedForecast:
         >>> forecast.persist()
         <PartitionedForecast: 2 partitions of temp_max>
         """
-        return PartitionedForecast(self._parts.persist(), self._empty, self._divisions)
+        both = self._parts.map(_pair, self._source.parts).persist()  # From one reading of the rows.
+        source = self._source._replace(parts=both.map(itemgetter(1)))
+        return PartitionedForecast(both.map(itemgetter(0)), self._empty, self._divisions, source)
 
     def map_partitions(self, function: Callable[..., Any], *data: Any, **options: Any) -> Any:
         """Lazily apply `function(forecast, *data, **options)` to each partition.
@@ -113,7 +123,7 @@ class PartitionedForecast:
         empty = function(self._empty, *nothing, **each[0])
         parts = self._parts.map(partial(_apply, function), *others, each=each)
         if isinstance(empty, Forecast):
-            return PartitionedForecast(parts, empty, self._divisions)
+            return PartitionedForecast(parts, empty, self._divisions, self._source)
         if isinstance(empty, pd.DataFrame | pd.Series):
             return import_extra("dask.dataframe", "dask").from_delayed(
                 parts.delayed(), meta=empty, divisions=self._divisions
@@ -129,7 +139,7 @@ class PartitionedForecast:
                 f"not {type(data).__name__}. Pass the frame that predict() was given, or use "
                 "forecast.compute()."
             )
-        parts = Partitions.of(data)
+        parts = self._source.verified(data)
         if len(parts) != self.npartitions:
             raise DataError(
                 f"The observations have {len(parts)} partitions, but the forecast has "
@@ -222,6 +232,10 @@ class PartitionedForecast:
 
 def _apply(function: Callable[..., Any], *arguments: Any) -> Any:
     return function(*arguments[:-1], **arguments[-1])
+
+
+def _pair(first: Any, second: Any) -> tuple[Any, Any]:
+    return first, second
 
 
 def _method(method: str, forecast: Forecast, *data: Any, **options: Any) -> Any:

@@ -4,10 +4,13 @@ Everything runs on Dask's current scheduler: a `distributed` client if there is 
 """
 
 import sys
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from functools import partial, reduce
-from typing import Any
+from typing import Any, NamedTuple
+
+import pandas as pd
 
 from gamlss_mv.support.errors import DataError, GamlssError
 from gamlss_mv.support.extras import import_extra
@@ -51,13 +54,16 @@ class Partitions:
         self._tasks = list(tasks)
         self._homes = homes or [()] * len(tasks)  # The workers last known to hold each partition.
         self._futures: list[Any] = []  # If the values are persisted on a cluster.
+        self._origin: Any = None  # The frame that the values are mapped from, and its tasks.
 
     @classmethod
     def of(cls, frame: Any) -> "Partitions":
         """The pandas objects that make up a Dask frame or series."""
         # Simplifying lets Parquet skip unused columns. Full optimisation would also join
         # partitions, by how many columns are read, and two views of a frame would not pair up.
-        return cls(frame.simplify().to_delayed(optimize_graph=False))
+        parts = cls(_in_fixed_order(frame.simplify()).to_delayed(optimize_graph=False))
+        parts._origin = frame, parts._tasks
+        return parts
 
     def __len__(self) -> int:
         return len(self._tasks)
@@ -83,7 +89,9 @@ class Partitions:
             call = partial(_with_inputs, function, plain, lazy)
             with _preferring(homes[number]):
                 tasks.append(apply(call, number, task, *inputs))
-        return Partitions(tasks, homes)
+        mapped = Partitions(tasks, homes)
+        mapped._origin = self._origin
+        return mapped
 
     def _locate(self) -> Sequence[Any]:
         if self._futures:
@@ -117,11 +125,58 @@ class Partitions:
         return list(map(_dask().delayed(_checked), self._tasks))
 
 
+class Checksums(NamedTuple):
+    """Of the rows from which something was computed, to pair them with a second computation."""
+
+    frame: Any
+    parts: Partitions
+
+    @classmethod
+    def behind(cls, values: Partitions) -> "Checksums":
+        frame, tasks = values._origin
+        return cls(frame, Partitions(tasks).map(_checksum))
+
+    def verified(self, data: Any) -> Partitions:
+        """The partitions of `data`. If it has the same lazy columns, they must come out alike."""
+        parts, columns = Partitions.of(data), list(self.frame.columns)
+        if not (is_dask_frame(data) and set(columns) <= set(data.columns)):
+            return parts
+        if data[columns].simplify().__dask_keys__() != self.frame.simplify().__dask_keys__():
+            return parts
+        return parts.map(_verified, columns, self.parts)
+
+
+def _checksum(rows: pd.DataFrame) -> int:
+    return zlib.crc32(pd.util.hash_pandas_object(rows, index=False).to_numpy().tobytes())
+
+
+def _verified(rows: pd.DataFrame, columns: list[Any], expected: int) -> pd.DataFrame:
+    if _checksum(rows[columns]) != expected:
+        raise DataError(
+            "The Dask frame gave other rows, or another order, when it was computed again, so "
+            "forecasts and observations do not pair up. Use data.persist() before predict()."
+        )
+    return rows
+
+
 def with_columns(frame: Any, names: Iterable[str]) -> Any:
     """Narrow a Dask frame to the columns that formulas call `names`."""
     wanted = set(names)
     columns = [column for column in frame.columns if str(column) in wanted]
     return frame[columns or list(frame.columns[:1])]  # One at least, to count the rows by.
+
+
+def _in_fixed_order(frame: Any) -> Any:
+    """The same rows, in an order that is the same each time they are computed.
+
+    Without a cluster, the shuffle behind `merge`, `set_index` and the like goes through the disk,
+    and leaves rows in the order in which its tasks happen to end. Dask's other shuffles do not.
+    """
+    shuffles = import_extra("dask.dataframe.dask_expr._shuffle", "dask")
+    plan = frame.expr.lower_completely()
+    while (step := next(plan.find_operations(shuffles.DiskShuffle), None)) is not None:
+        plan = plan.substitute(step, shuffles.TaskShuffle(*step.operands))
+    return import_extra("dask.dataframe.dask_expr", "dask").new_collection(plan)
 
 
 def _preferring(workers: Sequence[str]) -> Any:
