@@ -13,6 +13,7 @@ from gamlss_mv.families.univariate.base import (
     Parameters,
     Shape,
 )
+from gamlss_mv.families.univariate.far_tails import beta_quantile
 from gamlss_mv.support.arrays import Array
 
 
@@ -52,7 +53,7 @@ class Beta(Family):
         return special.betaincc(*_shapes(p), y)
 
     def quantile(self, prob: Array, p: Parameters) -> Array:
-        return special.betaincinv(*_shapes(p), prob)
+        return beta_quantile(prob, *_shapes(p))
 
     def sample(self, rng: np.random.Generator, shape: Shape, p: Parameters) -> Array:
         # Small shapes give draws that round to 0 or 1, outside the support.

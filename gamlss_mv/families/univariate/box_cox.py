@@ -117,10 +117,10 @@ class BoxCoxT(BoxCox):
         return standard_t.logpdf(z, tau)
 
     def _kernel_cdf(self, z: Array, tau: Any) -> Array:
-        return special.stdtr(tau, z)
+        return standard_t.cdf(z, tau)
 
     def _kernel_quantile(self, prob: Array, tau: Any) -> Array:
-        return special.stdtrit(tau, prob)
+        return standard_t.quantile(prob, tau)
 
     def _kernel_slope(self, z: Array, tau: Any) -> Array:
         return standard_t.weight(z, tau) * z

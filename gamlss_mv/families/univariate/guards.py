@@ -125,6 +125,17 @@ def _moment(method: Method) -> Method:
     return guarded
 
 
+def _crps(method: Method) -> Method:
+    @wraps(method)
+    def guarded(self: Any, y: Array, p: Parameters) -> Array | None:
+        with np.errstate(all="ignore"):
+            value = method(self, y, p)
+            # A closed form is a difference, which rounding can take below 0 for a sharp forecast.
+            return None if value is None else np.maximum(value, 0.0)
+
+    return guarded
+
+
 def _start(method: Method) -> Method:
     """Give each starting value the shape of `mean`, and keep it where its link can reach it."""
 
@@ -160,5 +171,6 @@ GUARDS: dict[str, Callable[[Method], Method]] = {
     "mean": _moment,
     "variance": _moment,
     "start": _start,
-    **dict.fromkeys(["score", "cross_information", "curvature", "sample", "crps"], quiet),
+    "crps": _crps,
+    **dict.fromkeys(["score", "cross_information", "curvature", "sample"], quiet),
 }

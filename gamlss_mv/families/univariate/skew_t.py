@@ -1,7 +1,6 @@
 """The two-piece skew t distribution of Fernández and Steel."""
 
 import numpy as np
-from scipy import special
 
 from gamlss_mv.families.univariate import standard_t
 from gamlss_mv.families.univariate.base import CrossInformation, Derivatives, Parameters, Shape
@@ -56,7 +55,7 @@ class SkewT(LocationScale):
 
     def cdf(self, y: Array, p: Parameters) -> Array:
         x, odds = _unskew(y, p)[0], p["nu"] ** 2
-        tail = 2.0 * special.stdtr(p["tau"], -np.abs(x)) / (1.0 + odds)
+        tail = 2.0 * standard_t.cdf(-np.abs(x), p["tau"]) / (1.0 + odds)
         return np.where(x < 0, tail, 1.0 - odds * tail)
 
     def sf(self, y: Array, p: Parameters) -> Array:
@@ -66,7 +65,7 @@ class SkewT(LocationScale):
         nu = p["nu"]
         left = prob * (1.0 + nu * nu) < 1.0
         tail = 0.5 * (1.0 + nu * nu) * np.where(left, prob, (1.0 - prob) / (nu * nu))
-        z = special.stdtrit(p["tau"], tail) * np.where(left, 1.0 / nu, -nu)
+        z = standard_t.quantile(tail, p["tau"]) * np.where(left, 1.0 / nu, -nu)
         return p["mu"] + p["sigma"] * z
 
     def sample(self, rng: np.random.Generator, shape: Shape, p: Parameters) -> Array:

@@ -1,13 +1,17 @@
 """Student's t with unit scale, as a part of other families. Accurate for any degrees of freedom."""
 
 import numpy as np
+from scipy import special
 
 from gamlss_mv.families.gamma_ratios import log_half_ratio, log_half_ratio_slope, trigamma_gap
+from gamlss_mv.families.univariate.far_tails import FAR, beta_log_odds
 from gamlss_mv.families.univariate.standard_normal import LOG_SQRT_2PI
 from gamlss_mv.support.arrays import Array
 
 DF_CAPS = (1e-2, 1e6)
 _SERIES_FROM = 200.0  # Beyond, the information's terms cancel and its series takes over.
+_HUGE = 1e99  # Further out, SciPy's functions of the t stop or overflow.
+_NEARLY_NORMAL = 1e4  # With more degrees of freedom, SciPy's quantiles are sound in any tail.
 
 
 def log_peak(df: Array) -> Array:
@@ -17,6 +21,28 @@ def log_peak(df: Array) -> Array:
 
 def logpdf(z: Array, df: Array) -> Array:
     return log_peak(df) - 0.5 * (df + 1.0) * np.log1p(z * z / df)
+
+
+def cdf(z: Array, df: Array) -> Array:
+    prob, huge = special.stdtr(df, z), np.abs(z) > _HUGE
+    if not np.count_nonzero(huge):
+        return prob
+    with np.errstate(all="ignore"):
+        log_root = 0.5 * np.log(df)
+        tail = np.exp(log_peak(df) - log_root + df * (log_root - np.log(np.abs(z))))
+    return np.where(huge & (df < _NEARLY_NORMAL), np.where(z < 0, tail, 1.0 - tail), prob)
+
+
+def quantile(prob: Array, df: Array) -> Array:
+    z, tail = np.array(special.stdtrit(df, prob)), np.minimum(prob, 1.0 - prob)
+    far = ((tail < FAR) | (np.abs(z) > _HUGE)) & (tail > 0) & (df < _NEARLY_NORMAL)
+    if far.any():
+        prob, tail, df = (np.broadcast_to(value, z.shape)[far] for value in (prob, tail, df))
+        # df / (df + z²) is Beta(df / 2, 1 / 2), and its odds are df / z².
+        odds = beta_log_odds(2.0 * tail, 0.5 * df, np.array(0.5))
+        with np.errstate(over="ignore"):
+            z[far] = np.sign(prob - 0.5) * np.exp(0.5 * (np.log(df) - odds))
+    return z
 
 
 def weight(z: Array, df: Array) -> Array:

@@ -36,13 +36,13 @@ class StudentT(LocationScale):
         return standard_t.logpdf(standardize(y, p), p["nu"]) - np.log(p["sigma"])
 
     def cdf(self, y: Array, p: Parameters) -> Array:
-        return special.stdtr(p["nu"], standardize(y, p))
+        return standard_t.cdf(standardize(y, p), p["nu"])
 
     def sf(self, y: Array, p: Parameters) -> Array:
-        return special.stdtr(p["nu"], -standardize(y, p))
+        return standard_t.cdf(-standardize(y, p), p["nu"])
 
     def quantile(self, prob: Array, p: Parameters) -> Array:
-        return p["mu"] + p["sigma"] * special.stdtrit(p["nu"], prob)
+        return p["mu"] + p["sigma"] * standard_t.quantile(prob, p["nu"])
 
     def sample(self, rng: np.random.Generator, shape: Shape, p: Parameters) -> Array:
         return p["mu"] + p["sigma"] * rng.standard_t(p["nu"], shape)
