@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from numbers import Real
+from numbers import Number, Real
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ import pandas as pd
 
 from gamlss_mv.combination.settings import Setting, make_setting
 from gamlss_mv.combination.smoothing import SPLINE_FIELDS, WeightSpline
-from gamlss_mv.support.arguments import as_count, as_flag
+from gamlss_mv.support.arguments import as_count, as_flag, as_generator
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError, DataError
 from gamlss_mv.support.extras import import_extra
@@ -33,7 +33,7 @@ class RandomSearch:
     ----------
     size : int
         The number of settings, drawn without replacement. A smaller grid is used whole.
-    seed : int
+    seed : int or Generator
 
     Examples
     --------
@@ -46,11 +46,11 @@ class RandomSearch:
     """
 
     size: int
-    seed: int = 0
+    seed: Any = 0
 
     def __post_init__(self) -> None:
         as_count(self.size, "size", 1, MAX_SETTINGS)
-        as_count(self.seed, "seed", 0, 2**32 - 1)
+        object.__setattr__(self, "seed", _fixed_seed(self.seed))
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class BayesianSearch:
         The number of first steps whose loss does not count, as the weights are still settling.
     online : bool
         Keep all proposed settings and follow the best so far. Otherwise fix the best one.
-    seed : int
+    seed : int or Generator
 
     Examples
     --------
@@ -86,14 +86,21 @@ class BayesianSearch:
     burn_in: int
     skip: int = 0
     online: bool = False
-    seed: int = 0
+    seed: Any = 0
 
     def __post_init__(self) -> None:
         as_count(self.trials, "trials", 1, MAX_SETTINGS)
         as_count(self.burn_in, "burn_in", 1)
         as_count(self.skip, "skip", 0, self.burn_in - 1)
         as_flag(self.online, "online")
-        as_count(self.seed, "seed", 0, 2**32 - 1)
+        object.__setattr__(self, "seed", _fixed_seed(self.seed))
+
+
+def _fixed_seed(seed: Any) -> int:
+    """A number, which Optuna needs, and with which a search repeats."""
+    if isinstance(seed, Number):
+        return as_count(seed, "seed", 0, 2**32 - 1)
+    return int(as_generator(seed).integers(2**32))
 
 
 def tuning_space(arguments: dict[str, Any]) -> Space:

@@ -1,18 +1,19 @@
 """Mean scores of several models, and tests of their differences."""
 
 from collections.abc import Mapping, Sequence
-from itertools import permutations
+from itertools import combinations, permutations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gamlss_mv.evaluation.observed import OBSERVED, differ
 from gamlss_mv.evaluation.scoring import CRPS_GRID
 from gamlss_mv.evaluation.significance import diebold_mariano
 from gamlss_mv.forecast.checks import as_numbers
+from gamlss_mv.forecast.labels import abbreviate
 from gamlss_mv.support.arguments import as_count
 from gamlss_mv.support.errors import ArgumentError, DataError, require_choice
-from gamlss_mv.support.partitions import is_dask_frame
 from gamlss_mv.support.report import Report, Table
 from gamlss_mv.support.warnings import DataWarning, warn, warns_once
 
@@ -90,6 +91,7 @@ def compare(
     if not isinstance(scores, Mapping) or not scores:
         raise ArgumentError('scores must be a dict such as {"a": score(forecast_a, y), ...}.')
     horizon = as_count(horizon, "horizon")
+    scores = {name: _in_memory(table) for name, table in scores.items()}
     frames = {name: _as_scores(name, table) for name, table in scores.items()}
     chosen, left_out = _shared_rules(frames, rules)
     longest = max(map(len, frames.values()))
@@ -112,6 +114,9 @@ def compare(
             "on that grid, as in score(forecast, y, probs=pool.probs)."
         )
         warn(notes[-1], DataWarning)
+    if unlike := _unlike_responses(scores):
+        notes.append(unlike)
+        warn(unlike, DataWarning)
     if np.isinf(values).any():
         notes.append("Some scores are infinite. Their tests are left blank.")
 
@@ -130,8 +135,26 @@ def compare(
     return Comparison(means, pvalues, statistics, n_rows, notes, horizon)
 
 
+def _in_memory(table: Any) -> Any:
+    return table.compute() if hasattr(type(table), "__dask_graph__") else table
+
+
+def _unlike_responses(scores: Mapping[Any, Any]) -> str:
+    """Say which two models were scored against different values, or return ""."""
+    notes = {name: getattr(table, "attrs", {}).get(OBSERVED) for name, table in scores.items()}
+    for a, b in combinations([name for name, note in notes.items() if note], 2):
+        if differ(notes[a], notes[b]):
+            first, second = (abbreviate(notes[name]["names"]) for name in (a, b))
+            return (
+                f"The responses differ: {a!r} was scored on {first}, and {b!r} on "
+                f"{'other values of ' * (first == second)}{second}. Such scores cannot be "
+                "compared. Give all models the same response, as with family='LOGNO' for y in "
+                "place of a normal for log(y)."
+            )
+    return ""
+
+
 def _as_scores(name: Any, table: Any) -> pd.DataFrame:
-    table = table.compute() if is_dask_frame(table) else table
     if not isinstance(table, pd.DataFrame):
         if not isinstance(table, pd.Series | np.ndarray | list) or np.ndim(table) != 1:
             raise ArgumentError(

@@ -21,6 +21,8 @@ from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError, DataError
 from gamlss_mv.support.parallel import thread_map
 
+CANCELLED = 1e-8  # A difference below this share of its terms has lost half its digits.
+
 
 def energy_score(y: Any, draws: Any, *, partners: int | None = None) -> Array:
     """Estimate the energy score, E‖X − y‖ − ½ E‖X − X′‖, without bias from draws.
@@ -49,7 +51,30 @@ def energy_of_row(y: Array, draws: Array, partners: int | None) -> float:
     """Return the energy score of one row's draws (size, D)."""
     errors = np.subtract(draws.T, y[:, None], order="C")
     to_observed = np.sqrt(np.einsum("dm,dm->m", errors, errors)).mean()
-    return float(to_observed - mean_distance(errors, partners) / 2)
+    result = float(to_observed) - mean_distance(errors, partners) / 2
+    if result > CANCELLED * to_observed or np.isnan(to_observed):
+        return result
+    return _energy_by_pairs(errors, partners)
+
+
+def _energy_by_pairs(errors: Array, partners: int | None) -> float:
+    """The same score as a sum of terms that are not negative. It is slow, but nothing cancels.
+
+    For errors a and b with directions u and v, (|a| + |b| − |a − b|) / 2 equals
+    |a| |b| |u + v|² / (2 (|a| + |b| + |a − b|)).
+    """
+    size, tiny = errors.shape[1], np.finfo(float).tiny
+    lengths = np.hypot.reduce(errors, axis=0, initial=0.0)  # Squares might overflow.
+    directions = errors / np.maximum(lengths, tiny)
+    lags = partners if partners is not None and 2 * partners < size - 1 else size - 1
+    total = 0.0
+    for lag in range(1, lags + 1 if lengths.any() else 0):
+        other = np.roll(np.arange(size), -lag)
+        apart = np.hypot.reduce(errors - errors[:, other], axis=0, initial=0.0)
+        small, large = np.minimum(lengths, lengths[other]), np.maximum(lengths, lengths[other])
+        alignment = ((directions + directions[:, other]) ** 2).sum(axis=0)
+        total += (small * alignment * (large / np.maximum(small + large + apart, tiny))).mean()
+    return float(total / (2 * lags))
 
 
 def variogram_score(y: Any, draws: Any, p: float = 0.5, *, weights: Any = None) -> Array:

@@ -36,13 +36,15 @@ def crps_ensemble(y: Any, draws: Any) -> Array:
     """
     observed, draws = ensemble(y, draws, "the CRPS")
     size = draws.shape[1]
-    # Among sorted draws, the one of rank k is the larger in k pairs and the smaller in the rest.
-    pair_weights = (2 * np.arange(size) - size + 1) / (size * (size - 1))
+    # A pair adds the smaller of its two errors if they have the same sign, and else nothing. So
+    # each sorted error counts once for every draw beyond it, and no term is negative or cancels.
+    below = np.arange(size) / (size * (size - 1) / 2)
+    above = below[::-1].copy()
     result = np.empty(observed.shape)
     for rows in row_chunks(len(draws), size * draws.shape[2]):
         errors = np.subtract(draws[rows].swapaxes(1, 2), observed[rows, :, None], order="C")
         errors.sort()
-        result[rows] = np.abs(errors).mean(axis=2) - errors @ pair_weights
+        result[rows] = np.maximum(errors, 0) @ above - np.minimum(errors, 0) @ below
     return result.reshape(np.shape(y))
 
 

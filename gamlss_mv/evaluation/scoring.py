@@ -9,9 +9,15 @@ import pandas as pd
 from gamlss_mv.evaluation.inputs import require_forecast
 from gamlss_mv.evaluation.joint_rules import energy_of_row, moment_score, variogram_of_row
 from gamlss_mv.evaluation.marginal_rules import crps_ensemble, crps_quantiles
+from gamlss_mv.evaluation.observed import OBSERVED, note_of
 from gamlss_mv.forecast import Forecast, QuantileForecast, SampleForecast, UnavailableError
 from gamlss_mv.forecast.partitioned import PartitionedForecast
-from gamlss_mv.support.arguments import as_count, as_generator, as_probabilities
+from gamlss_mv.support.arguments import (
+    as_count,
+    as_generator,
+    as_probabilities,
+    independent_streams,
+)
 from gamlss_mv.support.arrays import Array, row_chunks
 from gamlss_mv.support.errors import ArgumentError, require_choice
 from gamlss_mv.support.parallel import thread_count, thread_map
@@ -107,6 +113,7 @@ def score(
         for rule in set(given) & set(MARGINAL_RULES):
             scores[rule] = scores[rule].mean(axis=1)
         table = pd.DataFrame({rule: scores[rule] for rule in given}, forecast.index)
+        table.attrs[OBSERVED] = note_of(forecast.names, forecast.index, observed)
     if probs is not None:
         table.attrs[CRPS_GRID] = probs.round(12).tolist()
     return table
@@ -184,6 +191,6 @@ def _with_draws(
 
     chunks = row_chunks(len(y), size * y.shape[1], limit=250_000)
     # A stream for each chunk makes the result independent of the number of threads.
-    jobs = list(zip(chunks, rng.spawn(len(chunks)), strict=True))
+    jobs = list(zip(chunks, independent_streams(rng, len(chunks)), strict=True))
     thread_map(score_chunk, jobs, min(thread_count(), MOST_THREADS))
     return scores

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from gamlss_mv.support.arguments import as_generator
 from gamlss_mv.support.arrays import Array
 
 Params = Mapping[str, Array]
@@ -42,7 +43,7 @@ def normal_scores(family: Any, y: Array, p: Params, rng: Any = None) -> Array:
     below, above = family.cdf(y, p), family.sf(y, p)
     if family.has_atoms:
         left, jump = family.cdf_below(y, p), atom_mass(family, y, p)
-        share = np.random.default_rng(0 if rng is None else rng).random(np.shape(below))
+        share = as_generator(0 if rng is None else rng).random(np.shape(below))
         below, above = left + share * jump, above + (1 - share) * jump
     scores = np.where(np.isnan(y), np.nan, scores_from_tails(below, above))
     beyond = np.minimum(below, above) < TINY

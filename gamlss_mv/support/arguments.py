@@ -1,5 +1,7 @@
 """Checks of plain arguments. Each returns the value in one type, or raises an `ArgumentError`."""
 
+import contextlib
+import copy
 import math
 from numbers import Integral, Real
 from typing import Any
@@ -63,9 +65,25 @@ def as_level(level: Any, argument: str = "level") -> float:
 
 def as_generator(seed: Any) -> np.random.Generator:
     """Return the random generator of `seed`."""
+    if isinstance(seed, np.random.SeedSequence):
+        seed = copy.copy(seed)  # Spawning would change it, and the next call's results with it.
+    elif isinstance(seed, np.random.RandomState):
+        with contextlib.suppress(TypeError):  # NumPy takes it from version 2.2 on.
+            return np.random.default_rng(seed)
+        seed = seed.randint(2**31 - 1, size=4)
     try:
         return np.random.default_rng(seed)
     except (TypeError, ValueError) as error:
         raise ArgumentError(
             f"seed must be None, a whole number from 0 up or a NumPy Generator, not {seed!r}."
         ) from error
+
+
+def independent_streams(rng: np.random.Generator, count: int) -> list[np.random.Generator]:
+    """Return `count` generators that follow from the state of `rng`."""
+    bits: Any = rng.bit_generator
+    # `spawn` looks only at the seed, which a RandomState lacks and a restored state has left.
+    has_seed = isinstance(bits.seed_seq, np.random.SeedSequence)
+    if not has_seed or type(bits)(bits.seed_seq).random_raw() != copy.copy(bits).random_raw():
+        rng = np.random.default_rng(rng.integers(2**63, size=4))
+    return rng.spawn(count)
