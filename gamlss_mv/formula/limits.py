@@ -1,9 +1,7 @@
 """Sizes past which a model is refused, before anything of that size is allocated."""
 
-import contextlib
-import os
-
 from gamlss_mv.support.errors import DataError, FormulaError
+from gamlss_mv.support.machine import allowed_memory
 
 MAX_DIMENSION = 5_000
 MAX_FORMULA_LENGTH = 100_000  # Characters, once placeholders are filled.
@@ -43,16 +41,10 @@ def check_columns(count: int, what: str) -> None:
 def check_design_bytes(columns: int, rows: int) -> None:
     needed = 8 * columns * rows
     if needed > min(MAX_DESIGN_BYTES, 2**26):  # Spares an update the system call.
-        allowed = min(MAX_DESIGN_BYTES, _physical_memory())
+        allowed = min(MAX_DESIGN_BYTES, allowed_memory())
         if needed > allowed:
             raise DataError(
                 f"The design of {rows:,} rows and {columns:,} columns would need "
                 f"{needed / 2**30:,.1f} GiB, and the limit here is {allowed / 2**30:,.1f} GiB. "
                 "Use fewer columns, or fit on some rows and pass the rest to update() in pieces."
             )
-
-
-def _physical_memory() -> int:
-    with contextlib.suppress(AttributeError, ValueError, OSError):  # Windows has no sysconf.
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    return MAX_DESIGN_BYTES

@@ -7,9 +7,11 @@ import json
 import math
 import os
 import secrets
-import shutil
+import stat
+import time
 import zipfile
 import zlib
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -17,6 +19,7 @@ import numpy as np
 
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import StorageError
+from gamlss_mv.support.warnings import GamlssWarning, warn
 
 FORMAT, VERSION = "gamlss_mv", 1
 MANIFEST, STATE = "manifest.json", "state.json"
@@ -24,6 +27,7 @@ MOST_ARRAY_BYTES, MOST_JSON_BYTES, MOST_MEMBERS = 2**30 + 2**10, 2**27, 100_000
 # Members are stored as they are. A file that was zipped anew may unpack to this much more.
 SLACK_BYTES, MOST_RATIO = 2**24, 50
 ARRAY_KEY = "$array"
+RETRY_SECONDS = (0.01, 0.03, 0.1, 0.2, 0.4, 0.8)
 
 PathLike = str | os.PathLike[str]
 
@@ -39,15 +43,18 @@ def write(path: PathLike, kind: str, state: Any) -> None:
     target = Path(os.path.realpath(path))  # Through a link, replace what it points to.
     temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(6)}.tmp")
     try:
-        with open(temporary, "xb") as file:
+        old = _existing_file(path)
+        # Nobody whom the old file shuts out may open the new one, even while it is empty.
+        opener = partial(os.open, mode=0o666 if old is None else 0o600)
+        with open(temporary, "xb", opener=opener) as file:
             with zipfile.ZipFile(file, "w") as archive:
                 for name, content in members.items():
                     archive.writestr(zipfile.ZipInfo(name), content)
             file.flush()
+            if old is not None:
+                _inherit_access(file, old, target)
             os.fsync(file.fileno())
-        with contextlib.suppress(FileNotFoundError):
-            shutil.copymode(target, temporary)
-        os.replace(temporary, target)
+        _replace(temporary, target)
     except OSError as error:
         raise _file_error(error, f"Cannot save to {os.fspath(path)!r}") from error
     finally:
@@ -61,10 +68,52 @@ def write(path: PathLike, kind: str, state: Any) -> None:
             os.close(folder)
 
 
+def _existing_file(path: PathLike) -> os.stat_result | None:
+    """The status of the file at `path`, if there is one. Anything but a plain file is refused."""
+    try:
+        status = os.stat(path)
+    except FileNotFoundError:
+        return None
+    if not stat.S_ISREG(status.st_mode):
+        kind = "a directory" if stat.S_ISDIR(status.st_mode) else "a pipe, socket or device"
+        raise OSError(f"Is {kind}, and not a regular file. Give the path of a file")
+    return status
+
+
+def _inherit_access(file: BinaryIO, old: os.stat_result, target: Path) -> None:
+    """Give the new file the owner, group and mode of the one that it replaces."""
+    number = file.fileno()
+    new = os.fstat(number)
+    if (new.st_uid, new.st_gid) != (old.st_uid, old.st_gid):
+        try:
+            os.fchown(number, old.st_uid, old.st_gid)
+        except OSError:  # Only an administrator may give a file away.
+            if not os.access(target, os.W_OK):
+                raise PermissionError("It belongs to another user. Choose another path") from None
+            with contextlib.suppress(OSError):
+                os.fchown(number, -1, old.st_gid)
+            warn(
+                f"Saving cannot keep the owner of {str(target)!r} (user {old.st_uid}, group "
+                f"{old.st_gid}). Check that they can still read it, or save as that user.",
+                GamlssWarning,
+            )
+    os.chmod(number if os.chmod in os.supports_fd else file.name, stat.S_IMODE(old.st_mode))
+
+
+def _replace(temporary: Path, target: Path) -> None:
+    """Windows refuses while a reader or a virus scanner has the file open, which soon passes."""
+    for pause in RETRY_SECONDS:
+        with contextlib.suppress(PermissionError):
+            return os.replace(temporary, target)
+        time.sleep(pause)
+    return os.replace(temporary, target)
+
+
 def read(path: PathLike) -> tuple[str, Any]:
     """The kind and the state of a saved file."""
     name = repr(os.fspath(path))
     try:
+        _existing_file(path)
         file = open(path, "rb")  # noqa: SIM115
     except OSError as error:
         raise _file_error(error, f"Cannot open {name}") from error

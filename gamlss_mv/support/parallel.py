@@ -4,7 +4,9 @@ Kernels release the interpreter lock and run on plain Python threads. Numba's ow
 not used: its default layer aborts the process when two Python threads enter it at once.
 """
 
+import contextlib
 import os
+import threading
 import zlib
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -13,6 +15,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+
+from gamlss_mv.support.machine import allowed_cores
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -35,9 +39,39 @@ def kernel(function: Function) -> Function:
         "forceinline": True,
     }
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # A read-only install, and no writable cache folder either.
+        compiled = numba.njit(cache=True, **options)(function)
+    except (RuntimeError, OSError):  # A read-only install, and no writable cache folder either.
         return cast(Function, numba.njit(**options)(function))
+    if hasattr(compiled, "_cache"):  # Not under NUMBA_DISABLE_JIT.
+        compiled._cache = _ForgivingCache(compiled._cache)
+    return cast(Function, compiled)
+
+
+class _ForgivingCache:
+    """Numba's cache of a kernel. It only saves time, so no fault of it may stop a fit."""
+
+    def __init__(self, files: Any) -> None:
+        self._files = files
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._files, name)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return self._files.load_overload(*arguments)
+        except Exception:  # Unpickling a damaged file can raise anything.
+            self._forget()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        try:
+            self._files.save_overload(*arguments)
+        except Exception:
+            self._forget()  # Or the index might name a file that holds older code.
+
+    def _forget(self) -> None:
+        with contextlib.suppress(OSError):
+            self._files.flush()
 
 
 @cache
@@ -47,8 +81,16 @@ def _checksum(folder: Path) -> int:
 
 
 def thread_count(threads: int | None = None) -> int:
-    """Return `threads`, or else the usable cores, which NUMBA_NUM_THREADS overrides."""
-    return threads or int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    """Return `threads`, or else the fewest that Numba, OMP_NUM_THREADS and a CPU quota allow."""
+    return threads or int(min(_numba_threads(), allowed_cores()))
+
+
+def _numba_threads() -> int:
+    try:
+        numba.threading_layer()
+    except ValueError:  # Nobody has called set_num_threads, and asking would start Numba's pool.
+        return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    return int(numba.get_num_threads())
 
 
 @cache
@@ -73,17 +115,28 @@ def thread_map(
     results: list[Any] = [None] * len(items)
     waiting = iter(range(len(items)))
 
-    def work() -> None:
-        for position in waiting:
-            results[position] = function(items[position])
+    errors: list[BaseException] = []
 
-    helpers = [_pool().submit(work) for _ in range(count - 1)]
-    try:
-        work()
-    finally:
-        for _ in waiting:  # After an error, leave the other threads nothing to start.
+    def work(busy: threading.Lock) -> None:
+        with busy:
+            try:
+                for position in waiting:
+                    results[position] = function(items[position])
+            except BaseException as error:
+                errors.append(error)
+                for _ in waiting:  # Leave the other threads nothing to start.
+                    pass
+
+    own, *others = (threading.Lock() for _ in range(count))
+    # The pool refuses once the main thread has ended, or if the system has no thread to spare.
+    # This thread then does the rest.
+    with contextlib.suppress(RuntimeError):
+        for busy in others:
+            _pool().submit(work, busy)
+    work(own)
+    for busy in others:
+        with busy:  # Wait for those at work. One that starts later finds nothing left.
             pass
-        for helper in helpers:
-            if not helper.cancel():
-                helper.result()
+    if errors:
+        raise errors[0]
     return results
