@@ -129,8 +129,9 @@ class InferenceMethods:
         Returns
         -------
         DataFrame
-            The columns `parameter`, `element`, `term`, `df` (a smooth's edf), `statistic` and
-            `p_value`. The last two are NaN where no test is valid.
+            The columns `parameter`, `element`, `term`, `df` (a smooth's edf, and at least 1),
+            `statistic` and `p_value`, which is the statistic's χ² tail at `df`. The last two are
+            NaN where no test is valid.
 
         Examples
         --------

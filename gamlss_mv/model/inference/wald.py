@@ -31,13 +31,19 @@ def wald_table(blueprint: Blueprint, known: Knowledge, covariance: Covariance) -
         factors = known.state.dispersions(layout, residual_df(of_smooths, tuning))
     for number, term, own in _terms(blueprint, layout):
         equation, used = blueprint.design.equations[number], own[~skipped[own]]
-        result = (np.nan, np.nan)
+        df, result = float(tuning.edf[own].sum()), (np.nan, np.nan)
         source = of_smooths if tuning.l2[used].any() else covariance
         if len(used) and not (untestable[own].any() or source.failure):
             blocks = source.matrix[np.ix_(used, used)], source.inverse[np.ix_(used, used)]
             estimate = estimates[used] / (1 if source is covariance else np.sqrt(factors[used]))
-            result = _test(estimate, *blocks, tuning.l2[used], own[0] not in fixed)
-        rows.append((equation.parameter, equation.element, term, tuning.edf[own].sum(), *result))
+            statistic, tested_df = _test(estimate, *blocks, tuning.l2[used], own[0] not in fixed)
+            if tuning.l2[used].any():
+                df = max(df, 1.0)  # A term that has shrunk to nothing could have moved in one way.
+                statistic = _with_same_tail(statistic, tested_df, df)
+            elif not np.isnan(statistic):
+                df = tested_df
+            result = statistic, float(special.chdtrc(df, statistic))
+        rows.append((equation.parameter, equation.element, term, df, *result))
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
@@ -57,7 +63,7 @@ def _terms(blueprint: Blueprint, layout: Layout) -> Iterator[tuple[int, str, Arr
 def _test(
     estimate: Array, matrix: Array, inverse: Array, penalty: Array, chosen: bool
 ) -> tuple[float, float]:
-    """The statistic and the p-value. Without a `penalty` they are βᵀV⁻¹β and its χ² tail.
+    """A χ² statistic and its degrees of freedom. Without a `penalty` the statistic is βᵀV⁻¹β.
 
     A smooth's estimate is turned back into the score from which it came, whose law under the null
     does not depend on the penalty. A penalty that the data have `chosen` is then replaced by one
@@ -75,11 +81,20 @@ def _test(
         return np.nan, np.nan
     root = vectors / np.sqrt(values) / spread[:, None]
     statistic = float(((estimate @ root) ** 2).sum())
+    if not penalty.any():
+        return statistic, float(len(estimate))
     # It is a weighted sum of χ²₁ variables: take Pearson's χ² with the same first three moments.
     weights = np.clip(np.linalg.eigvalsh(root.T @ matrix @ root), 1e-15, 1)
     first, second, third = ((weights**power).sum() for power in (1, 2, 3))
     df = second**3 / third**2
-    return statistic, float(special.chdtrc(df, max(df + (statistic - first) * second / third, 0)))
+    return max(df + (statistic - first) * second / third, 0.0), df
+
+
+def _with_same_tail(statistic: float, df: float, new_df: float) -> float:
+    """The value of a χ² with `new_df` that has the p-value of `statistic` at `df`."""
+    # Where the p-value underflows, the two go on in step.
+    within = np.minimum(statistic, special.chdtri(df, 1e-300))
+    return float(special.chdtri(new_df, special.chdtrc(df, within)) + (statistic - within))
 
 
 def _neutral_penalty(variance: Array, penalty: Array) -> Array:
