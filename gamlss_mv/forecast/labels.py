@@ -169,7 +169,10 @@ class Labels:
             if isinstance(column, pd.Series):
                 require_same_index(column.index, self.index, f"{what}[{name!r}]", "the forecast")
             elif np.ndim(column):
-                columns[name] = np.asarray(column)
+                values = np.asarray(column)
+                # A table may have a column of arrays that is no response. It stays one column.
+                is_nested = values.ndim > 1 and not isinstance(data, Mapping)
+                columns[name] = np.fromiter(values, object, len(values)) if is_nested else values
         try:
             return pd.DataFrame(columns, index=self.index)
         except ValueError as error:

@@ -163,6 +163,11 @@ class Header:
             )
         if first.lower().startswith("sep="):
             return f" The file starts with {first!r}: use read_csv(..., skiprows=1) and that sep=."
+        if padded := [column for column in self.names if column.strip() == name]:
+            return (
+                f" Did you mean {padded[0]!r}? Remove the spaces with "
+                "data.rename(columns=str.strip)."
+            )
         for separator in ";\t|, ":
             for column in self.names if separator != " " or len(self.names) == 1 else ():
                 if name in [part.strip("\"' ") for part in column.split(separator)] and (

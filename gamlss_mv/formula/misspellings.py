@@ -10,6 +10,7 @@ from gamlss_mv.support.warnings import DataWarning, warn
 
 # Signs carry meaning in A-, -1, 1.5 and 1-10, so a separator counts only beside letters.
 _SEPARATOR = re.compile(r"(?<=[^\W\d])[\s_.,/'’&–-]+(?=\w)|(?<=\d)[\s_.,/–-]+(?=[^\W\d])|[.,;]$")
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\u00ad\u200b-\u200f\u2060\ufeff]")  # And colour codes.
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[^\W\d_]+|\S")
 _GENOTYPE = re.compile(r"((\w)\2)+")  # AA, Aa and aa differ by case alone.
 _NUMERAL = re.compile("[ivxlc]+")
@@ -50,7 +51,8 @@ def _respellings(counts: dict[str, int]) -> Iterator[tuple[str, str]]:
     """Pairs that differ in case, accents, spacing or punctuation. The commonest comes first."""
     commonest: dict[str, str] = {}
     for level, count in counts.items():
-        key = _SEPARATOR.sub("", _without_accents(level).casefold())
+        visible = _INVISIBLE.sub("", normalize("NFKC", level))
+        key = _SEPARATOR.sub("", _without_accents(visible).casefold())
         key = re.sub(r"(?<!\d)\s+|\s+(?!\d)", "", key)
         usual = commonest.setdefault(key, level)
         is_code = len(key) == 1 and count > 2 * _RARE * counts[usual]  # Blocks a to z and A to Z.

@@ -21,6 +21,7 @@ CODES = frozenset(
     + np.array(_ROUNDED, dtype=np.float32).tolist()
 )
 _CODE_ARRAY = np.array(sorted(CODES))
+_SHORT_SCALE = 12  # The top of ratings and months.
 
 
 class Extremes(NamedTuple):
@@ -99,6 +100,12 @@ class Watch:
         if CODES.isdisjoint(numbers[beyond].tolist()):
             return
         for slot in np.flatnonzero(beyond.any(axis=1)):
-            seen = Extremes(Counter(), float(self._lows[slot, 0]), float(self._highs[slot, 0]))
-            extremes = Extremes.merged([seen, Extremes.of(numbers[slot])])
+            low, high = float(self._lows[slot, 0]), float(self._highs[slot, 0])
+            new = Extremes.of(numbers[slot])
+            # The range is that of the first fit alone. Since then a price may have drifted to 99,
+            # and a counter of days will reach 999.
+            may_count = low.is_integer() and high.is_integer() and new.low > high
+            least = 0 if high <= _SHORT_SCALE else np.inf if may_count else 999
+            codes = Counter({code: n for code, n in new.codes.items() if not 0 < code < least})
+            extremes = Extremes(codes, min(low, new.low), max(high, new.high))
             warn_of_placeholders(self._names[slot], extremes, self._handled)

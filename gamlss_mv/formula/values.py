@@ -24,6 +24,7 @@ _DATE_TEXT = re.compile(r"(\d{4}-\d\d-\d\d|\d{1,4}([./-])\d\d?\2\d{2,4})([ T].*)
 _DRESSED_NUMBER = re.compile(r"[-+−–(<>'$€£¥\s]*[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?[-)%‰$€£¥°\s]*")
 _SEPARATED = re.compile(r"\s*[-+]?\d*([.,'’\s]\d+)+([eE][-+]?\d+)?\s*")
 _WITH_UNIT = re.compile(r"\s*[-+−]?[.,]?\d[\d.,]*\s*[^\d\s]{1,8}\s*")
+_TYPOGRAPHY = str.maketrans("\N{MINUS SIGN}\uff0d\uff0e", "--.")  # The last two are full-width.
 _TRUTH_VALUES = {"True": 1.0, "False": 0.0}  # As Dask writes a column of objects.
 _MANY_LEVELS, _FEW_LEVELS = 100, 31  # Few enough to be "3rd" or "11am" rather than "70 kg".
 
@@ -109,7 +110,7 @@ def _as_number(value: Any) -> float | None:
         isinstance(value, str) and "_" not in value
     ):
         try:
-            return float(value)
+            return float(value.translate(_TYPOGRAPHY) if isinstance(value, str) else value)
         except OverflowError:
             return math.inf
         except ValueError:
@@ -210,6 +211,8 @@ def _not_a_number(
     value = (markers or strays or [max(words, key=lambda w: len(set(re.sub(r"[-+\d]", "", w))))])[0]
     position = next(at for at, item in enumerate(items) if item is value)
     advice = _advice(name, value, markers)
+    if position == 0 and value != name and markers == [value] and items.count(value) == 1:
+        advice += " If the first row holds units, use read_csv(..., skiprows=[1])."
     if strays and len(strays) < len(words):
         advice += " One such value makes read_csv leave the whole column as text."
     return DataError(

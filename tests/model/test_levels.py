@@ -135,6 +135,7 @@ def with_levels(counts):
         ("USA", "U.S.A.", 9),
         ("Zürich", "Zurich", 9),
         ("F", "f", 3),
+        ("North", "\N{FULLWIDTH LATIN CAPITAL LETTER N}orth", 9),
     ],
 )
 def test_misspelt_levels(usual, odd, count):
@@ -194,6 +195,13 @@ def test_values_that_are_no_codes(data):
     learn("y ~ I(x == -999) + x", data)
 
 
+def test_later_rows_may_drift_or_count_up_to_a_code(data):
+    design = learn("y ~ x + t", data.assign(x=50 + data["x"], t=range(180)))
+    design.rows(data[:24].assign(x=99.0, t=9999))
+    with pytest.warns(DataWarning, match="'t' has 9999"):
+        design.rows(data[:2].assign(x=50.0, t=[7, 9999]))
+
+
 def test_partitions_are_screened_together(data):
     data.loc[[0, 179], "x"], data.loc[179, "h"] = 99, "V"
     with pytest.warns(DataWarning) as caught:
@@ -210,6 +218,14 @@ def test_an_error_quotes_the_value_at_fault():
             learn(formula, sheet)
     with pytest.raises(DataError, match=r"'1.100,5' in row 1.*thousands='.'"):
         learn("y ~ x", {"y": [1, 2], "x": ["7,5", "1.100,5"]})
+
+
+def test_files_as_word_processors_and_instruments_write_them():
+    sheet = pd.read_csv(io.StringIO("y,x\n1,\N{MINUS SIGN}2.5\n2,\uff13\uff0e5\n"))
+    assert learn("y ~ x", sheet).covariates(sheet)[0][1].tolist() == [-2.5, 3.5]
+    for text, advice in [("y,x\nkg,m\n1,2\n2,4\n", r"skiprows=\[1\]"), ("y, x\n1, 2\n", "strip")]:
+        with pytest.raises(DataError, match=advice):
+            learn("y ~ x", pd.read_csv(io.StringIO(text)))
 
 
 def test_the_same_model_from_every_container(data):
@@ -231,6 +247,8 @@ def test_the_same_model_from_every_container(data):
         assert_allclose(fit.predict(frame).mean(), expected.predict(frame).mean())
         assert expected.copy().update(other).nobs == 2 * 178
     assert len(gamlss("y ~ 1", data=arrow).predict(arrow)) == 180
+    for other in (polars, arrow):
+        assert_allclose(expected.predict(other).residuals(other), expected.residuals(frame))
     with pytest.raises(DataError, match="'array' holds lists"):
         learn("y ~ array", polars)
     assert learn("y ~ C(flag)", partitioned(frame)).covariates(frame)[0][1, 0] == 1
