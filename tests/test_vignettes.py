@@ -4,6 +4,7 @@ import re
 import runpy
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 import pytest
 from manual import sources
@@ -53,22 +54,45 @@ def test_missing_data_say_where_to_get_them(script, run, capsys):
     assert WHERE_TO_GET[sources.data_name(script)] in message
 
 
-def test_no_covariate_sees_the_prices_of_its_own_day(data_file, tmp_path, monkeypatch):
+@pytest.fixture
+def month(data_file, monkeypatch):
     monkeypatch.syspath_prepend(sources.ROOT / "vignettes")
-    from electricity_covariates import Market, PriceScale
     from electricity_data import read_hours
+
+    return read_hours(data_file("electricity_germany.csv"))[: 24 * 30]
+
+
+def test_no_covariate_sees_what_is_unknown_at_the_auction(month, tmp_path):
+    from electricity_covariates import Market
+    from electricity_data import FUELS
+    from electricity_experts import SCALES
     from electricity_study import read_study_days
 
-    def covariates(hours):
+    delivery = pd.Timestamp("2015-01-22")
+    # By input: the first day, counted from delivery, whose values the auction does not know.
+    unknown_from = {"Price": 0, "Load_DA_Forecast": 1, "Renewables_DA_Forecast": 1}
+    unknown_from |= dict.fromkeys(FUELS.values(), -1)
+    assert set(unknown_from) == set(month.columns)
+
+    def covariates(unknown_from):
+        """All that the studies read up to the day of delivery, once those inputs have changed."""
+        hours, rng = month.copy(), np.random.default_rng(0)
+        for name, first in unknown_from.items():
+            is_unknown = hours.index >= delivery + pd.Timedelta(days=first)
+            hours[name] += is_unknown * rng.uniform(0.5, 1, len(hours)) * month[name].max()
         hours.to_csv(tmp_path / "hours.csv")
         days = read_study_days(tmp_path / "hours.csv")
-        scales = PriceScale.around_recent(days, 7, 10.0), PriceScale.around_cost(days)
-        tables = [days, *(Market(days).table(scale) for scale in scales)]
-        return pd.concat(table.reset_index(drop=True).stack() for table in tables)
+        later, market = (days.index > delivery).sum(), Market(days)
+        tables = [market.table(scale(days))[: -24 * later] for scale in SCALES.values()]
+        return [days[:delivery], *tables]
 
-    hours = read_hours(data_file("electricity_germany.csv"))[: 24 * 30]
-    changed = hours.assign(Price=hours.Price + 100 * (hours.index >= hours.index[-24]))
-    before, after = covariates(hours), covariates(changed)
-    moved = before.index[before.astype(str) != after.astype(str)]
-    assert len(moved) == 3 * 24
-    assert {name for _, name in moved} == {"y", *(f"price_{hour}" for hour in range(24))}
+    def differing(a, b):
+        return {name for name in a if not a[name].equals(b[name])}
+
+    unchanged = covariates({})
+    days, *tables = covariates(unknown_from)
+    assert differing(unchanged[0], days) == {f"price_{hour}" for hour in range(24)}
+    assert all(differing(a, b) == {"y"} for a, b in zip(unchanged[1:], tables, strict=True))
+    # A day earlier every input is known and used, so the test can see each of them.
+    days, *_ = covariates({name: first - 1 for name, first in unknown_from.items()})
+    assert differing(unchanged[0], days) >= {"lag1_0", "load_0", "res_0", *FUELS}
