@@ -1,7 +1,8 @@
 """A Gaussian copula's correlation matrix, tracked from the margins' normal scores."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,14 @@ LARGEST_SCORE = 8.0  # So that one wild row cannot set all correlations to ±1.
 STRENGTHS = np.geomspace(5, 0.005, 16)  # The graphical lasso's λ·√n, from which BIC chooses.
 
 
+class Sums(NamedTuple):
+    """Discounted sums over the rows, as in `Correlation`."""
+
+    n: float
+    products: Array
+    expansion: Array
+
+
 @dataclass(frozen=True)
 class Correlation:
     """`matrix` is the estimate from `products`, the discounted sum of zzᵀ over `n` rows."""
@@ -28,7 +37,12 @@ class Correlation:
     matrix: Array
     df: int
     strength: float
-    loglik: float  # The copula's share of the log-likelihood.
+    loglik: float  # The copula's share of the log-likelihood, discounted at the rate of mu.
+    at_rate_of_mu: Sums | None = None  # For `loglik`, where the dependence has a rate of its own.
+
+    @property
+    def sums(self) -> Sums:
+        return Sums(self.n, self.products, self.expansion)
 
 
 def track(
@@ -40,34 +54,54 @@ def track(
     rows: Rows,
 ) -> Correlation:
     """Add the normal scores of `rows` under the margins with coefficients `coef`."""
-    n, products, expansion = rows.sum(_products, copula, forget, layout, coef)
-    if past is not None:
-        kept = (1 - forget) ** rows.count
-        n, products = n + kept * past.n, products + kept * past.products
-        expansion = expansion + kept * past.expansion
-    dimension = len(products)
+
+    def added(earlier: Sums | None, rate: float) -> Sums:
+        new = rows.sum(_products, copula, rate, layout, coef)
+        if earlier is None:
+            return Sums(*new)
+        kept = (1 - rate) ** rows.count
+        return Sums(*(now + kept * before for now, before in zip(new, earlier, strict=True)))
+
+    sums = added(past and past.sums, forget)
+    n, products, expansion = sums
+    sample, worth, moments = _summarised(sums)
+
+    def estimate(matrix: Array, df: int, strength: float) -> Correlation:
+        loglik = _loglik(matrix, worth, moments)
+        return Correlation(products, expansion, n, matrix, df, float(strength), loglik)
+
+    if copula.sparse:
+        candidates = [
+            estimate(*graphical_lasso(sample, strength / math.sqrt(n)), strength)
+            for strength in (STRENGTHS if past is None else [past.strength])
+        ]
+        best = min(candidates, key=lambda c: cost_per_coefficient("bic", n) * c.df - 2 * c.loglik)
+    else:
+        best = estimate(sample, len(sample) * (len(sample) - 1) // 2, 0.0)
+    if layout.forget["mu"] == forget:
+        return best
+    # A model from an older file has only the one set of sums to go on from.
+    sums = added(past and (past.at_rate_of_mu or past.sums), layout.forget["mu"])
+    return replace(best, loglik=_loglik(best.matrix, *_summarised(sums)[1:]), at_rate_of_mu=sums)
+
+
+def _summarised(sums: Sums) -> tuple[Array, float, Array]:
+    """The sample correlation, the number of rows that it is worth, and their mean of zzᵀ."""
+    n, products, expansion = sums
     spread = np.sqrt(np.maximum(np.diag(products), 1e-300))
     sample = products / np.outer(spread, spread) * (1 - 1e-10)  # Positive definite for sure.
     np.fill_diagonal(sample, 1)
-    worth, moments = n, products / max(n, 1e-300)
-    if len(expansion):
-        observed, sample = sample, attenuation.latent_correlation(sample, expansion)
-        # Atoms say less than latent normals would: count as many of those as give the same gain.
-        gains = [1e-12 - np.linalg.slogdet(matrix)[1] for matrix in (observed, sample)]
-        worth, moments = n * min(gains[0] / gains[1], 1.0), sample
+    if not len(expansion):
+        return sample, n, products / max(n, 1e-300)
+    latent = attenuation.latent_correlation(sample, expansion)
+    # Atoms say less than latent normals would: count as many of those as give the same gain.
+    gains = [1e-12 - np.linalg.slogdet(matrix)[1] for matrix in (sample, latent)]
+    return latent, n * min(gains[0] / gains[1], 1.0), latent
 
-    def estimate(matrix: Array, df: int, strength: float) -> Correlation:
-        excess = np.linalg.inv(matrix) - np.eye(dimension)
-        loglik = -0.5 * worth * (np.linalg.slogdet(matrix)[1] + (excess * moments).sum())
-        return Correlation(products, expansion, n, matrix, df, float(strength), float(loglik))
 
-    if not copula.sparse:
-        return estimate(sample, dimension * (dimension - 1) // 2, 0.0)
-    candidates = [
-        estimate(*graphical_lasso(sample, strength / math.sqrt(n)), strength)
-        for strength in (STRENGTHS if past is None else [past.strength])
-    ]
-    return min(candidates, key=lambda c: cost_per_coefficient("bic", n) * c.df - 2 * c.loglik)
+def _loglik(matrix: Array, worth: float, moments: Array) -> float:
+    excess = np.linalg.inv(matrix) - np.eye(len(matrix))
+    return float(-0.5 * worth * (np.linalg.slogdet(matrix)[1] + (excess * moments).sum()))
 
 
 def _products(

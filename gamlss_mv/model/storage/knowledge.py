@@ -9,7 +9,7 @@ from gamlss_mv.fitting.state import State
 from gamlss_mv.formula.timeline import Timeline, time_from_state, time_to_state
 from gamlss_mv.model.attenuation import TERMS
 from gamlss_mv.model.blueprint import Blueprint
-from gamlss_mv.model.correlation import Correlation
+from gamlss_mv.model.correlation import Correlation, Sums
 from gamlss_mv.model.inference.evidence import ABSENCES, Evidence, fingerprint_shape
 from gamlss_mv.model.inference.information import Information, Pairing
 from gamlss_mv.model.learning import Knowledge
@@ -55,7 +55,12 @@ def read(saved: Any, blueprint: Blueprint) -> Knowledge:
         n, df, strength = _positive(own["n"]), int(own["df"]), float(own["strength"])
         expansion = checked(own["expansion"], (TERMS * spec.copula.margin.has_atoms, *shape))
         loglik = float(own["loglik"])
-        correlation = Correlation(products, expansion, n, matrix, df, strength, loglik)
+        sums = own.get("at_rate_of_mu")  # Older files lack it.
+        if sums is not None:
+            sums = Sums(
+                _positive(sums[0]), checked(sums[1], shape), checked(sums[2], expansion.shape)
+            )
+        correlation = Correlation(products, expansion, n, matrix, df, strength, loglik, sums)
     evidence = _read_evidence(blueprint.layout(size), saved["evidence"])
     nobs, dropped = _positive(saved["nobs"]), int(saved["dropped"])
     timeline = Timeline()
