@@ -35,7 +35,8 @@ class Control:
     size_criterion : {"bic", "aic", "hqc"} or (ν₀, ν₁, ν₂)
         The criterion by which "auto" chooses.
     threads : int, optional
-        The default is all cores, or NUMBA_NUM_THREADS. Results do not depend on it.
+        The default is all cores, or as few as NUMBA_NUM_THREADS, OMP_NUM_THREADS,
+        `numba.set_num_threads` or a container's quota allow. Results do not depend on it.
 
     Examples
     --------

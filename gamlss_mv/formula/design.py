@@ -1,6 +1,6 @@
 """The design: turns any frame into the columns that a model's formulas describe."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -42,13 +42,19 @@ class Design:
         weights: Any = None,
         na_action: str = "drop",
         context: Mapping[str, Any] | None = None,
+        check: Callable[["Design", int], None] | None = None,
     ) -> tuple["Design", Rows]:
-        """Settle column kinds, levels and transforms on `data`, and evaluate its rows."""
+        """Settle column kinds, levels and transforms on `data`, and evaluate its rows.
+
+        `check` sees the design and the number of complete rows, before they are evaluated.
+        """
         require_choice("na_action", na_action, ["drop", "raise"])
         plan, table, kept, row_weights = learn_plan(
             equations, responses, data, weights, na_action, _checked(context)
         )
         design = cls(plan)
+        if check is not None:
+            check(design, len(table))
         rows = design._rows(table.select(design._training.reader), kept, row_weights)
         check_responses([ResponseSummary.of(rows.y, rows.weights)], responses.names)
         return design, rows

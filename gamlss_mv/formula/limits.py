@@ -38,13 +38,14 @@ def check_columns(count: int, what: str) -> None:
         )
 
 
-def check_design_bytes(columns: int, rows: int) -> None:
-    needed = 8 * columns * rows
+def check_design_bytes(columns: int, rows: int, copies: int = 1) -> None:
+    needed = 8 * columns * rows * copies
     if needed > min(MAX_DESIGN_BYTES, 2**26):  # Spares an update the system call.
         allowed = min(MAX_DESIGN_BYTES, allowed_memory())
         if needed > allowed:
             raise DataError(
                 f"The design of {rows:,} rows and {columns:,} columns would need "
-                f"{needed / 2**30:,.1f} GiB, and the limit here is {allowed / 2**30:,.1f} GiB. "
+                f"{needed / 2**30:,.1f} GiB{f' for {copies} copies' * (copies > 1)}, "
+                f"and the limit here is {allowed / 2**30:,.1f} GiB. "
                 "Use fewer columns, or fit on some rows and pass the rest to update() in pieces."
             )

@@ -1,6 +1,6 @@
 """From the user's data to the engine's rows."""
 
-from functools import reduce
+from functools import partial, reduce
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -12,8 +12,8 @@ from gamlss_mv.fitting.rows import LocalRows, Rows, with_weight
 from gamlss_mv.formula import Design, ResponseSummary, check_responses
 from gamlss_mv.formula import Rows as DesignRows
 from gamlss_mv.formula.timeline import Timeline, times_in_index
+from gamlss_mv.model.capacity import check_capacity
 from gamlss_mv.model.specification import Specification
-from gamlss_mv.support.collector import paused_collector
 from gamlss_mv.support.errors import DataError
 from gamlss_mv.support.partitions import Partitions, Shared, is_dask_frame
 
@@ -47,10 +47,11 @@ def first_rows(spec: Specification, data: Any, weights: Any) -> tuple[Design, Re
         "context": spec.context,
     }
     if not is_dask_frame(data):
-        with paused_collector():
-            design, read = Design.learn(equations, spec.responses, data, **options)
+        check = partial(check_capacity, spec)
+        design, read = Design.learn(equations, spec.responses, data, check=check, **options)
         return design, _reading(spec, design, read)
     design, parts = Design.learn_partitioned(equations, spec.responses, data, **options)
+    check_capacity(spec, design, rows=0)  # The workers hold the rows, and can spill them.
     parts = _persisted(spec, design, parts)  # Lets go of the raw columns while the design is made.
     tallies = parts.map(itemgetter(1)).gather()
     check_responses([tally.responses for tally in tallies], spec.responses.names)

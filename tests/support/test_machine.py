@@ -1,6 +1,7 @@
 """Limits on cores and memory, damaged caches, and files that are not ours alone."""
 
 import errno
+import gc
 import importlib
 import os
 import stat
@@ -8,10 +9,12 @@ import subprocess
 import sys
 
 import numba
+import numpy as np
+import pandas as pd
 import pytest
 
-from gamlss_mv import DataError, GamlssWarning, StorageError
-from gamlss_mv.formula import limits
+from gamlss_mv import DataError, GamlssWarning, StorageError, gamlss, mvgamlss
+from gamlss_mv.formula import Design, limits
 from gamlss_mv.support import archive, machine, parallel
 
 posix = pytest.mark.skipif(os.name != "posix", reason="Needs owners, modes and pipes")
@@ -196,3 +199,19 @@ def test_saving_waits_a_little_for_a_file_in_use(saved, monkeypatch):
     assert archive.read(saved)[0] == "old"
     archive.write(saved, "second", {})
     assert archive.read(saved)[0] == "second"
+
+
+def test_a_model_that_is_too_large_is_refused_before_its_design_is_made(monkeypatch):
+    x = np.random.default_rng(0).normal(size=(60_000, 5))
+    data = pd.DataFrame(x, columns=list("abcde")).assign(g=np.arange(60_000) % 3000)
+    monkeypatch.setattr(Design, "_rows", lambda *_: pytest.fail("The design was made."))
+    with pytest.raises(DataError, match="Gram matrices"):
+        mvgamlss("a + b + c + d + e ~ C(g)", data=data[:6000])
+    monkeypatch.setattr(limits, "allowed_memory", lambda: 2**26)
+    with pytest.raises(DataError, match="for 2 copies"):
+        gamlss("a ~ C(g % 100)", data=data)
+
+
+def test_a_fit_leaves_the_garbage_collector_alone(monkeypatch):
+    monkeypatch.setattr(gc, "disable", lambda: pytest.fail("The collector was turned off."))
+    assert gamlss("y ~ 1", data={"y": [1.0, 2.0, 4.0]}).converged
