@@ -54,13 +54,18 @@ class Extremes(NamedTuple):
         return cls(sum(codes, Counter()), min(lows), max(highs))
 
 
-def warn_of_placeholders(name: str, extremes: Extremes, handled: str = "") -> None:
+def warn_of_placeholders(
+    name: str, extremes: Extremes, handled: str = "", is_later: bool = False
+) -> None:
     """Warn of a code that lies far from a column's other values.
 
     `handled` is the code of the formulas' factors: one that names the number knows of it.
+    `is_later` marks the rows of an update or a forecast, which may come one at a time.
     """
     codes, low, high = extremes
     for code, count in sorted(codes.items(), key=lambda item: (-item[1], item[0])):
+        if code > 0 and count == 1 and not (is_later and 9999 <= code < 1e19):
+            continue  # One large value is more often an outlier than a code.
         if low < high and _is_far_out(code, count, low, high) and f"{abs(code):g}" not in handled:
             text = f"{code:.0f}" if code.is_integer() and abs(code) < 1e19 else f"{code:.7g}"
             warn(
@@ -108,4 +113,4 @@ class Watch:
             least = 0 if high <= _SHORT_SCALE else np.inf if may_count else 999
             codes = Counter({code: n for code, n in new.codes.items() if not 0 < code < least})
             extremes = Extremes(codes, min(low, new.low), max(high, new.high))
-            warn_of_placeholders(self._names[slot], extremes, self._handled)
+            warn_of_placeholders(self._names[slot], extremes, self._handled, is_later=True)

@@ -174,7 +174,7 @@ def test_codes_for_missing_values(data, column, code):
     for read in (lambda d: learn("y ~ x", d.astype({column: "float32"})), design.rows):
         with pytest.warns(DataWarning, match=f"'{column}' has .* in 21 rows.*na_values"):
             read(data)
-    if column == "x":
+    if column == "x" and code not in (999.9, 1e20):
         with pytest.warns(DataWarning, match="in 1 row,"):
             design.covariates(data.iloc[0])
     learn("y ~ x", data.assign(w=1.0 * (data.index > 20)), weights="w")
@@ -186,6 +186,7 @@ def test_values_that_are_no_codes(data):
         np.where(rng.random(180) < 0.6, 0, rng.normal(5000, 10, 180)),
         np.r_[rng.normal(40, 10, 170), [3000] * 4, [-500] * 3, [999.99] * 3],
         np.resize([0, 999], 180),
+        np.r_[rng.random(179), 999],
         np.arange(180) % 100,
         np.minimum(rng.geometric(0.003, 180), 999),
     ]
