@@ -5,9 +5,10 @@ from typing import Any
 
 from gamlss_mv.families.copula import GaussianCopula
 from gamlss_mv.families.multivariate.family import EllipticalFamily, MvNormal
-from gamlss_mv.families.univariate import get_family
+from gamlss_mv.families.univariate import Binomial, Family, get_family
 from gamlss_mv.fitting.control import Control
 from gamlss_mv.formula import parse_responses
+from gamlss_mv.formula.responses import split_trials
 from gamlss_mv.model.fitted import FittedModel
 from gamlss_mv.model.learning import first_fit
 from gamlss_mv.model.specification import Specification
@@ -147,12 +148,13 @@ def gamlss(
     Parameters
     ----------
     mu : str
-        "y ~ x", or "~ x" with `response`.
+        "y ~ x", or "~ x" with `response`. "BI" also takes "cbind(successes, failures) ~ x".
     sigma, nu, tau : str, optional
         One-sided formulas. The default is "~ 1" where the family has the parameter.
     data : DataFrame
     family : str or Family
-        A code of R's gamlss such as "TF", a name such as "StudentT", or a family object.
+        A code of R's gamlss such as "TF", a name such as "StudentT" or "gaussian", or a family
+        object.
     response : str, optional
         The response column, if `mu` is one-sided.
     penalty, forget, weights, na_action, context, control, progress
@@ -172,8 +174,9 @@ def gamlss(
     """
     if isinstance(family, EllipticalFamily | GaussianCopula):
         raise ArgumentError(f"{family!r} is a family for several responses. Use mvgamlss().")
+    mu, family = _with_trials(mu, get_family(family))
     spec = Specification.of(
-        get_family(family),
+        family,
         parse_responses(mu, response=response, univariate=True),
         {"sigma": sigma, "nu": nu, "tau": tau},
         penalty=penalty,
@@ -185,3 +188,18 @@ def gamlss(
         progress=progress,
     )
     return FittedModel(*first_fit(spec, data, weights))
+
+
+def _with_trials(mu: Any, family: Family) -> tuple[Any, Family]:
+    """Move the trials of "cbind(successes, failures) ~ x" into a binomial family."""
+    if not isinstance(family, Binomial):
+        return mu, family
+    mu, trials = split_trials(mu)
+    if trials is None or trials == family.trials:
+        return mu, family
+    if family.trials != 1:
+        raise ArgumentError(
+            f"The trials are given twice: as {trials!r} by cbind(), and as {family.trials!r} by "
+            "the family. Write family='BI', or name only the successes."
+        )
+    return mu, type(family)(family.links, trials=trials)

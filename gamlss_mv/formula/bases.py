@@ -44,8 +44,25 @@ def _learn_p_spline(points: Array, k: int, period: None) -> tuple[State, int]:
     return splines.tabulate(knots, _CUBIC, weights), 1
 
 
-def _evaluate_p_spline(state: State, x: Array) -> Array:
+def _evaluate_spline(state: State, x: Array) -> Array:
     return splines.evaluate(state, x[0])
+
+
+def _learn_cubic_regression(points: Array, k: int, period: None) -> tuple[State, int]:
+    """A natural cubic spline on quantiles, penalised by its squared curvature (mgcv's "cr")."""
+    from scipy.interpolate import make_interp_spline  # Slow to import.
+
+    knots = np.quantile(points[0], np.linspace(0, 1, k))
+    unit = (knots - knots[0]) / (knots[-1] - knots[0])
+    gaps = np.diff(unit)
+    # With values f and inner curvatures m at the knots, bends·f = overlap·m, and the penalty is
+    # m'·overlap·m. For overlap = LL' and f = bends⁺·L·b, that is |b|².
+    bends = np.diff(np.diff(np.eye(k), axis=0) / gaps[:, np.newaxis], axis=0)
+    beside = np.diag(gaps[1:-1] / 6, 1)
+    overlap = np.diag((gaps[:-1] + gaps[1:]) / 3) + beside + beside.T
+    values = np.column_stack([2 * unit - 1, np.linalg.pinv(bends) @ np.linalg.cholesky(overlap)])
+    weights = make_interp_spline(unit, values, _CUBIC, bc_type="natural").c
+    return splines.tabulate(np.pad(knots, _CUBIC, mode="edge"), _CUBIC, weights), 1
 
 
 def _learn_cyclic(points: Array, k: int, period: float) -> tuple[State, int]:
@@ -100,7 +117,8 @@ def _evaluate_thin_plate(state: State, x: Array) -> Array:
 
 
 BASES = {
-    "ps": Basis(_learn_p_spline, _evaluate_p_spline, (20,), needs_all_points=False),
+    "ps": Basis(_learn_p_spline, _evaluate_spline, (20,), needs_all_points=False),
     "cc": Basis(_learn_cyclic, _evaluate_cyclic, (10,), cyclic=True, needs_all_points=False),
+    "cr": Basis(_learn_cubic_regression, _evaluate_spline, (10,)),
     "tp": Basis(_learn_thin_plate, _evaluate_thin_plate, (10, 30)),
 }

@@ -10,13 +10,19 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
+from gamlss_mv.formula.r_names import FUNCTION_ADVICE, KEYWORD_ADVICE
 from gamlss_mv.formula.reader import Variable
-from gamlss_mv.formula.transforms import BUILT_INS, STATEFUL, Categories, s
+from gamlss_mv.formula.transforms import BUILT_INS, R_FUNCTIONS, STATEFUL
 from gamlss_mv.formula.values import LABEL, TIME
 from gamlss_mv.support.errors import FormulaError, suggestion
+from gamlss_mv.support.warnings import FormulaWarning, warn
 
 _TYPES = ("int", "float", "str", "bool")
 _R_CONSTANTS = {"TRUE": True, "FALSE": False}
+_R_INITIALS = {"T": True, "F": False}
+_R_SPLINE_KEYWORDS = {"intercept": "include_intercept", "Boundary.knots": "boundary_knots"}
+_OF_LEVELS = ("C", "factor", "as.factor", "relevel", "random")
+_WITHOUT_R_KEYWORDS = ("s", "pb", "pbc", "cs", "random", "C", "factor")
 
 
 def _power(base: Any, exponent: Any) -> Any:
@@ -47,6 +53,17 @@ def _ordered(values: Any) -> Any:
     return values
 
 
+def _truth(values: Any) -> Any:
+    array = np.asarray(values)
+    if array.dtype.kind in "fiu" and ((array != 0) & (array != 1) & (array == array)).any():
+        warn(
+            "In a formula &, | and ~ are logical, as in R, so every number but 0 counts as true. "
+            "In formulaic they are bitwise. Write (k != 0) for the truth, or k % 2 for a bit.",
+            FormulaWarning,
+        )
+    return values
+
+
 def _series(values: Any) -> pd.Series:
     return pd.Series(values, copy=True)
 
@@ -62,17 +79,19 @@ HELPERS = {
     "_power": _power,
     "_series": _series,
     # Columns arrive as floats, on which &, | and ~ are not defined.
-    "_BitAnd": np.logical_and,
-    "_BitOr": np.logical_or,
-    "_Invert": np.logical_not,
+    "_BitAnd": lambda a, b: np.logical_and(_truth(a), _truth(b)),
+    "_BitOr": lambda a, b: np.logical_or(_truth(a), _truth(b)),
+    "_Invert": lambda a: np.logical_not(_truth(a)),
 }
 
 
 class Spellings(ast.NodeTransformer):
     """Treats Q("a b") and the column Sepal.Length as backticked names, and reads R's TRUE."""
 
-    def __init__(self, columns: Container[str], aliases: dict[str, str]) -> None:
-        self.columns, self.aliases = columns, aliases
+    def __init__(
+        self, columns: Container[str], aliases: dict[str, str], context: Container[str]
+    ) -> None:
+        self.columns, self.aliases, self.context = columns, aliases, context
 
     def _alias(self, name: str) -> ast.Name:
         alias = f"_spelt_{len(self.aliases)}_"
@@ -83,6 +102,14 @@ class Spellings(ast.NodeTransformer):
         match node:
             case ast.Call(ast.Name("Q"), [ast.Constant(str(name))], []):
                 return self._alias(name)
+        return self.generic_visit(node)
+
+    def visit_keyword(self, node: ast.keyword) -> ast.AST:
+        """T and F are read only in options such as raw=T. Elsewhere T may be a missing column."""
+        name = node.value.id if isinstance(node.value, ast.Name) else ""
+        is_free = name not in self.columns and name not in self.context
+        if name in _R_INITIALS and is_free and node.arg not in ("by", "x", "data"):
+            node.value = ast.Constant(_R_INITIALS[name])
         return self.generic_visit(node)
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
@@ -120,6 +147,7 @@ class Binder(ast.NodeTransformer):
         self.arguments: dict[Variable, str] = {}
         self.scope: dict[str, Any] = {}
         self.stateful_calls: list[ast.Call] = []
+        self.notes: dict[str, str] = {}  # What a first fit should warn of, by function.
         self.locals = {node.arg for node in ast.walk(tree) if isinstance(node, ast.arg)} | {
             node.id
             for node in ast.walk(tree)
@@ -135,18 +163,15 @@ class Binder(ast.NodeTransformer):
     def _look_up(self, name: str, is_called: bool) -> Any:
         if name in self.context:
             value = self.used_context[name] = self.context[name]
-        elif name in BUILT_INS:
+        elif name in BUILT_INS and (is_called or name not in R_FUNCTIONS):
             value = BUILT_INS[name]
         elif (is_called or name in _TYPES) and hasattr(builtins, name):
             value = getattr(builtins, name)
         elif not is_called:
             self.kind_of(name)  # Raises, and names the closest column.
             raise AssertionError(name)
-        elif name == "lag":
-            raise FormulaError(
-                "lag() cannot be computed from one new row. Make the lagged columns beforehand "
-                "with gamlss_mv.add_lags(), and name them in the formula."
-            )
+        elif name in FUNCTION_ADVICE:
+            raise FormulaError(f"There is no function {name}(). {FUNCTION_ADVICE[name]}")
         else:
             raise FormulaError(
                 f"There is no function {name!r}.{suggestion(name, BUILT_INS)} "
@@ -178,7 +203,13 @@ class Binder(ast.NodeTransformer):
         name = node.func.id
         function = self._look_up(name, is_called=True)
         is_built_in = name in BUILT_INS and name not in self.context
-        wants_labels = function is Categories or (function is s and self._is_random_effect(node))
+        is_extreme = name in ("min", "max") and name not in self.context and len(node.args) > 1
+        if is_extreme and any(getattr(part, "id", "") in self.in_data for part in node.args):
+            raise FormulaError(f"{name}() gives one number for all rows. Write p{name}(x, 0).")
+        is_random_effect = name in ("s", "pb") and self._is_random_effect(node)
+        wants_labels = is_built_in and (name in _OF_LEVELS or is_random_effect)
+        if is_built_in:
+            self._read_r_options(name, node)
 
         def bind(argument: ast.expr, kind: str | None = None) -> ast.expr:
             if is_built_in and isinstance(argument, ast.Name) and argument.id in self.in_data:
@@ -199,6 +230,39 @@ class Binder(ast.NodeTransformer):
             self.stateful_calls.append(node)
         return node
 
+    def _read_r_options(self, name: str, node: ast.Call) -> None:
+        for keyword in node.keywords:
+            option = keyword.arg or ""
+            if name in ("bs", "ns") and option in _R_SPLINE_KEYWORDS:
+                keyword.arg = _R_SPLINE_KEYWORDS[option]
+            elif name in _WITHOUT_R_KEYWORDS and option in KEYWORD_ADVICE:
+                raise FormulaError(f"{name}() has no option {option}. {KEYWORD_ADVICE[option]}")
+        if name in ("pb", "cs") and node.args and (note := self._other_df_than_r(name, node)):
+            self.notes[name] = note
+
+    def _other_df_than_r(self, name: str, node: ast.Call) -> str | None:
+        """R's gamlss counts df on top of the line. s() counts the line, and cs() the constant."""
+        options = {keyword.arg: keyword.value for keyword in node.keywords}
+        second = node.args[1] if len(node.args) == 2 else None
+        df = options.pop("df", second if name == "cs" or isinstance(second, ast.Constant) else None)
+        if df is None or (isinstance(df, ast.Constant) and df.value is None):
+            return None
+        value = df.value if isinstance(df, ast.Constant) else self.context.get(ast.unparse(df))
+        more = f"{value + 1:g}" if isinstance(value, int | float) else f"{ast.unparse(df)} + 1"
+        if name == "cs":
+            k = f", k={int(value) + 7}" if isinstance(value, int | float) and value > 5 else ""
+            rest, fewer, same = f", bs='cr'{k}", "two degrees", "cr"
+        else:
+            rest = "".join(f", {key}={ast.unparse(option)}" for key, option in options.items())
+            fewer, same = "one degree", "s"
+        call = f"s({ast.unparse(node.args[0])}{rest}, df={more})"
+        for alias, column in self.aliases.items():
+            call = call.replace(alias, f"`{column}`")
+        return (
+            f"has {fewer} of freedom fewer than in R's gamlss, which counts df on top of the "
+            f"line. For R's, write {call}. To keep this term, write {same} in the place of {name}."
+        )
+
     @staticmethod
     def _is_random_effect(node: ast.Call) -> bool:
         return any(k.arg == "bs" and getattr(k.value, "value", "") == "re" for k in node.keywords)
@@ -210,6 +274,8 @@ class Binder(ast.NodeTransformer):
                 "& and | are worked out before a comparison. Put each comparison in brackets, as "
                 "in I((x > 1) & (z == 0))."
             )
+        if len(node.ops) > 1 and any(getattr(part, "id", "") in self.in_data for part in operands):
+            raise FormulaError("Comparisons cannot be chained. Write I((1 < x) & (x < 3)).")
         node.left, *node.comparators = self._compared(operands)
         if any(isinstance(op, ast.Lt | ast.LtE | ast.Gt | ast.GtE) for op in node.ops):
             node.left = call_of("_ordered", node.left)
@@ -232,6 +298,8 @@ class Binder(ast.NodeTransformer):
     def _is_text(self, node: ast.expr) -> bool:
         if isinstance(node, ast.List | ast.Tuple | ast.Set):
             return any(map(self._is_text, node.elts))
+        if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "c":
+            return any(map(self._is_text, node.args))
         if isinstance(node, ast.Name) and node.id not in self.in_data:
             value: Any = self.context.get(node.id)
             return any(isinstance(v, str) for v in (value if is_list_like(value) else [value]))

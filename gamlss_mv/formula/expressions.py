@@ -14,6 +14,7 @@ from gamlss_mv.formula.syntax import column_of, label_of, parse_python, shorten
 from gamlss_mv.formula.transforms import BUILT_INS
 from gamlss_mv.formula.values import LABEL, NUMBER
 from gamlss_mv.support.errors import DataError, FormulaError, GamlssError
+from gamlss_mv.support.warnings import FormulaWarning, warn
 
 
 class StatefulCall(NamedTuple):
@@ -48,17 +49,20 @@ class Expression:
         self.states = [] if states is None else states
         self.is_plain = True  # Only built-ins, so each row is known to depend on itself alone.
         self.stateful_calls: list[StatefulCall] = []  # One for each of `states`.
+        self.stateful_names: list[str] = []  # Likewise.
         self._function: Callable[..., Any] | None = None
         name = column_of(code)
         if name is not None:
             self.variables: list[Variable] = [(name, kind_of(name))]
             return
         try:
-            self._compile(columns, kind_of, context, trusted)
+            notes = self._compile(columns, kind_of, context, trusted)
         except (RecursionError, SyntaxError) as error:
             raise FormulaError(
                 f"{shorten(self.label)} cannot be compiled ({error}). Compute it as a column."
             ) from None
+        for function, note in notes.items() if states is None else ():
+            warn(f"{self.label} {note}", FormulaWarning, about=function)
 
     def _compile(
         self,
@@ -66,12 +70,12 @@ class Expression:
         kind_of: Callable[[str], str],
         context: Mapping[str, Any],
         trusted: bool,
-    ) -> None:
-        tree, aliases = parse_python(self.code, caret_is_power=True)
-        tree = Spellings(columns, aliases).visit(tree)
+    ) -> dict[str, str]:
+        tree, aliases = parse_python(self.code)
+        tree = Spellings(columns, aliases, context).visit(tree)
         names = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
         in_data = {name for name in names if name in aliases or name in columns}
-        own = {n: context[n] for n in names if n in context and context[n] is not BUILT_INS.get(n)}
+        own = {n: context[n] for n in names if n in context and not _is_built_in(n, context[n])}
         if not trusted and (part := first_unlisted(tree, in_data, own)):
             raise FormulaError(
                 f"The saved formula {shorten(self.label)} uses {shorten(part)}, which is not a "
@@ -91,6 +95,8 @@ class Expression:
         self.stateful_calls = [
             _taken_apart(call, arguments, scope, binder) for call in binder.stateful_calls
         ]
+        self.stateful_names = [getattr(call.func, "id", "") for call in binder.stateful_calls]
+        return binder.notes
 
     @property
     def is_column(self) -> bool:
@@ -127,6 +133,10 @@ class Expression:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return restore_expression, (self.code, self.variables, self.context, self.states, True)
+
+
+def _is_built_in(name: str, value: Any) -> bool:
+    return value is BUILT_INS.get(name) or (name == "log" and value is np.log)
 
 
 def _read_only(values: Any) -> Any:

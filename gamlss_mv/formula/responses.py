@@ -1,5 +1,6 @@
 """Find the responses, their labels and their location formulas in the forms that `mu` takes."""
 
+import ast
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -9,7 +10,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gamlss_mv.formula import limits
-from gamlss_mv.formula.syntax import label_of, quote, shorten, sides, split_outside_brackets, tokens
+from gamlss_mv.formula.syntax import (
+    column_of,
+    is_bare,
+    label_of,
+    parse_python,
+    quote,
+    replace_tokens,
+    shorten,
+    sides,
+    split_outside_brackets,
+    tokens,
+)
 from gamlss_mv.formula.templates import PLACEHOLDER, choose, fill, require_text
 from gamlss_mv.support.errors import FormulaError
 
@@ -71,9 +83,53 @@ def parse_responses(
     if univariate and len(names) != 1:
         raise FormulaError(
             f"gamlss() takes one response, not {len(names)}. Use mvgamlss() for several, or "
-            "I(a + b) for a sum."
+            "I(a + b) for a sum. cbind(successes, failures) needs family='BI'."
         )
     return Responses(labels, names, formulas, [each.code for each in found])
+
+
+def split_trials(mu: Any) -> tuple[Any, int | str | None]:
+    """Read R's "cbind(successes, failures) ~ x" as "successes ~ x" and the number of trials.
+
+    That is a number, a column's name, or an expression in I(). It is None for any other `mu`.
+    """
+    left, right = sides(mu) if isinstance(mu, str) else ("", "")
+    codes = [code for _, code in tokens(left)]
+    if len(codes) != 1 or not (codes[0].startswith("cbind(") and codes[0].endswith(")")):
+        return mu, None
+    counts = split_outside_brackets(codes[0][len("cbind(") : -1], ",")
+    if len(counts) != 2:
+        return mu, None
+    counts = [count[2:-1] if _is_call(count, "I") else count for count in counts]
+    trials: int | str = f"I({counts[0]} + ({counts[1]}))"
+    for part, rest in (counts, counts[::-1]):  # With cbind(k, n - k), a forecast needs no k.
+        total = rest.removesuffix(f" - {part}") if _is_one(part) else rest
+        if total != rest and _is_one(total):
+            name = total if is_bare(total) else column_of(next(tokens(total))[1])
+            trials = int(total) if total.isdigit() else name or f"I({total})"
+    if (False, ".") in tokens(right):  # As in R, "." leaves out all columns of the left side.
+        others = " - ".join([".", *map(quote, _names_in(codes[0]))])
+        right = replace_tokens(right, lambda text, _: f"({others})" if text == "." else text)
+    return f"{counts[0] if _is_one(counts[0]) else f'I({counts[0]})'} ~ {right}", trials
+
+
+def _is_one(code: str) -> bool:
+    """Whether `code` is a single name, number or call."""
+    node = parse_python(code)[0].body
+    return isinstance(node, ast.Name | ast.Attribute | ast.Constant | ast.Call)
+
+
+def _is_call(code: str, name: str) -> bool:
+    return code.startswith(f"{name}(") and _is_one(code)
+
+
+def _names_in(code: str) -> list[str]:
+    tree, columns = parse_python(code)
+    nodes = list(ast.walk(tree))
+    skipped = {node.func for node in nodes if isinstance(node, ast.Call)}
+    skipped |= {node.value for node in nodes if isinstance(node, ast.Attribute)}
+    names = [n for n in nodes if isinstance(n, ast.Name | ast.Attribute) and n not in skipped]
+    return [columns.get(name, name) for name in map(ast.unparse, names)]
 
 
 def _listed_responses(
@@ -174,7 +230,8 @@ def _several(left: str) -> list[_Response]:
     if not well_formed or not all(is_factor for is_factor, _ in parts[::2]):
         raise FormulaError(
             f"{shorten(left)} does not name responses. List them as 'cbind(a, b)' or 'a + b', put "
-            "arithmetic in I(...) as in I(a - b), and names with spaces or of digits in backticks."
+            "arithmetic in I(...) as in I(a - b), and names with spaces or of digits in backticks. "
+            "cbind(k, n - k) counts successes and failures only in gamlss() with family='BI'."
         )
     for _, code in parts[::2]:
         if code.startswith("cbind(") and code.endswith(")"):

@@ -10,10 +10,13 @@ import numpy as np
 from gamlss_mv.formula import limits
 from gamlss_mv.formula.bases import BASES
 from gamlss_mv.formula.encodings import Categorical, Coding, as_vector, holds_levels
+from gamlss_mv.formula.r_names import BASIS_ADVICE
 from gamlss_mv.formula.reader import Table
-from gamlss_mv.formula.transforms import SmoothCall, require_count
+from gamlss_mv.formula.stateful import require_count
+from gamlss_mv.formula.transforms import SmoothCall
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import DataError, FormulaError, suggestion
+from gamlss_mv.support.warnings import DataWarning, warn
 
 RANDOM_EFFECT = "re"
 _SMALLEST_SIZE = 4
@@ -55,8 +58,10 @@ class Smooth:
         basis = basis_name(call)
         known = [*BASES, RANDOM_EFFECT]
         if basis not in known:
+            advice = BASIS_ADVICE.get(str(basis))
+            hint = f" {advice}" if advice else suggestion(basis, known)
             raise FormulaError(
-                f"{label} asks for the unknown basis {basis!r}.{suggestion(basis, known)} "
+                f"{label} asks for the unknown basis {basis!r}.{hint} "
                 f"Choose bs= from {', '.join(map(repr, known))}."
             )
         by_levels = Categorical.learn(call.by, label) if holds_levels(call.by) else None
@@ -157,8 +162,9 @@ def _learn_curve(name: str, call: SmoothCall, label: str, table: Table, weights:
         )
     if any(map(holds_levels, call.variables)):
         raise FormulaError(f"{label} needs numbers. For categories, write s(g, bs='re').")
-    period = _period(call.period, basis.cyclic, label)
     x = finite_points(call, label, table)
+    spans_range = call.wraps_at_ends and call.period is None
+    period = _period(float(np.ptp(x)) or 1.0 if spans_range else call.period, basis.cyclic, label)
     wrapped = x if period is None else x % period
     points = np.unique(wrapped)[np.newaxis] if len(x) == 1 else np.unique(wrapped, axis=1)
 
@@ -174,11 +180,36 @@ def _learn_curve(name: str, call: SmoothCall, label: str, table: Table, weights:
         )
     limits.check_design_bytes(k, len(table))
     state, unpenalised = basis.learn(points, k, period)
+    if name == "ps":
+        _warn_if_crowded(points[0], x[0], k, label)
 
     columns = basis.evaluate(state, x)
     means = np.average(columns, axis=1, weights=weights)
     variances = np.average((columns - means[:, np.newaxis]) ** 2, axis=1, weights=weights)
     return Smooth(name, state, len(columns), unpenalised).centred(means, variances)
+
+
+def _warn_if_crowded(distinct: Array, x: Array, k: int, label: str) -> None:
+    """Warn if far-out values stretch even knots so that the curve is stiff where the rows are.
+
+    The bulk is the middle 90% of the distinct values, since ties need no knots between them.
+    """
+    if len(distinct) < 8:
+        return
+    tail = math.ceil(0.05 * len(distinct))
+    low, high, reach = distinct[tail], distinct[-tail - 1], distinct[-1] - distinct[0]
+    # A small k is the user's wish for a stiff curve, so it is judged as the default.
+    intervals = (high - low) / reach * (max(k, BASES["ps"].default_size[0]) - 3)
+    has_gulf = np.diff(distinct).max() > 0.75 * reach
+    if intervals < (1.5 if has_gulf else 0.5) and np.mean((x >= low) & (x <= high)) > 0.5:
+        warn(
+            f"In {label}, most rows lie between few knots: from {low:.4g} to {high:.4g}, while the "
+            f"knots are spread evenly from {distinct[0]:.4g} to {distinct[-1]:.4g}. The curve "
+            "can hardly bend there. Check the far-out values, transform the variable, or use "
+            "bs='cr' or bs='tp', whose knots follow the data.",
+            DataWarning,
+            about=label,
+        )
 
 
 def _period(period: Any, cyclic: bool, label: str) -> float | None:

@@ -28,6 +28,14 @@ def tabulate(knots: Array, degree: int, weights: Array) -> dict[str, Array]:
     return {"breaks": breaks, "origins": np.concatenate([breaks[:1], breaks]), "pieces": pieces}
 
 
+def natural(knots: Array, weights: Array) -> Array:
+    """Return the mixtures of the cubic splines `B @ weights` that are straight at both ends."""
+    from scipy.interpolate import BSpline
+
+    curvature = BSpline(knots, weights, 3)(knots[[0, -1]], nu=2)
+    return weights @ np.linalg.qr(curvature.T, mode="complete")[0][:, 2:]
+
+
 def evaluate(table: dict[str, Array], x: Array) -> Array:
     """Return the functions at `x`, one per row."""
     piece = table["breaks"].searchsorted(x, side="right")

@@ -15,6 +15,8 @@ from gamlss_mv.formula.layout import Element
 from gamlss_mv.formula.learning import Equation, Plan
 from gamlss_mv.formula.matrix import Recipe
 from gamlss_mv.formula.smooths import Smooth, SmoothTerm
+from gamlss_mv.formula.stateful import STATEFUL, is_whole
+from gamlss_mv.formula.syntax import as_fitted
 from gamlss_mv.formula.values import LABEL, NUMBER, TIME
 from gamlss_mv.support.errors import FormulaError, GamlssError, StorageError
 
@@ -67,6 +69,12 @@ def read_plan(state: Any, context: Mapping[str, Any], trusted: bool) -> Plan:
     try:
         plan = _read(state, context, trusted)
         _check(plan)
+        codes = {factor.expression.code for factor in plan.factors}
+        texts = {text: as_fitted(text, codes) for text in {e.formula for e in plan.equations}}
+        plan.equations[:] = [
+            dataclasses.replace(equation, formula=texts[equation.formula])
+            for equation in plan.equations
+        ]
     except FormulaError as error:
         raise StorageError(str(error)) from None
     except GamlssError:
@@ -116,7 +124,34 @@ def _read_expression(
     expression = restore_expression(fields["code"], variables, own, fields["states"], trusted)
     if len(expression.states) != len(fields["states"]):  # It would learn anew from the next row.
         raise ValueError(f"the state of {expression.label} is missing")
+    for name, state in zip(expression.stateful_names, expression.states, strict=False):
+        if name in STATEFUL and name not in own and not is_whole(name, state):
+            raise ValueError(f"the state of {expression.label} is incomplete")
+    expression.states[:] = map(_SavedState, expression.states)
     return expression
+
+
+class _SavedState(dict[Any, Any]):
+    """A state that takes no new keys: a transform that adds one is learning anew."""
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        if key not in self:
+            raise StorageError(
+                f"The saved state of a transform lacks {key!r}, so the transform has changed since "
+                "the model was saved. Use the version of it that saved the model, or fit again."
+            )
+        super().__setitem__(key, value)
+
+    def setdefault(self, key: Any, default: Any = None) -> Any:
+        self[key] = self.get(key, default)
+        return self[key]
+
+    def update(self, *args: Any, **items: Any) -> None:
+        for key, value in dict(*args, **items).items():
+            self[key] = value
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _SavedState, (dict(self),)
 
 
 def _check(plan: Plan) -> None:

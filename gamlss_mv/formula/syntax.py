@@ -2,16 +2,19 @@
 
 import ast
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from functools import lru_cache
 from keyword import iskeyword
 from unicodedata import is_normalized
 
 from gamlss_mv.formula import limits
-from gamlss_mv.support.errors import FormulaError
+from gamlss_mv.formula.r_names import operator_advice
+from gamlss_mv.support.errors import ArgumentError, FormulaError
 
 QUOTED = r"""`[^`]*`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""
-_QUOTED_OR_CARET = re.compile(rf"{QUOTED}|\^")
+# R's as.factor( and Boundary.knots= are no names in Python, and neither is lambda=.
+_R_NAME = r"(?:as|is)\.\w+(?=\s*\()|(?:[A-Za-z]\w*(?:\.\w+)+|lambda)(?=\s*=(?!=))"
+_RESPELT = re.compile(rf"{QUOTED}|\^|(?<![\w.])(?:(?P<r_name>{_R_NAME})|(?P<word>[^\W\d]\w*))")
 _STRUCTURE = re.compile(rf"""{QUOTED}|[()\[\]{{}}~,`"']""")
 _TOKEN = re.compile(r"""`[^`]*`|%in%|[\w.]+[(\[]?|\*\*|\S""")
 _NUMBER = re.compile(r"[0-9.]+")
@@ -50,6 +53,23 @@ def label_of(code: str) -> str:
 def spelling(name: str) -> str:
     """A term's name without what people and formulaic spell differently."""
     return name.replace(" ", "").replace("`", "").replace('"', "'").replace("^", "**")
+
+
+def meant_name(wanted: str, names: Iterable[str]) -> str:
+    """Return the one of `names` that `wanted` stands for, or `wanted` if there is none.
+
+    An exact name always wins. Only then do backticks, and after them spaces, not count.
+    """
+    known = list(dict.fromkeys(names))
+    for form in (str, lambda name: name.replace("`", ""), spelling):
+        found = [name for name in known if form(name) == form(wanted)]
+        if len(found) > 1:
+            raise ArgumentError(
+                f"{wanted!r} could mean {' or '.join(map(repr, found))}. Write the name exactly."
+            )
+        if found:
+            return found[0]
+    return wanted
 
 
 def _marks(text: str, start: int = 0) -> Iterator[tuple[int, str, int]]:
@@ -95,57 +115,111 @@ def sides(formula: str) -> tuple[str, str]:
 
 def tokens(text: str) -> Iterator[tuple[bool, str]]:
     """Yield (True, code) for each column or Python expression, and (False, text) for the rest."""
+    for _, is_factor, token in _scan(text, _normalise):
+        yield is_factor, token
+
+
+def replace_tokens(text: str, replacement: Callable[[str, str], str]) -> str:
+    """Put `replacement(as written, as tokens() gives it)` in the place of each token."""
+    for place, _, token in reversed(list(_scan(text, _normalise))):
+        text = text[: place.start] + replacement(text[place], token) + text[place.stop :]
+    return text
+
+
+def as_fitted(formula: str, codes: Container[str]) -> str:
+    """Return a saved formula so that it reads as the `codes` that its model was fitted to.
+
+    Files of version 1 can hold the text I((x - 3)^2) beside the code I(x - 3 ^ 2).
+    """
+
+    def fitted(written: str, code: str) -> str:
+        if code in codes:
+            return written
+        former = next(_scan(written, _as_python_prints))[2]
+        return former if former in codes else written
+
+    return replace_tokens(formula, fitted) if "^" in formula or not formula.isascii() else formula
+
+
+def _scan(text: str, normalise: Callable[[str], str]) -> Iterator[tuple[slice, bool, str]]:
     end = 0
     while match := _TOKEN.search(text, end):
-        token, end = match.group(), match.end()
+        token, (start, end), is_factor = match.group(), match.span(), True
         if token == "{":
-            end = _end_of_brackets(text, match.start())
-            code = _normalise(text[match.start() + 1 : end - 1])
-            yield True, f"{{{code}}}"
+            end = _end_of_brackets(text, start)
+            token = f"{{{normalise(text[start + 1 : end - 1])}}}"
         elif len(token) > 1 and token[-1] in "([":
             end = _end_of_brackets(text, end - 1)
             while text[end : end + 1] in ("(", "["):
                 end = _end_of_brackets(text, end)
-            yield True, _normalise(text[match.start() : end])
-        elif token[0] == "`" and len(token) > 1:
-            yield True, token
+            token = normalise(text[start:end])
         elif (token[0].isalnum() or token[0] in "_.") and not _NUMBER.fullmatch(token):
-            yield True, quote(token)
+            token = quote(token)
         else:
-            yield False, token
+            is_factor = token[0] == "`" and len(token) > 1
+        yield slice(start, end), is_factor, token
 
 
 def _end_of_brackets(text: str, start: int) -> int:
     return next(at for at, _, depth in _marks(text, start) if not depth) + 1
 
 
-def parse_python(code: str, *, caret_is_power: bool) -> tuple[ast.Expression, dict[str, str]]:
-    """Return the syntax tree, and the column that each stand-in for a backticked name means."""
+def parse_python(code: str, *, as_in_r: bool = True) -> tuple[ast.Expression, dict[str, str]]:
+    """Return the syntax tree, and the column that each stand-in for a backticked name means.
+
+    Without `as_in_r`, ^ is Python's operator, and Python may respell a name such as Nº as No.
+    """
     limits.check_length(len(code))
     columns: dict[str, str] = {}
+    r_names: dict[str, str] = {}
 
     def replace(match: re.Match[str]) -> str:
         text = match.group()
-        if text[0] == "`":
+        if match["r_name"]:
+            alias = f"_r_name_{len(r_names)}_"
+            r_names[alias] = text
+            return alias
+        if text[0] == "`" or (as_in_r and match["word"] and not is_normalized("NFKC", text)):
             alias = ALIAS.format(len(columns))
-            columns[alias] = text[1:-1]
+            columns[alias] = text.strip("`")
             return f" {alias} "
-        return "**" if text == "^" and caret_is_power else text
+        return "**" if text == "^" and as_in_r else text
 
-    source = _QUOTED_OR_CARET.sub(replace, code[1:-1] if code[:1] == "{" else code)
+    source = _RESPELT.sub(replace, code[1:-1] if code[:1] == "{" else code)
     try:
-        return ast.parse(source.strip(), mode="eval"), columns
+        tree = ast.parse(source.strip(), mode="eval")
     except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
+        advice = operator_advice(re.sub(QUOTED, "x", code))
         raise FormulaError(
             f"{shorten(code)} is not a Python expression ({getattr(error, 'msg', error)}). "
-            "Put names with spaces or signs in backticks."
+            + (advice or "Put names with spaces or signs in backticks.")
         ) from None
+    for node in ast.walk(tree) if r_names else ():
+        if isinstance(node, ast.Name):
+            node.id = r_names.get(node.id, node.id)
+        elif isinstance(node, ast.keyword) and node.arg in r_names:
+            node.arg = r_names[node.arg]
+    return tree, columns
 
 
 @lru_cache(maxsize=4096)
 def _normalise(code: str) -> str:
     """Space and quote `code` as formulaic does, so that one expression has one name."""
-    tree, columns = parse_python(code, caret_is_power=False)
+    if "^" not in code:
+        return _printed(code, as_in_r=True)
+    meant, usual = _printed(code, as_in_r=True), _as_python_prints(code)
+    if _printed(usual, as_in_r=True) == meant:
+        return usual
+    # Python's own ^ binds loosely, so it has dropped brackets that a power needs.
+    return re.sub(rf"({QUOTED})| \*\* ", lambda match: match[1] or " ^ ", meant)
+
+
+def _as_python_prints(code: str) -> str:
+    return _printed(code, as_in_r=False)
+
+
+def _printed(code: str, *, as_in_r: bool) -> str:
+    tree, columns = parse_python(code, as_in_r=as_in_r)
     try:
         text = ast.unparse(tree)
     except RecursionError:

@@ -6,8 +6,9 @@ names. So it is given each formula's shape, such as "v0 + v1*v2", and its answer
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from formulaic import Formula
@@ -15,11 +16,11 @@ from formulaic.errors import FormulaicError
 from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
 
 from gamlss_mv.formula import limits
-from gamlss_mv.formula.syntax import label_of, quote, shorten, sides, tokens
+from gamlss_mv.formula.r_names import operator_advice
+from gamlss_mv.formula.syntax import QUOTED, label_of, quote, shorten, sides, tokens
 from gamlss_mv.support.errors import FormulaError
 
 _OPERATORS = {"+", "-", "*", "/", ":", "^", "**", "(", ")", "[", "]", "%in%", "."}
-_POWER_OF_ONE_VARIABLE = re.compile(r"(?:v(\d+)|\( v(\d+) \)) (?:\^|\*\*) (\d+)")
 
 
 class Term(NamedTuple):
@@ -51,14 +52,16 @@ def parse_terms(formula: str, dot: Sequence[str]) -> Parsed:
     if left:
         raise FormulaError(f"Only mu names responses. Remove {shorten(left)} before the '~'.")
     numbers: dict[str, int] = {}
-    pieces = []
+    pieces, written = [], []
     for is_factor, text in tokens(right):
+        written.append(label_of(text) if is_factor else text)
         if is_factor:
             text = f"v{numbers.setdefault(text, len(numbers))}"
         elif text not in _OPERATORS and not text.replace(".", "", 1).isdigit():
+            advice = operator_advice(re.sub(QUOTED, "x", right)) if text in "%!&$" else ""
             raise FormulaError(
                 f"{text!r} is not an operator of formulas. Put arithmetic in I(...) and odd names "
-                "in backticks. A random intercept is s(g, bs='re')."
+                "in backticks. " + (advice or "A random intercept is s(g, bs='re').")
             )
         pieces.append(text)
     dot = dot if "." in pieces else ()
@@ -68,14 +71,44 @@ def parse_terms(formula: str, dot: Sequence[str]) -> Parsed:
         Term(tuple([codes[number] for number in factors]), scale)
         for factors, scale in _parse_shape(shape, tuple(in_dot))
     ]
-    notes = []
-    has_power = "^" in shape or "**" in shape
-    for bare, bracketed, power in _POWER_OF_ONE_VARIABLE.findall(shape if has_power else ""):
-        name = label_of(codes[int(bare or bracketed)])
-        notes.append(
-            f"In a formula, {name}^{power} is just {name}. Write I({name}^{power}) for the power."
-        )
-    return Parsed(terms, codes, notes)
+    return Parsed(terms, codes, list(_idle_arithmetic(pieces, written)))
+
+
+def _idle_arithmetic(pieces: list[str], written: list[str]) -> Iterator[str]:
+    """Describe what looks like arithmetic, but has no effect among the operators of terms."""
+    for at, piece in enumerate(pieces[:-1]):
+        if piece not in ("^", "**"):
+            continue
+        start = _start_of_operand(pieces, at)
+        base = " ".join(pieces[start:at])
+        power = next((piece for piece in pieces[at + 1 :] if piece != "("), "")
+        if "." in pieces[start:at] or not power.isdigit():
+            continue
+        try:
+            plain, raised = (set(_parse_shape(shape, ())) for shape in (base, f"{base} ^ {power}"))
+        except FormulaError:  # Such as (x + 3), whose number is no term by itself.
+            plain = raised = set()
+        if plain == raised:
+            name = "".join(written[start:at])
+            yield (
+                f"In a formula, {name}^{power} is just {name}, read as terms. "
+                f"Write I({name}^{power}) for the power."
+            )
+    for sign, number in pairwise(pieces):
+        if sign == "-" and number[0].isdigit() and float(number) not in (0, 1):
+            yield (
+                f"In a formula, '- {number}' removes a term and subtracts nothing. "
+                f"Write I(x - {number}) for the difference."
+            )
+
+
+def _start_of_operand(pieces: list[str], end: int) -> int:
+    depth = 0
+    for at in reversed(range(end)):
+        depth += (pieces[at] in (")", "]")) - (pieces[at] in ("(", "["))
+        if not depth:
+            return at
+    return 0
 
 
 @lru_cache(maxsize=256)
@@ -89,8 +122,8 @@ def _parse_shape(shape: str, dot: tuple[int, ...]) -> list[tuple[tuple[int, ...]
     except (FormulaicError, ValueError, TypeError, StopIteration, SyntaxError) as error:
         reason = re.sub(r"`v\d+`", "a name", str(error).partition("\n")[0])
         raise FormulaError(
-            f"The terms cannot be read. {reason} Join terms with +, and put names with spaces "
-            "in backticks."
+            f"The terms cannot be read. {reason} Join terms with +, put arithmetic in I(...), and "
+            "names with spaces in backticks."
         ) from None
     limits.check_columns(len(parsed), "The formula")
     terms = []

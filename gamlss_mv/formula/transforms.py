@@ -1,15 +1,19 @@
 """The functions that every formula may call."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
+from numbers import Real
 from typing import Any
 
 import numpy as np
-from formulaic.materializers.types import FactorValues
 from formulaic.transforms import TRANSFORMS
+from formulaic.transforms.contrasts import TreatmentContrasts
 
-from gamlss_mv.formula import limits, splines
+from gamlss_mv.formula.stateful import STATEFUL as STATEFUL
+from gamlss_mv.formula.stateful import Columns as Columns
 from gamlss_mv.support.errors import FormulaError
+from gamlss_mv.support.warnings import FormulaWarning, warn
 
 
 @dataclass
@@ -32,6 +36,7 @@ class SmoothCall:
     df: float | None
     by: Any
     period: float | None
+    wraps_at_ends: bool = False  # Whether the variable's range stands in for a missing period.
 
 
 def s(
@@ -49,70 +54,95 @@ def identity(x: Any) -> Any:
     return x
 
 
-def require_count(name: str, value: Any, low: int, high: int) -> int:
-    is_number = isinstance(value, int | float | np.integer) and not isinstance(value, bool)
-    if not (is_number and low <= value <= high and value == int(value)):
-        raise FormulaError(f"{name} must be a whole number from {low} to {high}, not {value!r}.")
-    return int(value)
+def pb(*variables: Any, **options: Any) -> SmoothCall:
+    if len(variables) == 2 and isinstance(variables[1], Real):  # R's second argument is df.
+        return s(variables[0], df=variables[1], **options)  # type: ignore[arg-type]
+    return s(*variables, **options)
 
 
-def bs(
-    x: Any,
-    df: int | None = None,
-    knots: Any = None,
-    degree: int = 3,
-    include_intercept: bool = False,
-    lower_bound: float | None = None,
-    upper_bound: float | None = None,
-    extrapolation: str | None = None,
-    *,
-    _state: dict[str, Any],
-) -> Any:
-    """formulaic's B-splines, which here go on as straight lines beyond their bounds."""
-    x = np.asarray(x, dtype=np.float64)
-    if not _state or extrapolation is not None:
-        require_count("degree", degree, 0, limits.MAX_DEGREE)
-        size = df if df is not None else 1 if knots is None else len(knots) + 1
-        require_count("df", size, 1, limits.MAX_BASIS_SIZE)
-        options = (df, knots, degree, include_intercept, lower_bound, upper_bound)
-        if extrapolation is not None:
-            return TRANSFORMS["bs"](x, *options, extrapolation, _state=_state)
-        placed: dict[str, Any] = {}
-        TRANSFORMS["bs"](x, *options, "clip", _state=placed)
-        all_knots = np.array(placed["knots"], dtype=np.float64)
-        if all_knots[0] == all_knots[-1] or (np.diff(all_knots) < 0).any():
-            raise FormulaError("bs() needs a variable that varies, and rising knots in its range.")
-        functions = np.eye(len(all_knots) - degree - 1)[:, 0 if include_intercept else 1 :]
-        _state.update(splines.tabulate(all_knots, degree, functions))
-    values = splines.evaluate(_state, x)
-    first = 0 if include_intercept else 1
-    return Columns(values, range(first, first + len(values)), 0 if include_intercept else None)
+def pbc(x: Any, df: float | None = None, **options: Any) -> SmoothCall:
+    return replace(s(x, bs="cc", df=df, **options), wraps_at_ends=True)
 
 
-class Columns:
-    """Several numeric columns as rows of `values`. `redundant` goes beside an intercept."""
-
-    def __init__(self, values: Any, fields: Iterable[Any], redundant: int | None = None) -> None:
-        self.values, self.fields, self.redundant = values, fields, redundant
-
-    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
-        return np.array(self.values.T, dtype=dtype)
+def random(x: Any, df: float | None = None, *, by: Any = None) -> SmoothCall:
+    return s(x, bs="re", df=df, by=by)
 
 
-def poly(x: Any, degree: int = 1, raw: bool = False, *, _state: dict[str, Any]) -> Any:
-    degree = require_count("degree", degree, 1, limits.MAX_DEGREE)
-    if not _state and not raw and len(np.unique(x)) <= degree:
-        raise FormulaError(f"poly() of degree {degree} needs more distinct values. Lower it.")
-    return TRANSFORMS["poly"](x, degree, raw, _state=_state)
+def factor(data: Any, *args: Any, **options: Any) -> Categories:
+    """C(), except that a flat list in the second place gives the levels, as in R."""
+    if len(args) == 1 and isinstance(args[0], list | tuple | np.ndarray) and np.ndim(args[0]) == 1:
+        return Categories(data, levels=args[0], **options)
+    if isinstance(data, Categories) and not args:
+        return replace(data, **options)
+    return Categories(data, *args, **options)
 
 
-def _cubic_spline(name: str) -> Any:
-    def spline(x: Any, df: int | None = None, *args: Any, **options: Any) -> FactorValues:
-        if df is not None:
-            require_count("df", df, 1, limits.MAX_BASIS_SIZE)
-        return TRANSFORMS[name](x, df, *args, **options)
+def relevel(x: Any, ref: Any) -> Categories:
+    return factor(x, contrasts=_Reference(ref))
 
-    return spline
+
+class _Reference(TreatmentContrasts):
+    """As in R, text names the reference level and a number gives its position, from 1."""
+
+    @TreatmentContrasts.override
+    def get_coding_matrix(
+        self, levels: Any, reduced_rank: bool = True, sparse: bool = False
+    ) -> Any:
+        contrasts = TreatmentContrasts(self._level(list(levels)))
+        return contrasts.get_coding_matrix(levels, reduced_rank, sparse)
+
+    def _level(self, levels: list[Any]) -> Any:
+        ref: Any = self.base
+        if not isinstance(ref, str | bool) and ref in range(1, len(levels) + 1):
+            level = levels[int(ref) - 1]
+            if level != ref and ref in levels:
+                warn(
+                    f"As in R, ref={ref} in relevel() is a position, so the reference is the level "
+                    f"{level!r}. Write ref='{ref}' for the level {ref}, or ref='{level}'.",
+                    FormulaWarning,
+                )
+            return level
+        by_text = {f"{x:.15g}" if isinstance(x, float) else str(x): x for x in levels}
+        if ref not in levels and ref not in by_text:
+            raise ValueError(f"the reference {ref!r} is not among them.")
+        return ref if ref in levels else by_text[ref]
+
+
+def c(*items: Any) -> Any:
+    if any(np.size(item) != 1 for item in items):
+        raise FormulaError("c() lists single numbers or texts. Join terms with +.")
+    return np.array(items, dtype=object if any(isinstance(x, str) for x in items) else None)
+
+
+def ifelse(test: Any, yes: Any, no: Any) -> Any:
+    if any(isinstance(part, Categories | SmoothCall) for part in (test, yes, no)):
+        raise FormulaError("ifelse() chooses between values. Put factor() or s() around it.")
+    test = as_numeric(test)
+    if isinstance(yes, str) or isinstance(no, str):  # Numbers beside text stay numbers.
+        return np.where(test, np.array(yes, dtype=object), np.array(no, dtype=object))
+    chosen = np.where(test, yes, no)
+    return np.where(np.isnan(test), np.nan, chosen) if chosen.dtype.kind in "fiub" else chosen
+
+
+def as_numeric(x: Any) -> Any:
+    if np.asarray(x).dtype.kind not in "fiub":
+        raise FormulaError(
+            "Numbers are needed here, not categories or times. R would number the levels from 1, "
+            "whatever they say. Make a column of the numbers that you mean."
+        )
+    return np.asarray(x, dtype=np.float64)
+
+
+def log(x: Any, base: Any = None) -> Any:
+    if base is None:
+        return np.log(x)
+    if not isinstance(base, Real):
+        raise TypeError("the base must be one number")
+    return np.log10(x) if base == 10 else np.log2(x) if base == 2 else np.log(x) / np.log(base)
+
+
+def _round(x: Any, digits: int = 0, *, ndigits: int = 0) -> Any:
+    return np.round(x, digits or ndigits)
 
 
 def exp10(x: Any) -> Any:
@@ -128,25 +158,35 @@ NUMPY_NAMES = frozenset(
 )
 CONTRAST_NAMES = frozenset(["treatment", "SAS", "sum", "helmert", "diff", "poly", "custom"])
 
-# These learn from the rows of the first fit, and keep what they learn in the keyword `_state`.
-STATEFUL: dict[str, Any] = {
-    "bs": bs,
-    "poly": poly,
-    **{name: _cubic_spline(name) for name in ("cc", "cr", "cs")},
-    **{name: TRANSFORMS[name] for name in ("scale", "center", "standardize")},
+# These count only where they are called, so that a missing column named c is still reported.
+R_FUNCTIONS: dict[str, Any] = {
+    **{function.__name__: function for function in (c, ifelse, pbc, random, relevel)},
+    **{name: getattr(np, name) for name in ("floor", "trunc", "sign", "expm1", "sinh", "cosh")},
+    **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan", "sinh", "tanh")},
+    "ceiling": np.ceil,
+    "round": _round,
+    "pmin": lambda *values: reduce(np.minimum, map(as_numeric, values)),
+    "pmax": lambda *values: reduce(np.maximum, map(as_numeric, values)),
+    "ns": STATEFUL["ns"],
+    "as.factor": factor,
+    "as.numeric": as_numeric,
+    "as.double": as_numeric,
+    "as.integer": lambda x: np.trunc(as_numeric(x)),
 }
 
 BUILT_INS: dict[str, Any] = {
     **STATEFUL,
+    **R_FUNCTIONS,
     **{name: TRANSFORMS[name] for name in ("contr", "Treatment", "Poly", "Sum", "Helmert", "Diff")},
-    **{name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "exp2")},
+    **{name: getattr(np, name) for name in ("log2", "log10", "log1p", "exp", "exp2")},
     **{name: getattr(np, name) for name in ("sqrt", "abs", "sin", "cos", "tan", "tanh", "pi")},
     "np": np,
+    "log": log,
     "exp10": exp10,
     "I": identity,
     "offset": identity,
     "C": Categories,
-    "factor": Categories,
+    "factor": factor,
     "s": s,
-    "pb": s,
+    "pb": pb,
 }

@@ -1,6 +1,7 @@
 """The unchanging side of a model: it joins the formulas' columns to the engine's coefficients."""
 
 from collections.abc import Iterable
+from functools import cache
 from itertools import compress
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.formula import Design, Element
-from gamlss_mv.formula.syntax import spelling
+from gamlss_mv.formula.syntax import meant_name
 from gamlss_mv.model.scaling import Scaling
 from gamlss_mv.model.specification import Specification
 from gamlss_mv.solvers.path import Terms
@@ -124,6 +125,19 @@ def _term_settings(spec: Specification, design: Design) -> list[Terms]:
         for penalty in filter(None, spec.penalties.values())
         for name in (*penalty.unpenalized, *(penalty.bounds or ()))
     }
+
+    @cache
+    def names_under(penalty: str) -> dict[str, None]:
+        pairs = zip(design.equations, design.elements, strict=True)
+        parameters = [name for name, own in spec.penalties.items() if repr(own) == penalty]
+        elements = [element for equation, element in pairs if equation.parameter in parameters]
+        return dict.fromkeys(name for each in elements for name in (*each.terms, *each.names))
+
+    @cache
+    def meant(name: str, penalty: str) -> str:
+        """A name that one formula has exactly must not match a similar one in another."""
+        return name if name in names_under(penalty) else meant_name(name, names_under(penalty))
+
     for number, (equation, element) in enumerate(
         zip(design.equations, design.elements, strict=True)
     ):
@@ -137,9 +151,10 @@ def _term_settings(spec: Specification, design: Design) -> list[Terms]:
         smooth = [position for term in element.smooths for position in term.columns]
         terms.penalised[smooth + [element.intercept] * (element.intercept >= 0)] = False
         for name in (*penalty.unpenalized, *(penalty.bounds or ())):
-            found = _matching(element, _filled(name, spec.labels(number), spec.responses.labels))
+            filled, shown = _filled(name, spec.labels(number), spec.responses.labels), repr(penalty)
+            found = _matching(element, {meant(each, shown) for each in filled})
             if found:
-                unmatched.discard((repr(penalty), name))
+                unmatched.discard((shown, name))
             if name in penalty.unpenalized:
                 terms.penalised[found] = False
             if penalty.bounds and name in penalty.bounds:
@@ -167,9 +182,9 @@ def _filled(name: str, labels: tuple[Any, ...], everyone: Iterable[Any]) -> set[
     name = str(name)
     for placeholder, label in zip(("{i}", "{j}"), labels, strict=False):
         name = name.replace(placeholder, str(label))
-    return {spelling(name.replace("{*}", str(label))) for label in everyone}
+    return {name.replace("{*}", str(label)) for label in everyone}
 
 
 def _matching(element: Element, wanted: set[str]) -> list[int]:
     pairs = enumerate(zip(element.names, element.terms, strict=True))
-    return [position for position, names in pairs if not wanted.isdisjoint(map(spelling, names))]
+    return [position for position, names in pairs if not wanted.isdisjoint(names)]

@@ -44,9 +44,12 @@ def _written_out(blueprint: Blueprint, number: int, selected: Array) -> Entry:
         blueprint.spec.entries[number],
         blueprint.design.elements[number],
     )
-    kept = {unordered(term) for term, chosen in zip(element.terms, selected, strict=True) if chosen}
+    kept = {term for term, chosen in zip(element.terms, selected, strict=True) if chosen}
     pieces = ["1" if element.intercept >= 0 else "0"]
     for term in parse_terms(equation.formula, blueprint.design.covariate_names).terms:
-        if term.factors and (unordered(term.name) in kept or term.factors[0].startswith("offset(")):
+        # "." may list a product's factors in another order than at the fit.
+        is_exact = term.name in element.terms
+        is_kept = term.name in kept if is_exact else unordered(term.name) in map(unordered, kept)
+        if term.factors and (is_kept or term.factors[0].startswith("offset(")):
             pieces.append(":".join([f"{term.scale:g}"] * (term.scale != 1) + [*term.factors]))
     return Entry(replace(equation, formula="~ " + " + ".join(pieces)), position)

@@ -214,7 +214,9 @@ def _entries(
     if not isinstance(family, EllipticalFamily):
         margin = family.margin if isinstance(family, GaussianCopula) else family
         for name, column in margin.known.items():
-            by_component(name, expand(name, f"~ 0 + offset({quote(column)})", labels, labels))
+            is_expression = column.startswith("I(") and column.endswith(")")  # From cbind().
+            code = column if is_expression else quote(column)
+            by_component(name, expand(name, f"~ 0 + offset({code})", labels, labels))
     return entries
 
 

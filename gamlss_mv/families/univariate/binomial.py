@@ -19,7 +19,8 @@ class Binomial(Family):
     Parameters
     ----------
     trials : int or str
-        The number of trials, or the name of the column that holds it. Keyword only.
+        The number of trials, or the name of the column that holds it. Keyword only. The response
+        "cbind(successes, failures)" of `gamlss` sets it, as in R.
     links : dict, optional
         Links by parameter, in place of logit.
 

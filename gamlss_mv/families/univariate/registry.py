@@ -1,6 +1,7 @@
 """Find a family by its code or name, and rebuild a saved one."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from gamlss_mv.families.link_registry import link_from_state
@@ -8,6 +9,43 @@ from gamlss_mv.families.univariate.base import Family, family_state
 from gamlss_mv.support.errors import ArgumentError, StorageError, suggestion
 
 FAMILIES: dict[str, type[Family]] = {}
+
+# The names of R's glm(), mgcv and bamlss, where they differ from the class names.
+_R_NAMES = {
+    "NO": "gaussian gaulss",
+    "IG": "inverse.gaussian",
+    "NBI": "negative.binomial negbin nb nbinom",
+    "BE": "betar",
+    "BI": "bernoulli",
+    "TF": "scat student t",
+    "GA": "gammals",
+}
+# The nearest true equivalents of R's other families. A similar spelling is no guide to them.
+_NEAREST = {
+    "NO2": "'NO' is the same family, with the standard deviation as sigma",
+    "LOGNO2 LNO": "'LOGNO' is the log-normal, with the mean of the logarithm as mu",
+    "WEI2 WEI3": "'WEI' is the same family, with the scale as mu",
+    "BEo": "'BE' is the same family, with the mean as mu",
+    "TF2 GT NET cauchy": "The nearest is 'TF', Student's t",
+    "PE2 laplace": "'PE' is the power exponential, and Laplace's at nu = 1",
+    "quasipoisson NBII NBF PIG DPO GPO DEL SI SICHEL GEOM": "The nearest for overdispersed "
+    "counts is 'NBI'",
+    "quasibinomial BB DBI ZIBI ZABI ZIBB ZABB": "The nearest is 'BI', which has no "
+    "overdispersion. For proportions there is 'BE'",
+    "ZINBI ZANBI ZIP2 ZAP ZIPIG ziplss": "The nearest are 'ZIP' for extra zeros and 'NBI' for "
+    "overdispersion",
+    "tw Tweedie twlss ZAIG": "The nearest for amounts with exact zeros is 'ZAGA'",
+    "BEZI BEOI BEINF0 BEINF1": "The nearest is 'BEINF', with mass at both 0 and 1",
+    "SHASH SHASHo2": "The nearest is 'SHASHo'",
+    "ST1 ST2 ST4 ST5 SST SN1 SN2 SEP1 SEP2 SEP3 SEP4 EGB2": "The nearest skewed families are "
+    "'ST3' and 'JSU'",
+    "BCTo": "That is BoxCoxT(links={'mu': 'log'})",
+    "BCPEo": "That is BoxCoxPowerExponential(links={'mu': 'log'})",
+    "GG GIG GB2 IGAMMA": "The nearest for positive values are 'GA', 'BCCG' and 'BCT'",
+    "GEV gevlss gumbls": "The nearest is 'RG', the Gumbel distribution of maxima",
+    "GP GPD PARETO PARETO2": "The nearest are 'EXP', and 'BCT' for a heavy tail",
+    "multinom multinomial MN3 MN4 MN5 ocat": "There is none for categories but 'BI', for two",
+}
 
 
 def register(*families: type[Family]) -> None:
@@ -24,13 +62,25 @@ def get_family(family: Any) -> Family:
             raise ArgumentError(f"{family.code}.__init__ must call super().__init__(links).")
         return family
     names = FAMILIES | {kind.__name__: kind for kind in FAMILIES.values()}
+    names |= {name: FAMILIES[code] for code, text in _R_NAMES.items() for name in text.split()}
+    wanted = family.strip().removesuffix("()") if isinstance(family, str) else ""
     for name, kind in names.items():
-        if isinstance(family, str) and family.strip().lower() == name.lower():
+        if wanted.lower() == name.lower():
             return kind()
     raise ArgumentError(
-        f"Unknown univariate family {family!r}.{suggestion(family, names)} "
+        f"Unknown univariate family {family!r}.{_hint(wanted, names)} "
         f"Give a Family object or one of {', '.join(sorted(FAMILIES))}."
     )
+
+
+def _hint(wanted: str, names: Iterable[str]) -> str:
+    for listed, advice in _NEAREST.items():
+        if wanted.lower() in listed.lower().split():
+            return f" {advice}."
+    if "link" in wanted:
+        return " Give links to a family object, as in Gamma(links={'mu': 'identity'})."
+    is_code = re.fullmatch(r"[A-Z]+\d?o?", wanted)  # Codes one letter apart are unlike families.
+    return "" if is_code else suggestion(wanted, names)
 
 
 def family_from_state(state: Mapping[str, Any], custom: Any = None) -> Family:

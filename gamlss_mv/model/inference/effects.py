@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from gamlss_mv.formula import as_frame
-from gamlss_mv.formula.syntax import spelling
+from gamlss_mv.formula.syntax import meant_name
 from gamlss_mv.model.blueprint import Blueprint
 from gamlss_mv.model.inference.covariance import Covariance
 from gamlss_mv.support.arguments import as_count, as_flag, as_level
@@ -51,7 +51,7 @@ def term_grid(
     position = int(layout.ids[number])
     own = blueprint.design.elements[position]
     names = [*own.terms, *(smooth.label for smooth in own.smooths)]
-    term = next((name for name in names if spelling(name) == spelling(term)), term)
+    term = meant_name(term, names)
     if own.intercept >= 0 and term == own.terms[own.intercept]:
         raise ArgumentError("The intercept has no variable to vary. confint() gives its interval.")
     if at is None or isinstance(at, Mapping):
