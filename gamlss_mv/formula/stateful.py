@@ -172,10 +172,9 @@ def ns(
     if not _state:
         low, high = sorted(_bounds(x, *boundary_knots))
         inner = _inner_knots(x, df, 1 + bool(include_intercept), knots, low, high)
-        if df is not None and low < high:  # Ties can put quantiles on a bound. R moves them in.
-            inner[inner == low] += (inner[inner > low].min(initial=high) - low) / 8
+        if df is not None:  # Ties can put a quantile on the upper bound, where R 4.2 fails.
             inner[inner == high] -= (high - inner[inner < high].max(initial=low)) / 8
-        if np.isin(inner, (low, high)).any():
+        if high in inner:
             raise FormulaError("ns() needs a variable that varies, and knots inside its range.")
         all_knots = _all_knots("ns", inner, low, high, 3)
         functions = np.eye(len(all_knots) - 4)[:, 0 if include_intercept else 1 :]

@@ -119,7 +119,7 @@ def test_one_term_from_its_own_variables(learn, frame):
         ("s(flag)", "linear term"),
         ("s(x, bs='cc')", "period=24"),
         ("s(x, period=3)", "not cyclic"),
-        ("s(x, bs='cr')", "unknown basis 'cr'"),
+        ("s(x, bs='xy')", "unknown basis 'xy'"),
         ("s(x, k=2)", "from 4 to"),
         ("s(x, k=5, df=9)", "between 1 and 4"),
         ("s(x, knots=3)", "knots"),
