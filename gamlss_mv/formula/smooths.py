@@ -180,8 +180,8 @@ def _learn_curve(name: str, call: SmoothCall, label: str, table: Table, weights:
         )
     limits.check_design_bytes(k, len(table))
     state, unpenalised = basis.learn(points, k, period)
-    if name == "ps":
-        _warn_if_crowded(points[0], x[0], k, label)
+    if len(x) == 1 and not basis.cyclic:
+        _warn_if_crowded(points[0], x[0], name, k, label)
 
     columns = basis.evaluate(state, x)
     means = np.average(columns, axis=1, weights=weights)
@@ -189,8 +189,8 @@ def _learn_curve(name: str, call: SmoothCall, label: str, table: Table, weights:
     return Smooth(name, state, len(columns), unpenalised).centred(means, variances)
 
 
-def _warn_if_crowded(distinct: Array, x: Array, k: int, label: str) -> None:
-    """Warn if far-out values stretch even knots so that the curve is stiff where the rows are.
+def _warn_if_crowded(distinct: Array, x: Array, basis: str, k: int, label: str) -> None:
+    """Warn if far-out values make the curve stiff where the rows are.
 
     The bulk is the middle 90% of the distinct values, since ties need no knots between them.
     """
@@ -198,15 +198,23 @@ def _warn_if_crowded(distinct: Array, x: Array, k: int, label: str) -> None:
         return
     tail = math.ceil(0.05 * len(distinct))
     low, high, reach = distinct[tail], distinct[-tail - 1], distinct[-1] - distinct[0]
-    # A small k is the user's wish for a stiff curve, so it is judged as the default.
-    intervals = (high - low) / reach * (max(k, BASES["ps"].default_size[0]) - 3)
-    has_gulf = np.diff(distinct).max() > 0.75 * reach
-    if intervals < (1.5 if has_gulf else 0.5) and np.mean((x >= low) & (x <= high)) > 0.5:
+    if basis == "ps":
+        # A small k is the user's wish for a stiff curve, so it is judged as the default.
+        intervals = (high - low) / reach * (max(k, BASES["ps"].default_size[0]) - 3)
+        has_gulf = np.diff(distinct).max() > 0.75 * reach
+        is_stiff = intervals < (1.5 if has_gulf else 0.5)
+        problem = "most rows lie between few knots"
+        remedy = " For a single such value, bs='cr' or bs='tp' may do: their knots follow the data."
+    else:  # These knots follow the data, but one smoothness must suit the far values too.
+        widths_away = np.maximum(low - distinct, distinct - high) / (high - low)
+        far = widths_away[widths_away > 3]
+        is_stiff = len(far) > 0 and far.min() > (30 if len(far) > 1 else 5000)
+        problem, remedy = "most rows lie in a sliver of the range", ""
+    if is_stiff and np.mean((x >= low) & (x <= high)) > 0.5:
         warn(
-            f"In {label}, most rows lie between few knots: from {low:.4g} to {high:.4g}, while the "
-            f"knots are spread evenly from {distinct[0]:.4g} to {distinct[-1]:.4g}. The curve "
-            "can hardly bend there. Check the far-out values, transform the variable, or use "
-            "bs='cr' or bs='tp', whose knots follow the data.",
+            f"In {label}, {problem}: from {low:.4g} to {high:.4g}, while the variable runs from "
+            f"{distinct[0]:.4g} to {distinct[-1]:.4g}. The curve can hardly bend there. Correct "
+            f"or drop the far-out values, or transform the variable, as by log or pmin.{remedy}",
             DataWarning,
             about=label,
         )

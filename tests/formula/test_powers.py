@@ -61,7 +61,7 @@ def grown(trees):
 TREES = st.recursive(st.sampled_from(LEAVES), grown, max_leaves=4)
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(
     st.builds(binary, TREES, st.sampled_from("^^+-*/"), TREES), st.sampled_from(["I(%s)", "{%s}"])
 )

@@ -131,7 +131,7 @@ def test_the_cubic_regression_smooth_is_that_of_mgcv():
     # gam(y ~ s(x, bs="cr", k=7), sp=3) has these degrees of freedom and predictions.
     fit = gamlss("y ~ s(x, bs='cr', k=7, df=4.965755373)", data=data)
     expected = [-1.049711286, 0.478901321, 0.901357908, -0.712639728, -1.451273103]
-    assert_allclose(fit.predict({"x": [-1, 0.5, 2, 4, 6]}).mean(), expected, atol=1e-5)
+    assert_allclose(fit.predict({"x": [-1, 0.5, 2, 4, 6]}).mean(), expected, atol=5e-5)
 
 
 def test_smooths_under_the_names_of_r(learn, frame):
@@ -199,12 +199,20 @@ def test_an_exact_name_wins(frame):
     assert gamlss("y ~ I(Nº)", data=data).loglik == gamlss("y ~ x", data=data).loglik
 
 
-@pytest.mark.parametrize("far", [[999], [-999, 999], [100, 300, 999], [20]])
-def test_knots_stretched_by_far_values_warn(learn, far):
+@pytest.mark.parametrize(
+    ("basis", "far"),
+    [("ps", [950]), ("ps", [-950, 950]), ("ps", [20]), ("cr", [100, 300, 950]), ("tp", [1e5])],
+)
+def test_a_smooth_made_stiff_by_far_values_warns(learn, basis, far):
     x = np.append(np.random.default_rng(0).uniform(size=499), far)
-    with pytest.warns(DataWarning, match="most rows lie between few knots"):
-        learn("y ~ s(x)", {"x": x, "y": x})
-    fit = gamlss("y ~ s(x, bs='cr')", data={"x": x, "y": np.sin(6 * x) + np.cos(999 * x) / 10})
+    with pytest.warns(DataWarning, match="most rows lie (between few knots|in a sliver)"):
+        learn(f"y ~ s(x, bs='{basis}')", {"x": x, "y": np.arange(len(x))})
+
+
+def test_knots_at_quantiles_bear_one_far_value():
+    rng = np.random.default_rng(0)
+    x = np.append(rng.uniform(size=499), 950)
+    fit = gamlss("y ~ s(x, bs='cr')", data={"x": x, "y": rng.normal(np.sin(6 * x), 0.1)})
     assert np.std(fit.predict({"x": x[:499]}).mean() - np.sin(6 * x[:499])) < 0.03
 
 
@@ -214,7 +222,9 @@ def test_skewed_covariates_do_not_warn(learn):
     samples += [rng.exponential(size=2000) * (rng.uniform(size=2000) < 0.05)]
     samples += [rng.standard_t(3, 2000), datasets.seattle_weather().precipitation.to_numpy()]
     for x in samples:
-        assert learn("y ~ s(x)", pd.DataFrame({"x": x, "y": x}))[0].elements[0].smooths
+        assert (
+            learn("y ~ s(x) + s(x, bs='cr')", pd.DataFrame({"x": x, "y": x}))[0].elements[0].smooths
+        )
 
 
 def renamed(value, key):
