@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gamlss_mv.families.likelihood import Coupling, Likelihood, Role
+from gamlss_mv.families.margins import Margins
 from gamlss_mv.families.multivariate.elliptical import Elliptical
 from gamlss_mv.fitting.transforms import Transform
 from gamlss_mv.solvers.path import Terms
@@ -94,7 +95,11 @@ class Layout:
         )
 
     def rows_needed(self) -> int:
-        """With no more rows than this, the unpenalised coefficients can fit a response exactly."""
+        """With no more rows than this, the unpenalised coefficients have no estimate.
+
+        A mean that fits every row makes a scale collapse. Without that risk, one row for each
+        coefficient is enough.
+        """
         free = ~self.terms.penalised
         for smooth in self.smooths:
             free[smooth.ridge] = False
@@ -104,7 +109,13 @@ class Layout:
             rows, of_rows = self.likelihood.pattern.rows, counts[self.elements["dependence"]]
             regressors = np.bincount(rows, of_rows, self.likelihood.sizes["mu"])
             needed = max(needed, (counts[self.elements["mu"]] + regressors).max())
-        return int(needed)
+        return max(int(needed), 1) - self.has_bounded_likelihood
+
+    @property
+    def has_bounded_likelihood(self) -> bool:
+        """Whether the response is discrete, or there is nothing but the mean to estimate."""
+        discrete = isinstance(self.likelihood, Margins) and self.likelihood.family.discrete
+        return discrete or self.coefs["mu"].stop == self.size
 
     def by_group(self, values: Array) -> Array:
         """Add up one value per coefficient within each independent problem."""

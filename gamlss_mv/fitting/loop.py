@@ -8,9 +8,10 @@ from gamlss_mv.fitting.acceleration import Acceleration
 from gamlss_mv.fitting.choices import Choices
 from gamlss_mv.fitting.control import Control
 from gamlss_mv.fitting.layout import Layout
-from gamlss_mv.fitting.objective import NotFinite, Objective, Overwhelmed, Progress
+from gamlss_mv.fitting.objective import ROUNDING, NotFinite, Objective, Overwhelmed, Progress
 from gamlss_mv.fitting.rows import Rows
 from gamlss_mv.fitting.state import State
+from gamlss_mv.fitting.stopping import Cause, Stop
 from gamlss_mv.solvers.system import Effort
 
 # Per coefficient. The loose one serves where a chosen λ or a stored quadratic blurs the optimum.
@@ -31,7 +32,8 @@ def rs_loop(
 
     tolerance = _tolerance(objective)
     acceleration, choices = Acceleration(objective), Choices(objective)
-    converged, idle_sweeps = False, 0
+    idle_sweeps = 0
+    stop: Stop | None = None
     for sweep in range(1, control.max_iter + 1):
         before = objective.copy()
         try:
@@ -39,26 +41,30 @@ def rs_loop(
         except NotFinite:
             if sweep == 1 or (objective.has_past and not _ran_off(before)):
                 raise
-            objective = before
+            assert stop is not None
+            objective, stop = before, Stop(Cause.NOT_FINITE, stop.element)
             break
         tick()
+        furthest = int(np.bincount(layout.element_of, progress.promises, 1).argmax())
+        stop = Stop(Cause.MAX_ITER, furthest)
         promised = float(progress.promised.max())
         slight = np.maximum(1e-3 * tolerance, 1e-6 * progress.promised)
         idle = (progress.promised < tolerance) | (progress.gained < slight)
         idle_sweeps = idle_sweeps + 1 if idle.all() else 0
         if (promised < tolerance and not choices.pending) or idle_sweeps == 3:
-            converged = promised < max(tolerance, CLOSE_ENOUGH) and not objective.fits_exactly()
+            stalled = promised >= max(tolerance, CLOSE_ENOUGH)
+            stop = _rounding(objective) or (Stop(Cause.STALLED, furthest) if stalled else None)
             break
         choices.freeze_cycles(sweep)
         if sweep < control.max_iter:
             acceleration.jump(before.coef, progress)
-    if objective.has_past and not converged and _ran_off(objective):
+    if objective.has_past and stop is not None and _ran_off(objective):
         # These rows have no optimum, as when the mean can fit a first holiday exactly and its
         # scale then shrinks for ever. Later rows could never undo that.
         return _one_step(Objective(layout, rows, past, control))
     objective.drop_remnants()
     objective.remember([s for s in layout.stages if s.remembered or control.scoring == "newton"])
-    return objective.committed(sweep, converged)
+    return objective.committed(sweep, stop is None, stop)
 
 
 def _one_step(objective: Objective) -> State:
@@ -76,7 +82,7 @@ def _one_step(objective: Objective) -> State:
         # The row would wipe out what the means know. It teaches the rest, which may so recover.
         for stage in layout.stages[1:]:
             before.step([stage], effort)
-        return before.committed(past.sweeps, False)
+        return before.committed(past.sweeps, False, Stop(Cause.SCALE_COLLAPSED, 0))
     if objective.extrapolates:
         # The error is that of the means, as when a column that was zero wakes, not of the scale.
         objective = before
@@ -89,7 +95,7 @@ def _sweep(objective: Objective, sweep: int) -> Progress:
     layout, control = objective.layout, objective.control
     effort = Effort(PASSES, SMOOTHING_ROUNDS, control.scoring == "newton", control.threads)
     promised, gained = np.zeros((2, layout.likelihood.groups))
-    wanted, taken = np.zeros((2, layout.size))
+    wanted, taken, promises = np.zeros((3, layout.size))
     # In an update the scale goes before the mean, so that it can discount an outlier.
     for stage in layout.stages[::-1] if objective.has_past else layout.stages:
         damped = sweep <= control.damping and "mu" not in stage.names and not objective.has_past
@@ -100,10 +106,23 @@ def _sweep(objective: Objective, sweep: int) -> Progress:
             promised += step.promised
             gained += step.gained
             wanted += step.wanted
+            promises += step.promises
             taken[stage.coefs] = step.taken[stage.coefs]
             if damped or not (step.cut_short or step.gained.max() > large):
                 break
-    return Progress(promised, gained, False, wanted, taken)
+    return Progress(promised, gained, False, wanted, taken, promises)
+
+
+def _rounding(objective: Objective) -> Stop | None:
+    """Steps also end once a mean is known to its last digits, but that is no optimum."""
+    layout = objective.layout
+    for stage in layout.stages:
+        if stage.names == ("mu",):
+            information = stage.system.diagonal(objective.grams[stage.number]) / objective.n["mu"]
+            exact = information * (ROUNDING * objective.coef[stage.coefs]) ** 2 > 1
+            if exact.any():
+                return Stop(Cause.ROUNDING, int(layout.element_of[stage.coefs][exact.argmax()]))
+    return None
 
 
 def _ran_off(objective: Objective) -> bool:

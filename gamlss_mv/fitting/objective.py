@@ -11,6 +11,7 @@ from gamlss_mv.fitting.control import Control
 from gamlss_mv.fitting.layout import Layout, Stage
 from gamlss_mv.fitting.rows import Rows
 from gamlss_mv.fitting.state import State
+from gamlss_mv.fitting.stopping import Stop
 from gamlss_mv.solvers.quadratic import product
 from gamlss_mv.solvers.selection import FIRST_GUESS, Solution
 from gamlss_mv.solvers.system import Effort, Quadratic
@@ -40,6 +41,7 @@ class Progress(NamedTuple):
     cut_short: bool  # Whether it was longer than a link allows.
     wanted: Array  # By coefficient: the whole step, before any cut.
     taken: Array  # By coefficient: the share of it that was taken.
+    promises: Array  # By coefficient: its part in `promised`.
 
 
 class Objective:
@@ -106,7 +108,7 @@ class Objective:
         taken = share * allowed
         self.gradient = self.gradient + taken * (remainder - self.gradient)
         self.move(share * step, share * remembered, share * pull)
-        return Progress(promised, gained, cut_short, wanted, taken)
+        return Progress(promised, gained, cut_short, wanted, taken, promises)
 
     def _propose(self, stages: list[Stage], effort: Effort) -> tuple[Array, Array, Array, Array]:
         """The rows' objective, the gradient, the quadratics' optimum and the gradient there."""
@@ -170,14 +172,6 @@ class Objective:
         step_limits.by_links(shares, layout, layout.stages, step, self.rows, self.n_in_hand)
         return shares < 1 / RUNAWAY_STEPS
 
-    def fits_exactly(self) -> bool:
-        """Whether a mean is known to its last digits, so that only rounding stops the fit."""
-        for stage in self.layout.stages:
-            if stage.names == ("mu",):
-                information = stage.system.diagonal(self.grams[stage.number]) / self.n["mu"]
-                return bool((information * (ROUNDING * self.coef[stage.coefs]) ** 2 > 1).any())
-        return False
-
     def drop_remnants(self) -> None:
         """Finish off the terms that the solver dropped, but a halved step left a trace of."""
         remnants = np.where((self.tuning.l1 > 0) & (self.tuning.edf == 0), -self.coef, 0.0)
@@ -203,7 +197,7 @@ class Objective:
                 self.grams[number] = self.past.grams[number] + gram
                 self.factors[number] = np.zeros(0)
 
-    def committed(self, sweeps: int, converged: bool) -> State:
+    def committed(self, sweeps: int, converged: bool, stop: Stop | None = None) -> State:
         """The state that includes the rows in hand."""
         (loglik,) = self.rows.sum(sums.loglik, self.layout, self.coef)
         return State(
@@ -217,6 +211,7 @@ class Objective:
             float(self.past_loglik + loglik),
             sweeps,
             converged,
+            stop,
         )
 
     def _with_past(self, stage: Stage, of_rows: Array) -> tuple[Array, Array | None]:

@@ -13,8 +13,8 @@ from gamlss_mv.fitting import sums
 from gamlss_mv.fitting.control import Control
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.loop import rs_loop
+from gamlss_mv.fitting.restart import fit_with_restarts
 from gamlss_mv.fitting.rows import Chunk, Rows
-from gamlss_mv.fitting.start import starting_state
 from gamlss_mv.fitting.state import State
 from gamlss_mv.solvers.penalties import cost_per_coefficient
 from gamlss_mv.solvers.quadratic import Pairs
@@ -51,10 +51,7 @@ def walk(
         layout = layout_of(size)
         if states and rows.count <= layout.rows_needed():
             break
-        chunks = rows.split(layout.width)
-        states[size] = rs_loop(
-            layout, chunks, starting_state(layout, chunks, control), control, tick
-        )
+        states[size] = fit_with_restarts(layout, rows.split(layout.width), control, tick)
         if best_size(states, control) != size:
             break
     return states

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gamlss_mv.fitting.layout import Layout, Stage
+from gamlss_mv.fitting.stopping import Stop
 from gamlss_mv.solvers.smoothing import dispersion
 from gamlss_mv.solvers.system import Quadratic, Tuning
 from gamlss_mv.support.arrays import Array
@@ -27,6 +28,7 @@ class State:
     loglik: float = 0.0
     sweeps: int = 0
     converged: bool = False
+    stop: Stop | None = None  # Why the latest rows did not converge. It is not saved.
 
     @classmethod
     def empty(cls, layout: Layout, coef: Array) -> "State":
@@ -59,6 +61,13 @@ class State:
         """A stage's part of the quadratic."""
         gram, n = self.grams[stage.number], self.n[stage.names[0]]
         return Quadratic(gram, self.gradient, self.coef, n)
+
+    def block(self, layout: Layout, element: int) -> Array:
+        """An element's own Gram matrix."""
+        first, last = layout.columns.start[element : element + 2]
+        stage = next(s for s in layout.stages if s.elements.start <= element < s.elements.stop)
+        (begin,), width = stage.system.diagonal_entries(np.array([first])), last - first
+        return self.grams[stage.number][begin : begin + width**2].reshape(width, width)
 
     def aged(self, layout: Layout, rows: int) -> "State":
         """The state once `rows` newer rows have arrived."""

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from gamlss_mv.families.floors import at_floor
 from gamlss_mv.families.multivariate.scale import DenseScale, Scale, concat_scales
 from gamlss_mv.families.multivariate.structure import Key, Structure
 from gamlss_mv.families.multivariate.tails import tail_of
@@ -122,7 +123,7 @@ class EllipticalForecast(Forecast):
         """Return the covariance over Σ, as a column (n, 1)."""
         if self.nu is None:
             return np.ones((len(self), 1))
-        return (self.nu / np.where(self.nu > 2, self.nu - 2, np.nan))[:, None]
+        return (self.nu / np.where(at_floor(self.nu, 2.0), np.nan, self.nu - 2))[:, None]
 
     def _mean(self) -> Array:
         if self.nu is None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from gamlss_mv.families.floors import unless_at_floor
 from gamlss_mv.forecast import copula
 from gamlss_mv.forecast.base import Forecast
 from gamlss_mv.forecast.distribution import (
@@ -104,7 +105,7 @@ class MarginsForecast(Forecast):
         return self.family.mean(self._p)
 
     def _variance(self) -> Array:
-        return self.family.variance(self._p)
+        return unless_at_floor(self.family.variance(self._p), self.family.caps, self._p)
 
     def _cov(self) -> Array:
         dimension = len(self.names)
@@ -114,7 +115,8 @@ class MarginsForecast(Forecast):
         for rows in row_chunks(len(self), 1000 * dimension):
             p = {name: value[rows] for name, value in self._p.items()}
             result[rows] = copula.covariance(self.family, p, self.correlation[rows])
-        return result
+        known = unless_at_floor(np.ones(result.shape[:2]), self.family.caps, self._p)
+        return result * known[:, :, None] * known[:, None, :]
 
     def _logpdf(self, y: Array) -> Array:
         total = self.family.logpdf(y, self._p).sum(axis=1)

@@ -1,33 +1,43 @@
 """Tell columns that follow from others from those that only nearly do, as year³ from year²."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.rows import Chunk, Rows
 from gamlss_mv.fitting.state import State
-from gamlss_mv.model.inference.identification import aliased
+from gamlss_mv.model.inference.identification import aliased, at_bound
 from gamlss_mv.support.arrays import Array
 
 REFINEMENTS = 3  # Gram matrices lose half the digits, and each pass over the rows wins some back.
 ROUNDING = 1e-12
 SIGNIFICANT = 4.0  # In standard errors.
+# If other columns leave less than this share of a column's variance, the rest needs a coefficient
+# a hundred times the usual size, which no penalty lets through.
+OUT_OF_REACH = 1e-4
 
 #: An element, its estimated and its skipped coefficients, and the regression of these on those.
 Case = tuple[int, Array, Array, Array]
 
 
-def lost_to_rounding(layout: Layout, state: State, rows: Rows) -> Array:
-    """The coefficients that the fit skipped, although a score test finds an effect in them."""
-    skipped = aliased(layout, state) & ~layout.terms.penalised
+def lost_to_collinearity(layout: Layout, state: State, rows: Rows) -> Array:
+    """The coefficients that rounding or a penalty left out, though a score test finds an effect."""
+    penalised = layout.terms.penalised
+    skipped = aliased(layout, state) & ~penalised
+    bound = at_bound(layout, state.coef)
     cases: list[Case] = []
-    for element in np.unique(layout.element_of[skipped]).tolist():
-        own = layout.element_of == element
-        kept = np.flatnonzero(own & ~skipped & ~layout.terms.penalised)
-        lost = np.flatnonzero(own & skipped)
-        cases.append((element, kept, lost, np.zeros((len(kept), len(lost)))))
+    for element in np.unique(layout.element_of[skipped | penalised]).tolist():
+        own = np.arange(*layout.columns.start[element : element + 2])
+        lost = skipped[own]
+        if len(own) >= rows.count:  # Then any column follows from the penalised ones.
+            own, lost = own[~penalised[own]], lost[~penalised[own]]
+        elif penalised[own].any():
+            lost = lost | _out_of_reach(state.block(layout, element), penalised[own]) & ~bound[own]
+        if lost.any():
+            cases.append((element, own[~lost], own[lost], np.zeros(((~lost).sum(), lost.sum()))))
     if not cases:
         return np.zeros(0, dtype=int)
-    rows = rows.split(layout.width)
     for _ in range(REFINEMENTS):
         sums = rows.sum(_normal_equations, layout, cases)
         cases = [
@@ -37,6 +47,19 @@ def lost_to_rounding(layout: Layout, state: State, rows: Rows) -> Array:
     square, score, variance = rows.sum(_score_tests, layout, state.coef, cases)
     matters = (square > ROUNDING**2 * state.n["mu"]) & (score**2 > SIGNIFICANT**2 * variance)
     return np.concatenate([case[2] for case in cases])[matters]
+
+
+def _out_of_reach(gram: Array, penalised: Array) -> Array:
+    """The penalised columns that nearly follow from the free ones and from those before them."""
+    order = np.argsort(penalised, kind="stable")
+    order = order[np.diag(gram)[order] > 0]
+    size = np.sqrt(np.diag(gram)[order])
+    scaled = gram[np.ix_(order, order)] / size / size[:, None]
+    found = np.zeros(len(gram), dtype=bool)
+    with suppress(np.linalg.LinAlgError):  # Weights that have overflowed tell nothing.
+        factor = np.linalg.cholesky(scaled + 1e-4 * OUT_OF_REACH * np.eye(len(order)))
+        found[order] = np.diag(factor) ** 2 < OUT_OF_REACH
+    return found & penalised
 
 
 def _remainder(chunk: Chunk, layout: Layout, case: Case) -> tuple[Array, Array]:

@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gamlss_mv.families.multivariate.cc import ConstantCorrelation
 from gamlss_mv.fitting import sizes
-from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.objective import NotFinite
 from gamlss_mv.fitting.rows import Rows
 from gamlss_mv.fitting.state import State
@@ -15,9 +13,9 @@ from gamlss_mv.forecast.labels import abbreviate
 from gamlss_mv.formula import as_frame
 from gamlss_mv.formula.learning import count_gaps
 from gamlss_mv.formula.timeline import Timeline, warn_of_fall, warn_of_overlap
-from gamlss_mv.model.aliasing import lost_to_rounding
 from gamlss_mv.model.blueprint import Blueprint
 from gamlss_mv.model.correlation import Correlation, track
+from gamlss_mv.model.diagnosis import Fit, diagnosed
 from gamlss_mv.model.inference.evidence import Evidence, first_evidence, later_evidence
 from gamlss_mv.model.reading import first_rows, later_rows
 from gamlss_mv.model.scaling import column_moments
@@ -25,7 +23,7 @@ from gamlss_mv.model.specification import Specification
 from gamlss_mv.support.errors import ArgumentError, DataError
 from gamlss_mv.support.partitions import is_dask_frame
 from gamlss_mv.support.progress import progress_bar
-from gamlss_mv.support.warnings import INCOMPLETE_UPDATE, ConvergenceWarning, DataWarning, warn
+from gamlss_mv.support.warnings import INCOMPLETE_UPDATE, DataWarning, warn
 
 
 @dataclass(frozen=True)
@@ -54,7 +52,7 @@ def first_fit(spec: Specification, data: Any, weights: Any) -> tuple[Blueprint, 
         )
     design, (rows, nobs, dropped, _, timeline) = first_rows(spec, data, weights)
     _check_order(spec, timeline)
-    _require_rows(rows, dropped, 1)
+    _require_rows(rows, dropped, 0)
     blueprint = Blueprint(spec, design, *column_moments(rows))
     rows = rows.map(blueprint.scaling)
     needed = blueprint.layout(spec.sizes[0]).rows_needed()
@@ -72,18 +70,8 @@ def first_fit(spec: Specification, data: Any, weights: Any) -> tuple[Blueprint, 
     if spec.copula:
         rate = spec.forget["dependence"]
         correlation = track(None, spec.copula, rate, layout, states[size].coef, rows)
-    if _has_perfect_correlation(layout, states[size], correlation):
-        states[size] = replace(states[size], converged=False)
-    if not states[size].converged:
-        _warn(_stopped(states[size]))
-    elif len(lost := lost_to_rounding(layout, states[size], rows)):
-        name, _, term = blueprint.names(layout).iloc[lost[0]]
-        _warn(
-            f"The term {term!r} of {name} matters, but is left out: it differs too little from "
-            "what the other columns give. Centre a variable with a large mean before you multiply "
-            "it, as in center(x) * g or poly(x, 3)."
-        )
     with np.errstate(all="ignore"):
+        states[size] = diagnosed(Fit(blueprint, layout, states[size], rows, correlation))
         evidence = first_evidence(layout, states[size].coef, rows)
     return blueprint, Knowledge(states, size, nobs, dropped, correlation, evidence, timeline)
 
@@ -122,27 +110,12 @@ def updated(blueprint: Blueprint, known: Knowledge, data: Any, weights: Any) -> 
     if spec.copula:  # From the forecast errors, before the update.
         rate, layout = spec.forget["dependence"], blueprint.layout(size)
         correlation = track(known.correlation, spec.copula, rate, layout, known.state.coef, rows)
-    if rows.count > 1 and not states[size].converged:
-        _warn(_stopped(states[size]))
-    elif known.states.get(size, known.state).converged and not states[size].converged:
-        _warn(
-            f"The model's scale has collapsed in row {index.tolist()[0]!r}, so its means keep "
-            "their last sound coefficients. Check that row's covariates; if they are right, the "
-            "model is diverging and needs simpler formulas or a stronger penalty."
-        )
     with np.errstate(all="ignore"):
         layout, coef = blueprint.layout(size), states[size].coef
+        past = known.states.get(size, known.state)
+        states[size] = diagnosed(Fit(blueprint, layout, states[size], rows, None, past, index))
         evidence = later_evidence(known.evidence, layout, coef, rows, size != known.size)
     return Knowledge(states, size, nobs, dropped, correlation, evidence, timeline)
-
-
-def _has_perfect_correlation(layout: Layout, state: State, copula: Correlation | None) -> bool:
-    """Whether only rounding kept a correlation matrix from becoming singular."""
-    if copula is not None:
-        return bool(np.linalg.eigvalsh(copula.matrix)[0] < 1e-9)
-    if getattr(layout.likelihood, "structure", None) is not ConstantCorrelation:
-        return False
-    return bool((np.abs(state.coef[layout.coefs["dependence"]]) > 1e4).any())
 
 
 def _check_order(spec: Specification, timeline: Timeline) -> None:
@@ -172,15 +145,3 @@ def _not_finite(error: NotFinite, where: str) -> DataError:
         "extreme values in the responses and covariates, and for links or bounds that allow "
         "impossible parameter values."
     )
-
-
-def _stopped(state: State) -> str:
-    return (
-        f"The fit stopped after {state.sweeps} sweeps without converging, and keeps its last sound "
-        "coefficients. Check that no response follows exactly from other columns, simplify the "
-        "formulas, add a penalty, or raise Control(max_iter=...)."
-    )
-
-
-def _warn(message: str) -> None:
-    warn(message, ConvergenceWarning, about=message[:20])
