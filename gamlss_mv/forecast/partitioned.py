@@ -14,7 +14,8 @@ from gamlss_mv.forecast.labels import abbreviate
 from gamlss_mv.support.arguments import as_generator
 from gamlss_mv.support.errors import ArgumentError, DataError
 from gamlss_mv.support.extras import import_extra
-from gamlss_mv.support.partitions import Checksums, Partitions, without_rows
+from gamlss_mv.support.partitions import Checksums, Partitions, is_ordered_by_chance, without_rows
+from gamlss_mv.support.warnings import DataWarning, warn, warns_once
 
 
 class PartitionedForecast:
@@ -124,6 +125,13 @@ class PartitionedForecast:
         parts = self._parts.map(partial(_apply, function), *others, each=each)
         if isinstance(empty, Forecast):
             return PartitionedForecast(parts, empty, self._divisions, self._source)
+        if not data and is_ordered_by_chance(self._source.frame):
+            warn(
+                "The Dask frame is shuffled, as by merge(), and Dask orders its rows anew each "
+                "time. So these results do not line up with its columns. To set them side by "
+                "side, pass data.persist() to predict(). Scores and residuals pair up as they are.",
+                DataWarning,
+            )
         if isinstance(empty, pd.DataFrame | pd.Series):
             return import_extra("dask.dataframe", "dask").from_delayed(
                 parts.delayed(), meta=empty, divisions=self._divisions
@@ -156,6 +164,7 @@ class PartitionedForecast:
         return self.map_partitions(_index_frame).index
 
     @property
+    @warns_once
     def params(self) -> dict[str, Any]:
         """The distribution's parameters, as Dask arrays with the rows first."""
         return {name: self.map_partitions(_parameter, name=name) for name in self._empty.params}
@@ -204,6 +213,7 @@ class PartitionedForecast:
         """As `Forecast.quantile`."""
         return self._call("quantile", p=p)
 
+    @warns_once
     def interval(self, level: float = 0.9) -> tuple[Any, Any]:
         """As `Forecast.interval`."""
         lower, upper = (self.map_partitions(_end, level=level, side=side) for side in (0, 1))

@@ -172,11 +172,23 @@ def _in_fixed_order(frame: Any) -> Any:
     Without a cluster, the shuffle behind `merge`, `set_index` and the like goes through the disk,
     and leaves rows in the order in which its tasks happen to end. Dask's other shuffles do not.
     """
-    shuffles = import_extra("dask.dataframe.dask_expr._shuffle", "dask")
     plan = frame.expr.lower_completely()
-    while (step := next(plan.find_operations(shuffles.DiskShuffle), None)) is not None:
-        plan = plan.substitute(step, shuffles.TaskShuffle(*step.operands))
+    while (step := _disk_shuffle(plan)) is not None:
+        plan = plan.substitute(step, _shuffles().TaskShuffle(*step.operands))
     return import_extra("dask.dataframe.dask_expr", "dask").new_collection(plan)
+
+
+def is_ordered_by_chance(frame: Any) -> bool:
+    """Whether the user's own computations of `frame` give its rows in no fixed order."""
+    return not frame.known_divisions and _disk_shuffle(frame.expr.lower_completely()) is not None
+
+
+def _disk_shuffle(plan: Any) -> Any:
+    return next(plan.find_operations(_shuffles().DiskShuffle), None)
+
+
+def _shuffles() -> Any:
+    return import_extra("dask.dataframe.dask_expr._shuffle", "dask")
 
 
 def _preferring(workers: Sequence[str]) -> Any:

@@ -63,3 +63,13 @@ def test_a_frame_that_changes_is_refused(fit):
 def test_a_scenario_is_scored_against_the_real_rows(fit):
     found = fit.predict(lazy().assign(x=0.0)).logpdf(lazy()).compute()
     assert_allclose(found, fit.predict(ROWS.assign(x=0.0)).logpdf(ROWS))
+
+
+def test_results_beside_a_shuffled_frame_warn_until_it_is_persisted(fit):
+    data = SHUFFLED["merge"]()
+    with pytest.warns(DataWarning, match="do not line up") as caught:
+        fit.predict(data).interval()
+    assert len(caught) == 1
+    data = data.persist()
+    errors = (data["y"] - fit.predict(data).mean()).compute()
+    assert_allclose(np.sort(errors), np.sort(fit.residuals(ROWS, "response")))
