@@ -24,6 +24,8 @@ def note_of(names: Sequence[Any], index: pd.Index, y: Array) -> Note:
     """Sample the rows by a hash of their labels, so that tables which overlap pick the same."""
     sums = y.sum(axis=1)
     known = ~np.isnan(sums)
+    if index.dtype == object and index.nlevels == 1:  # pandas cannot hash every mix of types.
+        index = index.map(str)
     hashes = pd.util.hash_pandas_object(index, index=False).to_numpy()[known]
     keys, firsts = np.unique(hashes, return_index=True)
     rows = zip(keys[:SAMPLED_ROWS].tolist(), sums[known][firsts].tolist(), strict=False)

@@ -96,3 +96,8 @@ def test_compare_accepts_one_response_under_two_names(data, tmp_path):
     scores("z ~ x", data.assign(z=np.log(data.y)), rows=slice(30, None)).to_parquet(tmp_path / "z")
     result = gm.compare({"a": scores("log(y) ~ x", data), "b": pd.read_parquet(tmp_path / "z")})
     assert result.n_rows == 170 and "differ" not in str(result)
+
+
+def test_any_labels_can_be_scored(data):
+    labels = pd.Index([1, "a", None, (1, 2)] * 50, tupleize_cols=False)
+    assert scores("y ~ x", data.set_axis(labels))["ls"].notna().all()
