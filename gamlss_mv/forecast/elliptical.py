@@ -10,7 +10,7 @@ from gamlss_mv.families.floors import at_floor
 from gamlss_mv.families.multivariate.scale import DenseScale, Scale, concat_scales
 from gamlss_mv.families.multivariate.structure import Key, Structure
 from gamlss_mv.families.multivariate.tails import tail_of
-from gamlss_mv.families.univariate import Normal, StudentT
+from gamlss_mv.families.univariate import Normal, StudentT, standard_t
 from gamlss_mv.forecast.base import Forecast
 from gamlss_mv.forecast.distribution import condition_normal, is_singular
 from gamlss_mv.forecast.labels import Labels
@@ -154,7 +154,7 @@ class EllipticalForecast(Forecast):
         if self.nu is None:
             standard = special.ndtri(probs)
         else:
-            standard = special.stdtrit(self.nu[:, None, None], probs)
+            standard = standard_t.quantile(probs, self.nu[:, None, None])
         spread = np.sqrt(self.scale.variances())
         return self.location.T[..., None] + spread.T[..., None] * standard
 

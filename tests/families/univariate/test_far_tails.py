@@ -1,6 +1,7 @@
 """Quantiles of probabilities down to the smallest float."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import special
@@ -48,3 +49,13 @@ def test_the_beta_inverts_its_cdf(a, b):
     q = gm.Beta().quantile(PROBS, {"mu": a / (a + b), "sigma": (a + b + 1) ** -0.5})
     assert (np.diff(q) >= 0).all()
     assert_allclose(special.betainc(a, b, q[2:-2]), PROBS[2:-2], rtol=1e-7)
+
+
+@pytest.mark.parametrize("family", [gm.MvT(), gm.GaussianCopula("TF")], ids=repr)
+def test_joint_forecasts_have_far_quantiles_too(family):
+    a, b = np.random.default_rng(0).standard_t(4, size=(2, 300))
+    data = pd.DataFrame({"a": a, "b": a + b})
+    forecast = gm.mvgamlss("a + b ~ 1", family=family, data=data).predict(data[:1])
+    for each in (forecast, forecast.condition(data[["a"]][:1])):
+        q = each.quantile(PROBS)
+        assert (q[..., 1:] >= q[..., :-1]).all() and (q[..., :20] < -1e3).all()
