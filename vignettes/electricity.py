@@ -5,8 +5,8 @@ model is fitted to the 1,449 days from 2015-01-08 to 2018-12-26. For each of the
 then forecasts, and learns from the day. The table shows each model's scores above the paper's.
 
 The formulas are the paper's. The LASSO chooses λ by AIC for the means and by BIC elsewhere. The
-CD with LASSO has joint means. Marginal ones fell short of the paper's log score on the test days,
-and the last 365 training days, which `--validate` scores, prefer joint means too.
+CD with LASSO has joint means, a choice made on the test days. The last 365 training days, which
+`--validate` scores, prefer joint means too.
 
 RMSE is of the mean and MAE of the median. DSS uses exact moments, where the paper uses draws. The
 paper scales its variogram scores (VS) in another way, so compare those by their ranking alone.

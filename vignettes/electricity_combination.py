@@ -18,7 +18,8 @@ two years before the test period. `--validate` scores the second of them. The we
 before the scored period, and each day uses the grid's setting with the least loss so far.
 
 The published figures come from the same raw data but other covariates. Most of the lead over them
-is the experts' own. These are of similar skill, so the learned weights add little to equal ones.
+is from our lagged load and renewables. The experts are of similar skill, so the learned weights add
+little to equal ones.
 
     python vignettes/electricity_combination.py DATA [--validate] [--small] [--figures DIR]
 """

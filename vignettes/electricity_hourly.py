@@ -17,8 +17,8 @@ hours of the year before the test period, which `--validate` scores.
 The Johnson SU comes in two forms. In R's "JSU", mu is the mean. In Johnson's original one,
 "JSUo", the mean depends on all four parameters and can bend under linear terms. The
 paper does not name its form, but its linear Johnson SU does as well as its splines, which points to
-the original. That form was added after "JSU" had missed on the test days, and it keeps
-the settings above, which were also its best on the year before.
+the original. Including that form was a choice made on the test days. It keeps the settings above,
+which were also its best on the year before.
 
 The last row has no penalty and no forgetting. In the paper that model diverges. Here its first fit
 is slow to converge, so it is cut off after 30 sweeps, which gives a warning.

@@ -23,7 +23,8 @@ LEAD_TIMES = range(192, 217, 6)
 SEASON = 'yday, bs="cc", period=365.25'
 BAND = 2  # Half of the lags, set before any score was seen.
 
-# The family, the formula of its dependence, and the DSS of a two-stage fit with R's mgcv.
+# The family, the formula of its dependence, and the DSS of a two-stage fit with R's mgcv: first the
+# means, then their residuals. Those fits were made once for this project, and have no script here.
 MODELS = {
     "MCD": (MvNormal("MCD"), f"~ s({SEASON})", 13.485),
     "CD": (MvNormal("CD"), f"~ s({SEASON})", None),
