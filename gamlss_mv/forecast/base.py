@@ -20,7 +20,7 @@ __all__ = ["Forecast", "UnavailableError", "concat"]
 RESIDUAL_KINDS = ("quantile", "response", "whitened", "mahalanobis", "joint")
 
 
-class Forecast(Distribution):
+class Forecast(Distribution["Forecast"]):
     """One predictive distribution of D components for each of n rows.
 
     For a univariate model the D axis is absent, and a DataFrame becomes a Series. Wherever `y` is

@@ -1,7 +1,7 @@
 """What a kind of forecast implements: plain arrays in and out, with rows first."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from scipy import special
@@ -11,8 +11,7 @@ from gamlss_mv.forecast.latent import scores_from_tails
 from gamlss_mv.support.arrays import Array, with_gaps
 from gamlss_mv.support.errors import ArgumentError
 
-if TYPE_CHECKING:
-    from gamlss_mv.forecast.base import Forecast
+Derived = TypeVar("Derived")  # What selecting, joining or conditioning gives: a `Forecast`.
 
 
 class UnavailableError(ArgumentError):
@@ -26,7 +25,7 @@ class UnavailableError(ArgumentError):
     """
 
 
-class Distribution:
+class Distribution(Generic[Derived]):
     """The hooks behind `Forecast`. Those that return arrays see only complete rows."""
 
     labels: Labels
@@ -40,13 +39,13 @@ class Distribution:
         """Return a mask (n,) of the rows whose parameters are all known."""
         raise NotImplementedError
 
-    def _take(self, rows: Array) -> "Forecast":
+    def _take(self, rows: Array) -> Derived:
         raise NotImplementedError
 
-    def _concat(self, parts: Sequence[Any], labels: Labels) -> "Forecast":
+    def _concat(self, parts: Sequence[Any], labels: Labels) -> Derived:
         raise NotImplementedError
 
-    def _marginal(self, positions: list[int], labels: Labels) -> "Forecast":
+    def _marginal(self, positions: list[int], labels: Labels) -> Derived:
         raise NotImplementedError
 
     def _quantile(self, probs: Array) -> Array:
@@ -90,12 +89,12 @@ class Distribution:
 
     def _condition(
         self, given: list[int], values: Array, rest: list[int], labels: Labels
-    ) -> "Forecast":
+    ) -> Derived:
         raise self._lacks("conditional distribution")
 
     def _aggregate(
         self, weights: Array, labels: Labels, size: int, rng: np.random.Generator
-    ) -> "Forecast":
+    ) -> Derived:
         raise self._lacks("joint distribution to aggregate")
 
     def _lacks(self, what: str) -> UnavailableError:
