@@ -301,18 +301,19 @@ class Probit(Link):
     """
 
     domain = (0.0, 1.0)
+    _ENDS = (-20.0, 8.0)  # Not far above, theta rounds to 1.
 
     def link(self, theta: Array) -> Array:
         return special.ndtri(theta)
 
     def inverse(self, eta: Array) -> Array:
-        return special.ndtr(_clip(eta, -20.0, 8.0))
+        return special.ndtr(_clip(eta, *self._ENDS))
 
     def derivative(self, eta: Array) -> Array:
-        return np.exp(-0.5 * _clip(eta, -20.0, 8.0) ** 2) / math.sqrt(2.0 * math.pi)
+        return np.exp(-0.5 * _clip(eta, *self._ENDS) ** 2) / math.sqrt(2.0 * math.pi)
 
     def second_derivative(self, eta: Array) -> Array:
-        return -_clip(eta, -20.0, 8.0) * self.derivative(eta)
+        return -_clip(eta, *self._ENDS) * self.derivative(eta)
 
 
 class Inverse(Link):
@@ -376,10 +377,10 @@ class LogIdent(Link):
             return np.log(np.minimum(theta, 1.0)) + upper
 
     def inverse(self, eta: Array) -> Array:
-        return np.exp(_clip(eta, -_MAX_EXPONENT, 0.0)) * self._upper_inverse(eta)
+        return self._lower_inverse(eta) * self._upper_inverse(eta)
 
     def derivative(self, eta: Array) -> Array:
-        lower = np.exp(_clip(eta, -_MAX_EXPONENT, 0.0))
+        lower = self._lower_inverse(eta)
         return lower / self._blend(self._upper_inverse(eta))[1] if self.differentiable else lower
 
     def second_derivative(self, eta: Array) -> Array:
@@ -387,7 +388,11 @@ class LogIdent(Link):
         if self.differentiable:
             _, slope, bend = self._blend(self._upper_inverse(eta))
             upper = -bend / slope**3
-        return np.where(eta >= 0.0, upper, np.exp(_clip(eta, -_MAX_EXPONENT, 0.0)))
+        return np.where(eta >= 0.0, upper, self._lower_inverse(eta))
+
+    def _lower_inverse(self, eta: Array) -> Array:
+        """Return theta where eta is negative, and 1 elsewhere."""
+        return np.exp(_clip(eta, -_MAX_EXPONENT, 0.0))
 
     def _upper_inverse(self, eta: Array) -> Array:
         """Return theta where eta is positive, and 1 elsewhere."""
@@ -427,19 +432,19 @@ class Rho(Link):
     """
 
     domain = (-1.0, 1.0)
-    _LIMIT = 1e7  # Not far beyond, rho rounds to 1.
+    _ENDS = (-1e7, 1e7)  # Not far beyond, rho rounds to 1.
 
     def link(self, theta: Array) -> Array:
         with np.errstate(all="ignore"):
             return theta / np.sqrt((1.0 - theta) * (1.0 + theta))
 
     def inverse(self, eta: Array) -> Array:
-        eta = _clip(eta, -self._LIMIT, self._LIMIT)
+        eta = _clip(eta, *self._ENDS)
         return eta / np.hypot(1.0, eta)
 
     def derivative(self, eta: Array) -> Array:
-        return np.hypot(1.0, _clip(eta, -self._LIMIT, self._LIMIT)) ** -3
+        return np.hypot(1.0, _clip(eta, *self._ENDS)) ** -3
 
     def second_derivative(self, eta: Array) -> Array:
-        eta = _clip(eta, -self._LIMIT, self._LIMIT)
+        eta = _clip(eta, *self._ENDS)
         return -3.0 * eta * np.hypot(1.0, eta) ** -5

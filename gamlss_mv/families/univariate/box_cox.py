@@ -1,6 +1,7 @@
 """The Box-Cox families: Cole and Green's, the t and the power exponential."""
 
 from itertools import combinations
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -75,7 +76,25 @@ class BoxCoxColeGreenLog(BoxCoxColeGreen):
     default_links = {"mu": "log", "sigma": "log", "nu": "identity"}
 
 
-class BoxCoxT(BoxCox):
+class _ShapedBoxCox(BoxCox):
+    """A Box-Cox family whose kernel has a shape tau."""
+
+    _kernel: ModuleType  # With the logpdf, cdf and quantile of the standard distribution.
+    default_links = {"mu": "identity", "sigma": "log", "nu": "identity", "tau": "log"}
+    max_steps = {"nu": 1.0, "tau": 1.0}
+    coupled = tuple(combinations(PARAMETER_NAMES, 2))
+
+    def _kernel_logpdf(self, z: Array, tau: Any) -> Array:
+        return self._kernel.logpdf(z, tau)
+
+    def _kernel_cdf(self, z: Array, tau: Any) -> Array:
+        return self._kernel.cdf(z, tau)
+
+    def _kernel_quantile(self, prob: Array, tau: Any) -> Array:
+        return self._kernel.quantile(prob, tau)
+
+
+class BoxCoxT(_ShapedBoxCox):
     """The Box-Cox t distribution, "BCT".
 
     ((Y / mu)^nu - 1) / (nu sigma) is a t with tau degrees of freedom, truncated so that Y > 0.
@@ -94,11 +113,9 @@ class BoxCoxT(BoxCox):
     """
 
     code = "BCT"
-    default_links = {"mu": "identity", "sigma": "log", "nu": "identity", "tau": "log"}
+    _kernel = standard_t
     starting_shapes = {"tau": 10.0}
     caps = {"tau": (0.2, standard_t.DF_CAPS[1])}
-    max_steps = {"nu": 1.0, "tau": 1.0}
-    coupled = tuple(combinations(PARAMETER_NAMES, 2))
 
     def derivatives(self, name: str, y: Array, p: Parameters) -> Derivatives:
         score, information = super().derivatives(name, y, p)
@@ -113,15 +130,6 @@ class BoxCoxT(BoxCox):
     def _robust_weight(self, y: Array, p: Parameters) -> Array:
         return standard_t.weight(transform(self._point(y, p), p), p["tau"])
 
-    def _kernel_logpdf(self, z: Array, tau: Any) -> Array:
-        return standard_t.logpdf(z, tau)
-
-    def _kernel_cdf(self, z: Array, tau: Any) -> Array:
-        return standard_t.cdf(z, tau)
-
-    def _kernel_quantile(self, prob: Array, tau: Any) -> Array:
-        return standard_t.quantile(prob, tau)
-
     def _kernel_slope(self, z: Array, tau: Any) -> Array:
         return standard_t.weight(z, tau) * z
 
@@ -132,7 +140,7 @@ class BoxCoxT(BoxCox):
         return p["nu"] * p["tau"] > order
 
 
-class BoxCoxPowerExponential(BoxCox):
+class BoxCoxPowerExponential(_ShapedBoxCox):
     """The Box-Cox power exponential distribution, "BCPE".
 
     ((Y / mu)^nu - 1) / (nu sigma) is a unit-variance PE of power tau, truncated so that Y > 0.
@@ -152,20 +160,9 @@ class BoxCoxPowerExponential(BoxCox):
     """
 
     code = "BCPE"
-    default_links = {"mu": "identity", "sigma": "log", "nu": "identity", "tau": "log"}
+    _kernel = standard_power_exponential
     starting_shapes = {"tau": 2.0}
     caps = {"tau": standard_power_exponential.POWER_CAPS}
-    max_steps = {"nu": 1.0, "tau": 1.0}
-    coupled = tuple(combinations(PARAMETER_NAMES, 2))
-
-    def _kernel_logpdf(self, z: Array, tau: Any) -> Array:
-        return standard_power_exponential.logpdf(z, tau)
-
-    def _kernel_cdf(self, z: Array, tau: Any) -> Array:
-        return standard_power_exponential.cdf(z, tau)
-
-    def _kernel_quantile(self, prob: Array, tau: Any) -> Array:
-        return standard_power_exponential.quantile(prob, tau)
 
     def _kernel_slope(self, z: Array, tau: Any) -> Array:
         return standard_power_exponential.slope(z, tau)

@@ -1,19 +1,18 @@
 """Johnson's SU distribution in his own parameters."""
 
 from collections.abc import Sequence
-from itertools import combinations
 
 import numpy as np
 from scipy import special
 
 from gamlss_mv.families.univariate import standard_normal
-from gamlss_mv.families.univariate.base import PARAMETER_NAMES, Parameters
-from gamlss_mv.families.univariate.location_scale import LocationScale, standardize
-from gamlss_mv.families.univariate.quadrature_family import QuadratureFamily
+from gamlss_mv.families.univariate.base import Parameters
+from gamlss_mv.families.univariate.location_scale import standardize
+from gamlss_mv.families.univariate.quadrature_family import TransformedNormal
 from gamlss_mv.support.arrays import Array
 
 
-class OriginalJohnsonSU(QuadratureFamily, LocationScale):
+class OriginalJohnsonSU(TransformedNormal):
     """Johnson's SU, "JSUo", in which nu + tau·asinh((y − mu)/sigma) is standard normal.
 
     These are the parameters of SciPy's `johnsonsu`. The mean depends on all four, so it can bend
@@ -32,22 +31,13 @@ class OriginalJohnsonSU(QuadratureFamily, LocationScale):
     """
 
     code = "JSUo"
-    default_links = {"mu": "identity", "sigma": "log", "nu": "identity", "tau": "log"}
     starting_shapes = {"nu": 0.0, "tau": 1.5}
     # Beyond these it is next to normal or log-normal, or its quantiles explode.
     caps = {"nu": (-5.0, 5.0), "tau": (0.5, 20.0)}
-    max_steps = {"nu": 1.0, "tau": 1.0}
-    coupled = tuple(combinations(PARAMETER_NAMES, 2))
 
     def logpdf(self, y: Array, p: Parameters) -> Array:
         stretch = p["tau"] / np.hypot(p["sigma"], y - p["mu"])
         return standard_normal.logpdf(self._point(y, p)) + np.log(stretch)
-
-    def cdf(self, y: Array, p: Parameters) -> Array:
-        return special.ndtr(self._point(y, p))
-
-    def sf(self, y: Array, p: Parameters) -> Array:
-        return special.ndtr(-self._point(y, p))
 
     def quantile(self, prob: Array, p: Parameters) -> Array:
         return p["mu"] + p["sigma"] * np.sinh((special.ndtri(prob) - p["nu"]) / p["tau"])

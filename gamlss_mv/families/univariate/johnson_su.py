@@ -1,15 +1,14 @@
 """Johnson's SU distribution."""
 
 from collections.abc import Sequence
-from itertools import combinations
 
 import numpy as np
 from scipy import special
 
 from gamlss_mv.families.univariate import standard_normal
-from gamlss_mv.families.univariate.base import PARAMETER_NAMES, Derivatives, Parameters
-from gamlss_mv.families.univariate.location_scale import LocationScale, standardize
-from gamlss_mv.families.univariate.quadrature_family import QuadratureFamily
+from gamlss_mv.families.univariate.base import Derivatives, Parameters
+from gamlss_mv.families.univariate.location_scale import standardize
+from gamlss_mv.families.univariate.quadrature_family import TransformedNormal
 from gamlss_mv.support.arrays import Array
 
 # Towards the log-normal limit nu stops mattering, and its score is only rounding error.
@@ -38,7 +37,7 @@ def _shape_slopes(name: str, mean: Array, p: Parameters) -> tuple[Array, Array]:
     )
 
 
-class JohnsonSU(QuadratureFamily, LocationScale):
+class JohnsonSU(TransformedNormal):
     """Johnson's SU, "JSU", with mean mu, standard deviation sigma, skewness nu and tails tau.
 
     A positive nu skews it to the right. As tau grows, it tends to the normal.
@@ -56,23 +55,14 @@ class JohnsonSU(QuadratureFamily, LocationScale):
     """
 
     code = "JSU"
-    default_links = {"mu": "identity", "sigma": "log", "nu": "identity", "tau": "log"}
     starting_shapes = {"nu": 0.0, "tau": 2.0}
     caps = {"nu": (-20.0, 20.0), "tau": (0.2, 1e3)}
-    max_steps = {"nu": 1.0, "tau": 1.0}
-    coupled = tuple(combinations(PARAMETER_NAMES, 2))
 
     def logpdf(self, y: Array, p: Parameters) -> Array:
         mean, std = _moments(p)
         z = mean + std * standardize(y, p)
         stretch = p["tau"] * std / (p["sigma"] * np.hypot(1.0, z))
         return standard_normal.logpdf(p["tau"] * np.arcsinh(z) - p["nu"]) + np.log(stretch)
-
-    def cdf(self, y: Array, p: Parameters) -> Array:
-        return special.ndtr(self._point(y, p))
-
-    def sf(self, y: Array, p: Parameters) -> Array:
-        return special.ndtr(-self._point(y, p))
 
     def quantile(self, prob: Array, p: Parameters) -> Array:
         mean, std = _moments(p)

@@ -1,11 +1,20 @@
 """A base for families whose expected information has no closed form."""
 
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
+from scipy import special
 
 from gamlss_mv.families.univariate import standard_normal
-from gamlss_mv.families.univariate.base import CrossInformation, Derivatives, Family, Parameters
+from gamlss_mv.families.univariate.base import (
+    PARAMETER_NAMES,
+    CrossInformation,
+    Derivatives,
+    Family,
+    Parameters,
+)
+from gamlss_mv.families.univariate.location_scale import LocationScale
 from gamlss_mv.support.arrays import Array
 
 
@@ -43,6 +52,20 @@ class QuadratureFamily(Family):
         nodes, weights = self._nodes(p, np.broadcast(y, *p.values()).ndim)
         scores = dict(zip(self.parameters, self._scores(self.parameters, nodes, p), strict=True))
         return {(a, b): _expectation(weights, scores[a], scores[b]) for a, b in self.coupled}
+
+
+class TransformedNormal(QuadratureFamily, LocationScale):
+    """A family with skewness nu and tails tau whose point is its standard normal score."""
+
+    default_links = {"mu": "identity", "sigma": "log", "nu": "identity", "tau": "log"}
+    max_steps = {"nu": 1.0, "tau": 1.0}
+    coupled = tuple(combinations(PARAMETER_NAMES, 2))
+
+    def cdf(self, y: Array, p: Parameters) -> Array:
+        return special.ndtr(self._point(y, p))
+
+    def sf(self, y: Array, p: Parameters) -> Array:
+        return special.ndtr(-self._point(y, p))
 
 
 def _expectation(weights: Array, first: Array, second: Array) -> Array:

@@ -1,15 +1,14 @@
 """The sinh-arcsinh distribution of Jones and Pewsey."""
 
 from collections.abc import Sequence
-from itertools import combinations
 
 import numpy as np
 from scipy import special
 
 from gamlss_mv.families.univariate import standard_normal
-from gamlss_mv.families.univariate.base import PARAMETER_NAMES, Parameters
-from gamlss_mv.families.univariate.location_scale import LocationScale, standardize
-from gamlss_mv.families.univariate.quadrature_family import QuadratureFamily
+from gamlss_mv.families.univariate.base import Parameters
+from gamlss_mv.families.univariate.location_scale import standardize
+from gamlss_mv.families.univariate.quadrature_family import TransformedNormal
 from gamlss_mv.support.arrays import Array
 
 
@@ -23,7 +22,7 @@ def _standard_mean(p: Parameters) -> Array:
     return np.sinh(p["nu"] / p["tau"]) * _mean_cosh(1.0 / p["tau"])
 
 
-class SinhArcsinh(QuadratureFamily, LocationScale):
+class SinhArcsinh(TransformedNormal):
     """The sinh-arcsinh distribution, "SHASHo", with location, scale, skewness nu and tails tau.
 
     sinh(tau asinh((Y - mu) / sigma) - nu) is standard normal, so tau < 1 gives heavier tails
@@ -42,23 +41,14 @@ class SinhArcsinh(QuadratureFamily, LocationScale):
     """
 
     code = "SHASHo"
-    default_links = {"mu": "identity", "sigma": "log", "nu": "identity", "tau": "log"}
     starting_shapes = {"nu": 0.0, "tau": 1.0}
     caps = {"nu": (-10.0, 10.0), "tau": (0.1, 100.0)}
-    max_steps = {"nu": 1.0, "tau": 1.0}
-    coupled = tuple(combinations(PARAMETER_NAMES, 2))
 
     def logpdf(self, y: Array, p: Parameters) -> Array:
         z = standardize(y, p)
         angle = np.clip(p["tau"] * np.arcsinh(z) - p["nu"], -600.0, 600.0)  # Avoids inf - inf.
         stretch = np.log(p["tau"] / (p["sigma"] * np.hypot(1.0, z))) + np.log(np.cosh(angle))
         return standard_normal.logpdf(np.sinh(angle)) + stretch
-
-    def cdf(self, y: Array, p: Parameters) -> Array:
-        return special.ndtr(self._point(y, p))
-
-    def sf(self, y: Array, p: Parameters) -> Array:
-        return special.ndtr(-self._point(y, p))
 
     def quantile(self, prob: Array, p: Parameters) -> Array:
         angle = (np.arcsinh(special.ndtri(prob)) + p["nu"]) / p["tau"]
