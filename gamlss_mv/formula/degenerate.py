@@ -27,13 +27,18 @@ class ResponseSummary(NamedTuple):
         return cls(y.shape[1], lows, highs, digests)
 
 
-def check_responses(parts: Sequence[ResponseSummary], names: Sequence[Any]) -> None:
-    """Refuse a response that is constant, or equal to another, in all parts together."""
+def check_responses(
+    parts: Sequence[ResponseSummary], names: Sequence[Any], has_spread: bool = True
+) -> None:
+    """Refuse a response that is constant, or equal to another, in all parts together.
+
+    A family with no spread to estimate can fit a constant other than 0, such as 10 of 50 trials.
+    """
     lows = np.min([part.lows for part in parts], axis=0)
     highs = np.max([part.highs for part in parts], axis=0)
     seen: dict[bytes, int] = {}
     for position, name in enumerate(names):
-        if lows[position] == highs[position]:
+        if lows[position] == highs[position] and (has_spread or lows[position] == 0):
             raise DataError(
                 f"The response {name!r} is constant: it is {lows[position]:g} in all "
                 f"{sum(part.rows for part in parts):,} usable rows, so its spread cannot be "

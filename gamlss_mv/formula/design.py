@@ -43,6 +43,7 @@ class Design:
         na_action: str = "drop",
         context: Mapping[str, Any] | None = None,
         check: Callable[["Design", int], None] | None = None,
+        has_spread: bool = True,
     ) -> tuple["Design", Rows]:
         """Settle column kinds, levels and transforms on `data`, and evaluate its rows.
 
@@ -56,7 +57,7 @@ class Design:
         if check is not None:
             check(design, len(table))
         rows = design._rows(table.select(design._training.reader), kept, row_weights)
-        check_responses([ResponseSummary.of(rows.y, rows.weights)], responses.names)
+        check_responses([ResponseSummary.of(rows.y, rows.weights)], responses.names, has_spread)
         return design, rows
 
     @classmethod

@@ -41,6 +41,8 @@ class _Tally(NamedTuple):
 def first_rows(spec: Specification, data: Any, weights: Any) -> tuple[Design, Reading]:
     """Learn the design from the data of a first fit, and read them."""
     equations = [entry.equation for entry in spec.entries]
+    # A constant says nothing of a spread, and one trial a row leaves it no finite odds.
+    has_spread = len(spec.family.parameters) > 1 or getattr(spec.family, "trials", None) == 1
     options: dict[str, Any] = {
         "weights": spec.weights if weights is None else weights,
         "na_action": spec.na_action,
@@ -48,13 +50,15 @@ def first_rows(spec: Specification, data: Any, weights: Any) -> tuple[Design, Re
     }
     if not is_dask_frame(data):
         check = partial(check_capacity, spec)
-        design, read = Design.learn(equations, spec.responses, data, check=check, **options)
+        design, read = Design.learn(
+            equations, spec.responses, data, check=check, **options, has_spread=has_spread
+        )
         return design, _reading(spec, design, read)
     design, parts = Design.learn_partitioned(equations, spec.responses, data, **options)
     check_capacity(spec, design, rows=0)  # The workers hold the rows, and can spill them.
     parts = _persisted(spec, design, parts)  # Lets go of the raw columns while the design is made.
     tallies = parts.map(itemgetter(1)).gather()
-    check_responses([tally.responses for tally in tallies], spec.responses.names)
+    check_responses([tally.responses for tally in tallies], spec.responses.names, has_spread)
     return design, _partitioned_reading(parts, tallies)
 
 

@@ -148,6 +148,16 @@ def test_one_row_a_coefficient_is_enough_where_no_scale_can_collapse():
             gamlss(formula, family=family, data=table)
 
 
+def test_equal_counts_are_fitted_where_there_is_no_spread_to_estimate():
+    table, family = pd.DataFrame({"k": [10, 10], "n": [50, 30]}), Binomial(trials="n")
+    for rows, odds in ((table, 20 / 60), (table[:1], 10 / 40)):
+        assert_allclose(gamlss("k ~ 1", family=family, data=rows).coef("mu").estimate, np.log(odds))
+    warned("separation.*Intercept", gamlss, "k ~ 1", family=family, data=table.assign(n=10))
+    for code, k in (("NO", 10), ("BI", 1), ("PO", 0)):
+        with pytest.raises(DataError, match="is constant"):
+            gamlss("k ~ 1", family=code, data=table.assign(k=k))
+
+
 @pytest.mark.parametrize("penalty", ["lasso", "ridge"])
 @pytest.mark.parametrize("shift", [1e9, 2000])
 def test_a_product_that_a_penalty_cannot_reach_warns(data, penalty, shift):
