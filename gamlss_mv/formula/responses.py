@@ -101,7 +101,7 @@ def split_trials(mu: Any) -> tuple[Any, int | str | None]:
     if len(counts) != 2:
         return mu, None
     counts = [count[2:-1] if _is_call(count, "I") else count for count in counts]
-    trials: int | str = f"I({counts[0]} + ({counts[1]}))"
+    trials: int | str = f"I({' + '.join(x if _is_one(x) else f'({x})' for x in counts)})"
     for part, rest in (counts, counts[::-1]):  # With cbind(k, n - k), a forecast needs no k.
         total = rest.removesuffix(f" - {part}") if _is_one(part) else rest
         if total != rest and _is_one(total):

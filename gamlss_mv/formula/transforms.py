@@ -138,7 +138,9 @@ def log(x: Any, base: Any = None) -> Any:
         return np.log(x)
     if not isinstance(base, Real):
         raise TypeError("the base must be one number")
-    return np.log10(x) if base == 10 else np.log2(x) if base == 2 else np.log(x) / np.log(base)
+    return (
+        np.log10(x) if base == 10 else np.log2(x) if base == 2 else np.log(x) / np.log(float(base))
+    )
 
 
 def _round(x: Any, digits: int = 0, *, ndigits: int = 0) -> Any:

@@ -165,5 +165,7 @@ def _spans(term: str, smaller: str) -> bool:
     degrees = [re.fullmatch(r"poly\((.*), (?:degree=)?(\d+)\)", name) for name in (term, smaller)]
     if degrees[0] and degrees[1]:
         return degrees[0][1] == degrees[1][1] and int(degrees[0][2]) >= int(degrees[1][2])
-    curve = re.fullmatch(rf"(s|poly|bs|cr|C|factor)\({re.escape(smaller)}(,.*)?\)", term)
+    curve = re.fullmatch(
+        rf"(s|poly|bs|ns|cr|C|factor|as\.factor|relevel)\({re.escape(smaller)}(,.*)?\)", term
+    )
     return curve is not None and not re.search(r"by=|['\"](cc|re)['\"]", curve[2] or "")
