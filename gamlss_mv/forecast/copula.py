@@ -24,6 +24,10 @@ class ConditionalMargin:
     family: Any
     has_atoms = False
 
+    @property
+    def caps(self) -> Any:
+        return self.family.caps
+
     def standard_scores(self, y: Array, p: Params) -> Array:
         return (normal_scores(self.family, y, _own(p)) - p["latent_mean"]) / p["latent_sd"]
 
