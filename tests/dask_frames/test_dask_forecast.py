@@ -87,7 +87,7 @@ def test_draws_repeat_with_their_seed_and_differ_between_partitions(frame):
 def test_the_forecast_is_a_snapshot(frame):
     fit = gamlss("a ~ x", data=frame)
     lazy, before = fit.predict(partitioned(frame)), fit.predict(frame).mean()
-    fit.update(frame.assign(a=frame["a"] + 5))
+    fit.update(frame.assign(a=frame["a"] + 5).shift(600, freq="D"))
     assert_same(lazy.mean(), before)
 
 
