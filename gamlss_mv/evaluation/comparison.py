@@ -141,8 +141,9 @@ def _in_memory(table: Any) -> Any:
 
 def _unlike_responses(scores: Mapping[Any, Any]) -> str:
     """Say which two models were scored against different values, or return ""."""
-    notes = {name: getattr(table, "attrs", {}).get(OBSERVED) for name, table in scores.items()}
-    for a, b in combinations([name for name, note in notes.items() if note], 2):
+    noted = [name for name, table in scores.items() if OBSERVED in getattr(table, "attrs", {})]
+    notes = {name: scores[name].attrs[OBSERVED] for name in noted}
+    for a, b in combinations(noted, 2):
         if differ(notes[a], notes[b]):
             first, second = (abbreviate(notes[name]["names"]) for name in (a, b))
             return (

@@ -56,13 +56,14 @@ def track(
     """Add the normal scores of `rows` under the margins with coefficients `coef`."""
 
     def added(earlier: Sums | None, rate: float) -> Sums:
-        new = rows.sum(_products, copula, rate, layout, coef)
-        if earlier is None:
-            return Sums(*new)
-        kept = (1 - rate) ** rows.count
-        return Sums(*(now + kept * before for now, before in zip(new, earlier, strict=True)))
+        n, products, expansion = rows.sum(_products, copula, rate, layout, coef)
+        if earlier is not None:
+            kept = (1 - rate) ** rows.count
+            n, products = n + kept * earlier.n, products + kept * earlier.products
+            expansion = expansion + kept * earlier.expansion
+        return Sums(n, products, expansion)
 
-    sums = added(past and past.sums, forget)
+    sums = added(past.sums if past else None, forget)
     n, products, expansion = sums
     sample, worth, moments = _summarised(sums)
 
@@ -81,7 +82,7 @@ def track(
     if layout.forget["mu"] == forget:
         return best
     # A model from an older file has only the one set of sums to go on from.
-    sums = added(past and (past.at_rate_of_mu or past.sums), layout.forget["mu"])
+    sums = added((past.at_rate_of_mu or past.sums) if past else None, layout.forget["mu"])
     return replace(best, loglik=_loglik(best.matrix, *_summarised(sums)[1:]), at_rate_of_mu=sums)
 
 
