@@ -8,7 +8,8 @@ from collections import deque
 
 import numpy as np
 
-from gamlss_mv.fitting.objective import Objective, Progress
+from gamlss_mv.fitting.objective import Objective, Step
+from gamlss_mv.fitting.safeguards import diverging
 from gamlss_mv.solvers.quadratic import product
 from gamlss_mv.support.arrays import Array
 
@@ -35,14 +36,14 @@ class Acceleration:
         coupled = any(stage.system.coupled for stage in self.stages)
         self.waiting = SWEEPS_TO_CHOOSE if layout.chooses_lambda and not coupled else 0
 
-    def jump(self, before: Array, sweep: Progress) -> None:
+    def jump(self, before: Array, sweep: Step) -> None:
         """Try to get further along the way that the sweep from `before` took."""
         objective, layout = self.objective, self.objective.layout
         self.waiting -= 1
         if self.waiting >= DEPTH:
             return
         # The uncut step is a smooth function of `before`, whatever the line search made of it.
-        step = sweep.wanted * self.moving
+        step = sweep.full * self.moving
         # Measuring steps by the information makes the jump independent of units.
         weighed = objective.tuning.l2 * step
         for stage in self.stages:
@@ -52,10 +53,10 @@ class Acceleration:
         if self.waiting >= 0 or len(self.history) < 2 or not self.stages:
             return
         starts, steps, weighed_steps = (np.array(part) for part in zip(*self.history, strict=True))
-        ends, jump = starts + sweep.taken * steps, np.zeros(layout.size)
+        ends, jump = starts + sweep.share * steps, np.zeros(layout.size)
         for group in range(layout.likelihood.groups):
             own = layout.group_of == group
-            mix = _cancelling_mix(steps[:, own], weighed_steps[:, own])
+            mix = _mixing_weights(steps[:, own], weighed_steps[:, own])
             jump[own] = np.einsum("m,mk->k", mix, ends[:-1, own] - ends[-1, own])
         stuck = ~self._try(jump)
         # On a plateau or in a bent valley the steps do not cancel. Keep going the way they drift.
@@ -66,11 +67,11 @@ class Acceleration:
 
     def _try(self, jump: Array) -> Array:
         # A rate that is fitted to zeros would be carried along too far ever to come back.
-        too_far = self.objective.runaway(jump)
+        too_far = diverging(self.objective, jump)
         return self.objective.jump(self.stages, np.where(too_far, 0.0, jump))
 
 
-def _cancelling_mix(steps: Array, weighed: Array) -> Array:
+def _mixing_weights(steps: Array, weighed: Array) -> Array:
     """The γ that make last + Σ γ·(earlier − last) shortest."""
     differences = steps[:-1] - steps[-1]
     normal = np.einsum("mk,lk->ml", differences, weighed[:-1] - weighed[-1])

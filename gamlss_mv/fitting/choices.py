@@ -12,7 +12,7 @@ ROWS_PER_COLUMN = 3  # With so many, the means can start without a penalty.
 MOST_CHOOSING_SWEEPS = 30
 
 
-def loosen_means(objective: Objective) -> None:
+def relax_mean_penalty(objective: Objective) -> None:
     """Fit the means with next to no penalty where the rows allow it, and else guess their λ.
 
     Judged by the variance of an empty model, no term might seem worth its cost.
@@ -20,10 +20,10 @@ def loosen_means(objective: Objective) -> None:
     layout, n = objective.layout, objective.n["mu"]
     means = layout.elements["mu"]
     plenty = min(objective.rows.count, n) >= ROWS_PER_COLUMN * np.diff(layout.columns.start)[means]
-    objective.frozen[means] = np.where(plenty, 0.01 / math.sqrt(n), FIRST_GUESS)
+    objective.fixed_lambda[means] = np.where(plenty, 0.01 / math.sqrt(n), FIRST_GUESS)
 
 
-class Choices:
+class LambdaSelection:
     """Choosing λ anew in each sweep can cycle for ever, so a choice that comes back is kept."""
 
     def __init__(self, objective: Objective) -> None:
@@ -32,18 +32,18 @@ class Choices:
         #: Whether some λ has yet to be chosen for the first time.
         self.pending = not objective.has_past and objective.layout.adaptive
         if self.pending:
-            loosen_means(objective)
+            relax_mean_penalty(objective)
 
-    def freeze_cycles(self, sweep: int) -> None:
-        tuning, frozen = self.objective.tuning, self.objective.frozen
+    def fix_cycling(self, sweep: int) -> None:
+        tuning, fixed = self.objective.tuning, self.objective.fixed_lambda
         if self.pending:
-            frozen[:], self.pending = -1.0, False
-        cycling = np.full(len(frozen), sweep >= MOST_CHOOSING_SWEEPS)
+            fixed[:], self.pending = -1.0, False
+        cycling = np.full(len(fixed), sweep >= MOST_CHOOSING_SWEEPS)
         # The first sweeps are still far from the optimum, and a return there means nothing.
         if len(self.history) > 3:
             changed = tuning.choice != self.history[-1]
             cycling |= changed & (tuning.choice == np.array(self.history[2:-1])).any(axis=0)
         # The path starts at the very λ where a first term enters; keep clear of that edge.
         lam = np.where(tuning.choice == 0, 1.1 * tuning.lam, tuning.lam)
-        np.copyto(frozen, lam, where=cycling & (frozen < 0))
+        np.copyto(fixed, lam, where=cycling & (fixed < 0))
         self.history = [*self.history[:MOST_CHOOSING_SWEEPS], tuning.choice]

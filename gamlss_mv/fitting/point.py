@@ -65,7 +65,7 @@ class Point:
         score = self.evaluation.score(name)
         if not transform.is_identity:
             score = score * self._slope(name)
-        return transform.steady_score(value, score)
+        return transform.safeguarded_score(value, score)
 
     def weights(self, coupling: Coupling) -> Array:
         """The Fisher weights of a coupling."""
@@ -77,7 +77,7 @@ class Point:
             return weights
         if transforms[name].can_vanish and np.count_nonzero(weights < LEAST_INFORMATION):
             return np.fmax(weights, LEAST_INFORMATION * np.minimum(np.abs(self.score(name)), 1.0))
-        return transforms[name].steady_weights(self.values[name], weights)
+        return transforms[name].safeguarded_weights(self.values[name], weights)
 
     def observed_weights(self, name: str) -> Array:
         """Minus the second derivatives by each element's own predictor."""

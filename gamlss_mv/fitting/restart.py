@@ -15,8 +15,7 @@ from gamlss_mv.fitting.loop import rs_loop
 from gamlss_mv.fitting.objective import NotFinite
 from gamlss_mv.fitting.rows import Rows
 from gamlss_mv.fitting.start import starting_state
-from gamlss_mv.fitting.state import State
-from gamlss_mv.fitting.stopping import Cause
+from gamlss_mv.fitting.state import Cause, State
 from gamlss_mv.solvers.path import Terms
 from gamlss_mv.solvers.quadratic import Columns
 from gamlss_mv.solvers.smoothing import Smooth

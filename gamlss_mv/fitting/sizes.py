@@ -26,7 +26,7 @@ LayoutOf = Callable[[int], Layout]
 
 # A size that joins during updates has seen no rows for its new elements. They start with the
 # information of this many rows, which steadies their first steps and is soon outweighed.
-IMAGINED_ROWS = 32
+PSEUDO_ROWS = 32
 
 
 def criterion(state: State, control: Control) -> float:
@@ -95,15 +95,15 @@ def _grown(small: Layout, state: State, large: Layout, rows: Rows) -> State:
         )
     )
     coef = carried(state.coef, empty.coef, kept_coefs)
-    shift, *information = rows.sum(_imagine, large, coef, ~kept)
+    shift, *information = rows.sum(_from_pseudo_rows, large, coef, ~kept)
     free = kept_coefs | large.terms.penalised | (tuning.ridge > 0)
     tuning.edf[~free] = 1
 
     known = _blocks(small, small.memory.pairs, state.memory)
     for stage, gram in zip(small.stages, state.grams, strict=True):
         known |= _blocks(small, stage.information.pairs, gram)
-    for stage, imagined in zip(large.stages, information, strict=True):
-        for (a, b), block in _blocks(large, stage.information.pairs, imagined).items():
+    for stage, pseudo in zip(large.stages, information, strict=True):
+        for (a, b), block in _blocks(large, stage.information.pairs, pseudo).items():
             if a == b and (a, b) not in known:
                 known[a, b] = np.eye(len(block)) * block.max(initial=0)
     grams = tuple(_filled(large, stage.information.pairs, known) for stage in large.stages)
@@ -133,11 +133,11 @@ def _filled(layout: Layout, pairs: Pairs, known: dict[tuple[int, int], Array]) -
     return gram
 
 
-def _imagine(chunk: Chunk, layout: Layout, coef: Array, new: Array) -> tuple[Array, ...]:
+def _from_pseudo_rows(chunk: Chunk, layout: Layout, coef: Array, new: Array) -> tuple[Array, ...]:
     """From the newest row alone: a start for the new elements, and each stage's Gram blocks."""
     if not (len(chunk.age) and chunk.age[-1] == 0):
         return ()
-    likelihood, count = layout.likelihood, IMAGINED_ROWS
+    likelihood, count = layout.likelihood, PSEUDO_ROWS
     assert isinstance(likelihood, Elliptical)
     x, y = (np.repeat(values[:, -1:], count, axis=1) for values in (chunk.x, chunk.y))
     values = Chunk(x, y, np.ones(count), np.zeros(count)).at(layout, coef).values
@@ -155,8 +155,8 @@ def _imagine(chunk: Chunk, layout: Layout, coef: Array, new: Array) -> tuple[Arr
 
     noise = np.random.default_rng(0).standard_normal((count, 1, len(y)))
     y = np.ascontiguousarray(values["mu"].theta + scale.colour(noise)[:, 0].T)
-    imagined = Chunk(x, y, np.ones(count), np.zeros(count))
+    pseudo = Chunk(x, y, np.ones(count), np.zeros(count))
     return shift, *(
-        sums.expansion(imagined, layout, stage.number, coef + shift, False)[1]
+        sums.expansion(pseudo, layout, stage.number, coef + shift, False)[1]
         for stage in layout.stages
     )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gamlss_mv.families.likelihood import Parameters
-from gamlss_mv.fitting.choices import loosen_means
+from gamlss_mv.fitting.choices import relax_mean_penalty
 from gamlss_mv.fitting.control import Control
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.objective import Objective
@@ -28,7 +28,7 @@ def starting_state(layout: Layout, rows: Rows, control: Control) -> State:
 
     if likelihood.restarts:  # From the residuals of a first regression.
         objective = Objective(layout, rows, State.empty(layout, coef), control)
-        loosen_means(objective)
+        relax_mean_penalty(objective)
         for stage in layout.stages:
             if stage.names == ("mu",):
                 objective.step([stage], Effort(threads=control.threads))

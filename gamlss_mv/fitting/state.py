@@ -1,14 +1,32 @@
 """All that a model remembers of its rows."""
 
 from dataclasses import dataclass, replace
+from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 
 from gamlss_mv.fitting.layout import Layout, Stage
-from gamlss_mv.fitting.stopping import Stop
 from gamlss_mv.solvers.smoothing import dispersion
 from gamlss_mv.solvers.system import Quadratic, Tuning
 from gamlss_mv.support.arrays import Array
+
+
+class Cause(Enum):
+    """What ended the sweeps. `model/diagnosis.py` looks for what lies behind it."""
+
+    MAX_ITER = auto()
+    STALLED = auto()  # The steps promise a gain, but no share of them gains.
+    NOT_FINITE = auto()
+    ROUNDING = auto()  # A mean is known to its last digits.
+    SCALE_COLLAPSED = auto()  # In the one row of an update.
+
+
+class Stop(NamedTuple):
+    """A cause, and the element that it concerns most."""
+
+    cause: Cause
+    element: int
 
 
 @dataclass(frozen=True)

@@ -75,12 +75,12 @@ class Transform:
             theta = theta if capped is None else np.clip(theta, *self.cap)
         return Values(eta, theta, invalid, overshoot, capped)
 
-    def steady_score(self, values: Values, score: Array) -> Array:
+    def safeguarded_score(self, values: Values, score: Array) -> Array:
         """The score on the link scale, with the cap and the barrier accounted for."""
         score = score if values.capped is None else score * ~values.capped
         return score if values.overshoot is None else score - BARRIER_WEIGHT * values.overshoot
 
-    def steady_weights(self, values: Values, weights: Array) -> Array:
+    def safeguarded_weights(self, values: Values, weights: Array) -> Array:
         """The weights on the link scale, kept from vanishing where a parameter runs off."""
         if self.barrier is None:
             return weights

@@ -11,8 +11,7 @@ from gamlss_mv.families.multivariate.cc import ConstantCorrelation
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.point import Point, parameter_values
 from gamlss_mv.fitting.rows import Chunk, Rows
-from gamlss_mv.fitting.state import State
-from gamlss_mv.fitting.stopping import Cause
+from gamlss_mv.fitting.state import Cause, State
 from gamlss_mv.model.aliasing import lost_to_collinearity
 from gamlss_mv.model.blueprint import Blueprint
 from gamlss_mv.model.correlation import Correlation

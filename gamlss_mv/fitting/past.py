@@ -1,0 +1,85 @@
+"""The quadratic that stands for the log-likelihood of all earlier rows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gamlss_mv.fitting.layout import Layout, Stage
+from gamlss_mv.fitting.state import State
+from gamlss_mv.solvers.quadratic import product
+from gamlss_mv.support.arrays import Array
+
+
+class Move(NamedTuple):
+    """A step in the coefficients, and by how much it lowers the past's gradient."""
+
+    step: Array
+    gradient_change: Array  # G·step.
+    cross_change: Array  # The part of that which comes from the blocks of `Layout.memory`.
+
+    def scaled(self, share: Array) -> "Move":
+        return Move(share * self.step, share * self.gradient_change, share * self.cross_change)
+
+
+class PastQuadratic(NamedTuple):
+    """ℓ(β + δ) ≈ loglik + gradientᵀδ − δᵀGδ/2, around the present coefficients β.
+
+    G is that of `state`, and stays the same throughout an update. A first fit has an empty past.
+    """
+
+    layout: Layout
+    state: State  # Discounted for the rows in hand.
+    is_empty: bool
+    loglik: float
+    gradient: Array
+    rss: Array  # By element: the sum of squares of the working residuals.
+
+    @classmethod
+    def of(cls, layout: Layout, state: State, newer_rows: int) -> "PastQuadratic":
+        state = state.aged(layout, newer_rows)
+        is_empty = not state.n["mu"] > 0
+        return cls(layout, state, is_empty, state.loglik, state.gradient, state.tuning.rss)
+
+    def move(self, stages: list[Stage], step: Array) -> Move:
+        """The move for a step that is zero outside these stages."""
+        layout, state = self.layout, self.state
+        cross = np.zeros(layout.size)
+        if self.is_empty:
+            return Move(step, cross, cross)
+        if any(stage.remembered for stage in stages):
+            product(layout.columns, layout.memory.pairs, state.memory, step, cross)
+        whole = cross.copy()
+        for stage in stages:
+            product(layout.columns, stage.information.pairs, state.grams[stage.number], step, whole)
+        return Move(step, whole, cross)
+
+    def mean_gradient(self, move: Move) -> Array:
+        """The gradient halfway along a move. Times the step, it is the gain in log-likelihood."""
+        return self.gradient - 0.5 * move.gradient_change
+
+    def after(self, move: Move) -> "PastQuadratic":
+        """The same quadratic, written around the coefficients that a move leads to."""
+        layout, rss = self.layout, self.rss
+        gains = move.step * self.mean_gradient(move)
+        if layout.needs_rss:
+            rss = rss - 2 * np.bincount(layout.element_of, gains, len(rss))
+        loglik, gradient = self.loglik + gains.sum(), self.gradient - move.gradient_change
+        return PastQuadratic(layout, self.state, self.is_empty, loglik, gradient, rss)
+
+    def with_rows(
+        self, stage: Stage, of_rows: Array, count: int, ridge: Array, threads: int | None
+    ) -> tuple[Array, Array | None]:
+        """A stage's Gram blocks with those of `count` rows, and a Cholesky factor worth keeping."""
+        own, factor = self.state.grams[stage.number], self.state.factors[stage.number]
+        if not stage.system.keeps_factor:
+            return np.add(of_rows, own, out=of_rows), None  # Spares a large array.
+        gram, plain = of_rows + own, stage.system.plain
+        updated = plain.add_row(factor, of_rows, gram) if count == 1 and len(factor) else None
+        return gram, plain.factorise(gram, ridge, threads) if updated is None else updated
+
+    def relative_weights(self, stage: Stage, of_rows: Array) -> Array:
+        """The total weight of some rows for each mean, over that of the past."""
+        known = self.state.grams[stage.number][stage.mean_weights]
+        if stage.max_steps is not None:  # Free of units. A run of zeros may have left nothing.
+            known = np.maximum(known, 1.0)
+        return of_rows[stage.mean_weights] / known

@@ -1,0 +1,83 @@
+"""What keeps the RS loop sound on hard data. Each function is one safeguard."""
+
+import numpy as np
+
+from gamlss_mv.fitting import step_limits
+from gamlss_mv.fitting.layout import Stage
+from gamlss_mv.fitting.objective import NotFinite, Objective, ScaleCollapsed
+from gamlss_mv.fitting.state import Cause, State, Stop
+from gamlss_mv.solvers.system import Effort
+from gamlss_mv.support.arrays import Array
+
+DIVERGING_STEPS = 4  # In a link's longest steps.
+NEGLIGIBLE_LOSS = 0.5  # In log-likelihood.
+
+
+def single_step(objective: Objective) -> State:
+    """Update by one step of all parameters at once, which is enough for one row.
+
+    The scale thus learns from a true forecast error.
+    """
+    layout, past, before = objective.layout, objective.past.state, objective.copy()
+    effort, high_leverage = Effort(threads=objective.control.threads), False
+    try:
+        objective.store_information([])
+        for stages in filter(None, (layout.joint, layout.separate)):
+            high_leverage = objective.step(stages, effort).high_leverage or high_leverage
+    except ScaleCollapsed:
+        # The row would wipe out what the means know. It teaches the rest, which may so recover.
+        for stage in layout.stages[1:]:
+            before.step([stage], effort)
+        return before.committed(past.sweeps, False, Stop(Cause.SCALE_COLLAPSED, 0))
+    if high_leverage:
+        # The error is that of the means, as when a column first varies, and not of the scale.
+        objective = before
+        objective.step(layout.stages[:1], effort)
+    return objective.committed(past.sweeps, past.converged)
+
+
+def damping(objective: Objective, stage: Stage, sweep: int) -> float:
+    """The share of a step that may be tried: less for scale and shape in a fit's first sweeps."""
+    damped = sweep <= objective.control.damping and "mu" not in stage.names
+    return sweep / (sweep + 1) if damped and not objective.has_past else 1.0
+
+
+def roll_back(before: Objective, sweep: int, error: NotFinite) -> Objective:
+    """Return to the point before a sweep that overflowed, unless the rows are at fault."""
+    if sweep == 1 or (before.has_past and not update_diverged(before)):
+        raise error
+    return before
+
+
+def update_diverged(objective: Objective) -> bool:
+    """Whether an update has moved so far that later rows could never undo it.
+
+    Its rows then have no optimum, as when the mean can fit a first holiday exactly and that day's
+    scale shrinks for ever.
+    """
+    moved = objective.coef - objective.past.state.coef
+    return objective.has_past and bool(diverging(objective, moved).any())
+
+
+def diverging(objective: Objective, step: Array) -> Array:
+    """By coefficient: whether its stage's predictors move far more than their links allow."""
+    layout, shares = objective.layout, np.ones(len(step))
+    step_limits.by_links(shares, layout, layout.stages, step, objective.rows, objective.n_in_hand)
+    return shares < 1 / DIVERGING_STEPS
+
+
+def zero_dropped_terms(objective: Objective) -> None:
+    """Set to zero the terms that the solver dropped, but a halved step left a trace of."""
+    layout, tuning = objective.layout, objective.tuning
+    to_zero = np.where((tuning.l1 > 0) & (tuning.edf == 0), -objective.coef, 0.0)
+    for stage in layout.stages:
+        step = np.zeros(layout.size)
+        step[stage.coefs] = to_zero[stage.coefs]
+        if step.any():
+            objective.jump([stage], step, least_gain=-NEGLIGIBLE_LOSS)
+
+
+def refresh_information(objective: Objective) -> None:
+    """Leave later updates a positive semi-definite G: the expected information, at one point."""
+    newton = objective.control.scoring == "newton"
+    objective.store_information([s for s in objective.layout.stages if s.remembered or newton])
