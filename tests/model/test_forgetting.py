@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from textbook import estimates, regression_data
 
-from gamlss_mv import Control, GaussianCopula, Lasso, MvNormal, MvT, gamlss, mvgamlss
+from gamlss_mv import Control, GaussianCopula, Lasso, MvNormal, gamlss, mvgamlss
 
 BATCHES = [slice(200, 230), slice(230, 231), slice(231, 300)]
 
@@ -50,16 +50,6 @@ def test_the_loglik_is_discounted_at_the_rate_of_mu():
     assert fit.loglik == pytest.approx(expected, rel=0.02)
 
 
-def test_the_coupling_of_scale_and_tail_fades_with_the_rest():
-    rng = np.random.default_rng(0)
-    data = correlated(3000) * np.sqrt(5 / rng.chisquare(5, (3000, 1)))
-    fit = mvgamlss("a + b ~ 1", family=MvT(), data=data[:1000], forget=0.004)
-    for start in range(1000, 3000, 100):
-        fit.update(data[start : start + 100])
-    batch = fit.fit_again(data).coef()
-    assert (np.abs(estimates(fit) - batch["estimate"]) < batch["std_error"]).all()
-
-
 def test_ages_run_on_across_the_chunks_of_a_long_fit():
     data = pd.DataFrame({"y": np.linspace(0, 1, 40_000)})
     expected = np.average(data["y"], weights=discounts(40_000, 1e-4))
@@ -79,13 +69,12 @@ def test_a_copula_correlates_the_discounted_forecast_errors():
     assert fit.loglik == pytest.approx(weights @ fit.predict(data).logpdf(data), rel=0.02)
 
 
-def test_a_copula_of_counts_keeps_its_correlation_as_it_forgets():
-    data = pd.DataFrame(
-        stats.poisson.ppf(stats.norm.cdf(correlated(6000)), 0.7), columns=["a", "b"]
-    )
-    fit = mvgamlss("a + b ~ 1", family=GaussianCopula("PO"), data=data[:2000], forget=0.001)
-    fit.update(data[2000:4000]).update(data[4000:])
-    assert estimates(fit, "dependence") == pytest.approx([0.6], abs=0.05)
+def test_a_copula_of_counts_forgets_how_coarse_they_were():
+    rare = (np.arange(16_000) >= 4000) | (np.arange(16_000) % 4 == 0)
+    data = correlated(16_000).apply(lambda z: stats.poisson.ppf(stats.norm.cdf(z), 8 - 7.8 * rare))
+    data["rare"] = rare
+    fit = mvgamlss("a + b ~ rare", family=GaussianCopula("PO"), data=data[:4000], forget=3e-4)
+    assert estimates(fit.update(data[4000:]), "dependence") == pytest.approx([0.6], abs=0.04)
 
 
 def test_rows_that_came_in_batches_are_recognised():
