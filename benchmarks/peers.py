@@ -2,8 +2,13 @@
 
     make benchmark-peers DATA=folder/with/the/data
 
-That installs ondil 0.4.8 in an environment of its own. Both sides get the same formulas and rows,
-and are timed after compilation. We start from DataFrames; ondil is handed finished arrays.
+That installs ondil 0.4.8 in an environment of its own. Both sides fit the same model to the same
+rows, and are timed after compilation. We start from DataFrames; ondil is handed finished arrays.
+
+- 24 hours: an unpenalised t with joint means, whose MCD band is chosen from 0 to 3. The lines
+  marked * set another model of ours against it: the LASSO with marginal means at band 3.
+- 1 hour: a t with ν above 2, and a LASSO path of 100 values from which BIC chooses by the residual
+  sum of squares. Both sides' log scores over the test days follow the times.
 """
 
 import argparse
@@ -18,14 +23,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from formulaic import model_matrix
+from scipy import stats
 
-from gamlss_mv import MvT, gamlss, mvgamlss
+from gamlss_mv import Control, Lasso, MvT, StudentT, backtest, gamlss, mvgamlss
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "vignettes"))
 from electricity_data import FORMULAS, HOURS, PENALTY, read_days, split  # noqa: E402
 
 BAND, HOUR = 3, 12
 Seconds = tuple[float, float]
+Times = dict[str, tuple[Seconds, Seconds]]  # By kind of work: ours and ondil's.
 
 
 def timed(calls: list[Callable[[], Any]]) -> Seconds:
@@ -73,7 +80,7 @@ def race(
     y: np.ndarray,
     their_fits: int,
     their_updates: int,
-) -> dict[str, tuple[Seconds, Seconds]]:
+) -> Times:
     """Time both sides' first fit and one-row update."""
     train, test = split(days)
     n, fit, peer = len(train), ours(train), theirs()
@@ -94,8 +101,14 @@ def race(
     return {"fit": fits, "update": updates}
 
 
-def one_hour(days: pd.DataFrame) -> dict[str, tuple[Seconds, Seconds]]:
-    from ondil.distributions import StudentT
+def report(name: str, times: Times) -> None:
+    for work, (ours, theirs) in times.items():
+        cells = (f"{a:12.5f}{b:12.5f}{b / a:8.1f}" for a, b in zip(ours, theirs, strict=True))
+        print(f"{name + ', ' + work:18}" + "".join(cells), flush=True)
+
+
+def one_hour(days: pd.DataFrame) -> None:
+    from ondil import distributions
     from ondil.estimators import OnlineDistributionalRegression
 
     names, columns = ("mu", "sigma", "nu"), Columns(days)
@@ -105,16 +118,29 @@ def one_hour(days: pd.DataFrame) -> dict[str, tuple[Seconds, Seconds]]:
     x, y = columns.matrix(), days[f"price_{HOUR}"].to_numpy()
 
     def theirs() -> Any:
-        return OnlineDistributionalRegression(StudentT(), equation, method="lasso", ic="bic")
+        return OnlineDistributionalRegression(
+            distributions.StudentT(), equation, method="lasso", ic="bic"
+        )
 
     def ours(train: pd.DataFrame) -> Any:
-        return gamlss(**formulas, family="TF", penalty="lasso", data=train)
+        family = StudentT(links={"nu": "logshiftto2"})
+        penalty = Lasso(criterion="bic", selection="rss", n_lambda=100)
+        return gamlss(**formulas, family=family, penalty=penalty, data=train)
 
     theirs().fit(x[:1000], y[:1000]).update(x[[1000]], y[[1000]])
-    return race(ours, theirs, days, x, y, their_fits=15, their_updates=200)
+    report("1 hour", race(ours, theirs, days, x, y, their_fits=15, their_updates=200))
+
+    train, test = split(days)
+    peer, their_scores = theirs().fit(x[: len(train)], y[: len(train)]), []
+    for t in range(len(train), len(days)):
+        mu, sigma, nu = peer.predict_distribution_parameters(x[[t]])[0]
+        their_scores.append(-stats.t.logpdf(y[t], nu, mu, sigma))
+        peer.update(x[[t]], y[[t]])
+    our_score = -backtest(ours(train), test).logpdf(test).mean()
+    print(f"{'1 hour, log score':18}{our_score:12.3f}{np.mean(their_scores):12.3f}")
 
 
-def all_hours(days: pd.DataFrame) -> dict[str, tuple[Seconds, Seconds]]:
+def all_hours(days: pd.DataFrame) -> None:
     from ondil.distributions import MultivariateStudentTInverseModifiedCholesky
     from ondil.estimators import MultivariateOnlineDistributionalRegressionPath
 
@@ -138,13 +164,25 @@ def all_hours(days: pd.DataFrame) -> dict[str, tuple[Seconds, Seconds]]:
         )
 
     def ours(train: pd.DataFrame) -> Any:
+        control = Control(max_size=BAND, size_criterion="aic")
+        settings = {"components": HOURS, "control": control, "mean_fit": "joint"}
+        return mvgamlss(**FORMULAS, family=MvT("MCD", band="auto"), data=train, **settings)
+
+    def our_lasso(train: pd.DataFrame) -> Any:
         family = MvT("MCD", band=BAND)
         settings = {"components": HOURS, "penalty": PENALTY, "mean_fit": "marginal"}
         return mvgamlss(**FORMULAS, family=family, data=train, **settings)
 
     small = {k: {e: np.arange(2) for e in range(1 if k == 3 else 3)} for k in range(4)}
     theirs(small, 2).fit(x[:300, :2], y[:300, :3]).update(x[[300], :2], y[[300], :3])
-    return race(ours, theirs, days, x, y, their_fits=1, their_updates=20)
+    times = race(ours, theirs, days, x, y, their_fits=1, their_updates=20)
+    report("24 hours", times)
+
+    train, test = split(days)
+    fit, rows = our_lasso(train), [test.iloc[[day]] for day in range(300)]
+    fits = timed([lambda: our_lasso(train)] * 5)
+    updates = timed([lambda row=row: fit.update(row) for row in rows])
+    report("24 hours*", {"fit": (fits, times["fit"][1]), "update": (updates, times["update"][1])})
 
 
 def main() -> None:
@@ -156,10 +194,9 @@ def main() -> None:
     warnings.filterwarnings("ignore", module="ondil")
     print(f"{'':18}{'wall seconds':^32}{'CPU seconds':^32}")
     print(f"{'':18}" + f"{'ours':>12}{'ondil':>12}{'ratio':>8}" * 2)
-    for name, run in [("1 hour", one_hour), ("24 hours", all_hours)][: 2 - arguments.one_hour]:
-        for work, (ours, theirs) in run(days).items():
-            cells = (f"{a:12.5f}{b:12.5f}{b / a:8.1f}" for a, b in zip(ours, theirs, strict=True))
-            print(f"{name + ', ' + work:18}" + "".join(cells), flush=True)
+    if not arguments.one_hour:
+        all_hours(days)
+    one_hour(days)
 
 
 if __name__ == "__main__":
