@@ -1,6 +1,6 @@
 """The one diagnosis of a fit or an update: is it what it seems, and if not, why not?"""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,8 +33,7 @@ class Finding(NamedTuple):
     converged: bool = True  # False overrules the loop.
 
 
-@dataclass(frozen=True)
-class Fit:
+class Fit(NamedTuple):
     """What is diagnosed: the `state` that has just learned from `rows`."""
 
     blueprint: Blueprint
@@ -43,7 +42,7 @@ class Fit:
     rows: Rows
     correlation: Correlation | None = None  # A copula's.
     past: State | None = None  # In an update: the state before, and the labels of the rows.
-    index: Any = None
+    labels: Any = None
 
     def element(self, number: int) -> str:
         """An element in words: its parameter, and which one if there are several."""
@@ -73,7 +72,7 @@ def diagnosed(fit: Fit) -> State:
 def _findings(fit: Fit) -> list[Finding | None]:
     if fit.past is not None and fit.rows.count == 1:  # One step: there is nothing to converge.
         return [_collapsed_row(fit) if fit.past.converged else None, _tail_at_floor(fit)]
-    fit = replace(fit, rows=fit.rows.split(fit.layout.width))
+    fit = fit._replace(rows=fit.rows.split(fit.layout.width))
     # The first of these that applies is the cause of those after it.
     for check in (_perfect_correlation, _collapsed_row, _separation, _exact_fit):
         if finding := check(fit):
@@ -103,7 +102,7 @@ def _collapsed_row(fit: Fit) -> Finding | None:
         return None
     return Finding(
         "collapsed row",
-        f"The model's scale has collapsed in row {fit.index.tolist()[0]!r}, so mu keeps its last "
+        f"The model's scale has collapsed in row {fit.labels.tolist()[0]!r}, so mu keeps its last "
         "sound coefficients. Check that row's covariates in sigma; if they are right, the model "
         "is diverging and needs simpler formulas or a stronger penalty.",
     )
