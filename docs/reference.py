@@ -11,7 +11,7 @@ from gamlss_mv import datasets, forecast, plots
 # A name goes on the page with the longest matching module prefix.
 PAGES = {
     "Fitting": ("api", "loading", "fitting", "solvers"),
-    "The fitted model": ("model", "support.report"),
+    "The fitted model": ("results", "inference", "support.report"),
     "Multivariate families": ("families",),
     "Univariate families": ("families.univariate",),
     "Links": ("families.links",),
@@ -19,7 +19,7 @@ PAGES = {
     "Evaluation": ("evaluation",),
     "Combination": ("combination",),
     "Plots": ("plots",),
-    "Data": ("formula", "datasets"),
+    "Data": ("data", "datasets"),
     "Estimators": ("estimators",),
     "Errors": ("support.errors", "support.warnings"),
 }

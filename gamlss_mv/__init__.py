@@ -10,6 +10,8 @@ from gamlss_mv.combination import (
     combine,
     combine_by_regression,
 )
+from gamlss_mv.data.lags import add_lags
+from gamlss_mv.data.widening import widen
 from gamlss_mv.evaluation import (
     Comparison,
     backtest,
@@ -80,11 +82,10 @@ from gamlss_mv.families.univariate import (
 from gamlss_mv.fitting.control import Control
 from gamlss_mv.forecast import Forecast, UnavailableError
 from gamlss_mv.forecast.partitioned import PartitionedForecast
-from gamlss_mv.formula import add_lags, widen
+from gamlss_mv.inference.mcmc.posterior import Posterior
 from gamlss_mv.loading import load
-from gamlss_mv.model.fitted import FittedModel
-from gamlss_mv.model.inference.anova import anova
-from gamlss_mv.model.inference.posterior import Posterior
+from gamlss_mv.results.anova import anova
+from gamlss_mv.results.fitted import FittedModel
 from gamlss_mv.solvers.penalties import ElasticNet, Lasso, Ridge
 from gamlss_mv.support.errors import (
     ArgumentError,

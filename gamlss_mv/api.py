@@ -7,11 +7,10 @@ from gamlss_mv.families.copula import GaussianCopula
 from gamlss_mv.families.multivariate.family import EllipticalFamily, MvNormal
 from gamlss_mv.families.univariate import Binomial, Family, get_family
 from gamlss_mv.fitting.control import Control
-from gamlss_mv.formula import parse_responses
-from gamlss_mv.formula.responses import split_trials
-from gamlss_mv.model.fitted import FittedModel
+from gamlss_mv.formula.responses import parse_responses, split_trials
 from gamlss_mv.model.learning import first_fit
 from gamlss_mv.model.specification import Specification
+from gamlss_mv.results.fitted import FittedModel
 from gamlss_mv.support.errors import ArgumentError
 from gamlss_mv.support.warnings import warns_once
 

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from gamlss_mv.api import gamlss, mvgamlss
+from gamlss_mv.data.frames import as_frame
+from gamlss_mv.data.kept_rows import read_weights
 from gamlss_mv.families.multivariate.family import MvNormal
 from gamlss_mv.fitting.control import Control
 from gamlss_mv.forecast import Forecast
-from gamlss_mv.formula import as_frame
-from gamlss_mv.formula.rows import read_weights
 from gamlss_mv.formula.syntax import sides
-from gamlss_mv.model.fitted import FittedModel
+from gamlss_mv.results.fitted import FittedModel
 from gamlss_mv.solvers.penalties import ElasticNet, get_penalty
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import (

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from gamlss_mv.combination import Combination
-from gamlss_mv.combination.state import unpack
+from gamlss_mv.combination.storage import unpack
 from gamlss_mv.model import storage
-from gamlss_mv.model.fitted import FittedModel
+from gamlss_mv.results.fitted import FittedModel
 from gamlss_mv.support import archive
 from gamlss_mv.support.arguments import as_flag
 from gamlss_mv.support.errors import StorageError

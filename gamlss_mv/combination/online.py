@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gamlss_mv.combination import kernels
-from gamlss_mv.combination.memory import require_memory
 from gamlss_mv.combination.settings import Setting, make_plans
+from gamlss_mv.combination.size_limit import require_memory
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.parallel import thread_map
 from gamlss_mv.support.progress import progress_bar

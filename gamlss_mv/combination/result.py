@@ -11,7 +11,7 @@ from gamlss_mv.combination.online import OnlineLearner
 from gamlss_mv.combination.plots import AXES, draw_weights
 from gamlss_mv.combination.record import Batch, Record
 from gamlss_mv.combination.regression import RegressionLearner
-from gamlss_mv.combination.state import pack
+from gamlss_mv.combination.storage import pack
 from gamlss_mv.combination.summary import summarise
 from gamlss_mv.forecast import Labels, QuantileForecast
 from gamlss_mv.support import archive

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gamlss_mv.combination.kernels import METHODS, Plan, Rule
-from gamlss_mv.combination.memory import require_memory
+from gamlss_mv.combination.size_limit import require_memory
 from gamlss_mv.combination.smoothing import WeightSpline, basis_matrix, checked_spline, hat_matrix
 from gamlss_mv.support.arguments import as_flag, as_number
 from gamlss_mv.support.arrays import Array

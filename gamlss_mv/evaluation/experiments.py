@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gamlss_mv.data.frames import as_frame
+from gamlss_mv.data.timeline import Timeline, times_in_index, warn_of_fall, warn_of_overlap
 from gamlss_mv.evaluation.inputs import alike
 from gamlss_mv.forecast import Forecast, concat
 from gamlss_mv.forecast.checks import require_same_index
-from gamlss_mv.formula import as_frame
-from gamlss_mv.formula.timeline import Timeline, times_in_index, warn_of_fall, warn_of_overlap
 from gamlss_mv.support.arguments import as_count, as_generator
 from gamlss_mv.support.errors import ArgumentError, DataError, GamlssError, suggestion
 from gamlss_mv.support.progress import progress_bar

@@ -5,7 +5,7 @@ import numpy as np
 from gamlss_mv.families.likelihood import Coupling, Evaluation, Likelihood, Parameters, Role
 from gamlss_mv.families.link_registry import get_link
 from gamlss_mv.families.univariate import Family
-from gamlss_mv.families.univariate.guards import logpdf_inside
+from gamlss_mv.families.univariate.machinery.guards import logpdf_inside
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError
 from gamlss_mv.support.lazy import lazy

@@ -9,11 +9,11 @@ import numpy as np
 from gamlss_mv.families.likelihood import Coupling, Likelihood, Role
 from gamlss_mv.families.margins import Margins
 from gamlss_mv.families.multivariate.elliptical import Elliptical
-from gamlss_mv.fitting.transforms import Transform
+from gamlss_mv.fitting.parameter_link import Transform
 from gamlss_mv.solvers.path import Terms
 from gamlss_mv.solvers.penalties import ElasticNet
 from gamlss_mv.solvers.quadratic import Columns, Pairs
-from gamlss_mv.solvers.smoothing import Smooth
+from gamlss_mv.solvers.smoothness import Smooth
 from gamlss_mv.solvers.system import System
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import DataError

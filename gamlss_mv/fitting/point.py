@@ -4,7 +4,7 @@ import numpy as np
 
 from gamlss_mv.families.likelihood import Coupling, Evaluation
 from gamlss_mv.fitting.layout import Layout
-from gamlss_mv.fitting.transforms import BARRIER_WEIGHT, LEAST_INFORMATION, Values
+from gamlss_mv.fitting.parameter_link import BARRIER_WEIGHT, LEAST_INFORMATION, Values
 from gamlss_mv.solvers.quadratic import predictors
 from gamlss_mv.support.arrays import Array
 

@@ -18,7 +18,7 @@ from gamlss_mv.fitting.start import starting_state
 from gamlss_mv.fitting.state import Cause, State
 from gamlss_mv.solvers.path import Terms
 from gamlss_mv.solvers.quadratic import Columns
-from gamlss_mv.solvers.smoothing import Smooth
+from gamlss_mv.solvers.smoothness import Smooth
 from gamlss_mv.support.arrays import Array
 
 LEAST_GAIN = 1e-3  # In log-likelihood, for a second fit to replace the first.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gamlss_mv.fitting.layout import Layout, Stage
-from gamlss_mv.solvers.smoothing import dispersion
+from gamlss_mv.solvers.smoothness import dispersion
 from gamlss_mv.solvers.system import Quadratic, Tuning
 from gamlss_mv.support.arrays import Array
 

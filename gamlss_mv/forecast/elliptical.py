@@ -10,7 +10,8 @@ from gamlss_mv.families.floors import at_floor
 from gamlss_mv.families.multivariate.scale import DenseScale, Scale, concat_scales
 from gamlss_mv.families.multivariate.structure import Key, Structure
 from gamlss_mv.families.multivariate.tails import tail_of
-from gamlss_mv.families.univariate import Normal, StudentT, standard_t
+from gamlss_mv.families.univariate import Normal, StudentT
+from gamlss_mv.families.univariate.machinery import standard_t
 from gamlss_mv.forecast.base import Forecast
 from gamlss_mv.forecast.distribution import condition_normal, is_singular
 from gamlss_mv.forecast.labels import Labels

@@ -3,7 +3,7 @@
 import ast
 from collections.abc import Container
 
-from gamlss_mv.formula.transforms import BUILT_INS, CONTRAST_NAMES, NUMPY_NAMES
+from gamlss_mv.formula.functions import BUILT_INS, CONTRAST_NAMES, NUMPY_NAMES
 
 _NODES = (
     *(ast.Expression, ast.Name, ast.Load, ast.Constant, ast.List, ast.Tuple, ast.Dict),

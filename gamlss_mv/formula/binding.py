@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
+from gamlss_mv.data.reader import Variable
+from gamlss_mv.data.values import LABEL, TIME
+from gamlss_mv.formula.functions import BUILT_INS, R_FUNCTIONS, STATEFUL
 from gamlss_mv.formula.r_names import FUNCTION_ADVICE, KEYWORD_ADVICE
-from gamlss_mv.formula.reader import Variable
-from gamlss_mv.formula.transforms import BUILT_INS, R_FUNCTIONS, STATEFUL
-from gamlss_mv.formula.values import LABEL, TIME
 from gamlss_mv.support.errors import FormulaError, suggestion
 from gamlss_mv.support.warnings import FormulaWarning, warn
 

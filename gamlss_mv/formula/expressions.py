@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gamlss_mv.data.reader import Table, Variable
+from gamlss_mv.data.values import LABEL, NUMBER
 from gamlss_mv.formula.allow_list import first_unlisted
 from gamlss_mv.formula.binding import HELPERS, Binder, Spellings, call_of
-from gamlss_mv.formula.reader import Table, Variable
+from gamlss_mv.formula.functions import BUILT_INS
 from gamlss_mv.formula.syntax import column_of, label_of, parse_python, shorten
-from gamlss_mv.formula.transforms import BUILT_INS
-from gamlss_mv.formula.values import LABEL, NUMBER
 from gamlss_mv.support.errors import DataError, FormulaError, GamlssError
 from gamlss_mv.support.warnings import FormulaWarning, warn
 

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gamlss_mv.formula import limits
 from gamlss_mv.formula.syntax import (
     column_of,
     is_bare,
@@ -23,6 +22,7 @@ from gamlss_mv.formula.syntax import (
     tokens,
 )
 from gamlss_mv.formula.templates import PLACEHOLDER, choose, fill, require_text
+from gamlss_mv.support import limits
 from gamlss_mv.support.errors import FormulaError
 
 

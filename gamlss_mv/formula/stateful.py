@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from formulaic.transforms import TRANSFORMS
 
-from gamlss_mv.formula import limits, splines
+from gamlss_mv.formula import splines
+from gamlss_mv.support import limits
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import FormulaError
 

@@ -7,8 +7,8 @@ from functools import lru_cache
 from keyword import iskeyword
 from unicodedata import is_normalized
 
-from gamlss_mv.formula import limits
 from gamlss_mv.formula.r_names import operator_advice
+from gamlss_mv.support import limits
 from gamlss_mv.support.errors import ArgumentError, FormulaError
 
 QUOTED = r"""`[^`]*`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""

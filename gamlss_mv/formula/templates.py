@@ -5,8 +5,8 @@ from collections.abc import Container, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
-from gamlss_mv.formula import limits
 from gamlss_mv.formula.syntax import QUOTED, is_bare, quote, shorten, sides
+from gamlss_mv.support import limits
 from gamlss_mv.support.errors import FormulaError, suggestion
 
 PLACEHOLDER = re.compile(r"\{[ij*]\}")

@@ -15,9 +15,9 @@ from formulaic import Formula
 from formulaic.errors import FormulaicError
 from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
 
-from gamlss_mv.formula import limits
 from gamlss_mv.formula.r_names import operator_advice
 from gamlss_mv.formula.syntax import QUOTED, label_of, quote, shorten, sides, tokens
+from gamlss_mv.support import limits
 from gamlss_mv.support.errors import FormulaError
 
 _OPERATORS = {"+", "-", "*", "/", ":", "^", "**", "(", ")", "[", "]", "%in%", "."}

@@ -1,1 +1,1 @@
-"""The fitted model: building it from a specification, and all that it can tell."""
+"""A model's specification, first fit, updates, predictions and storage."""

@@ -7,7 +7,7 @@ import numpy as np
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.rows import Chunk, Rows
 from gamlss_mv.fitting.state import State
-from gamlss_mv.model.inference.identification import aliased, at_bound
+from gamlss_mv.model.identification import aliased, at_bound
 from gamlss_mv.support.arrays import Array
 
 REFINEMENTS = 3  # Gram matrices lose half the digits, and each pass over the rows wins some back.

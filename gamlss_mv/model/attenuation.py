@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from gamlss_mv.families.likelihood import Parameters
-from gamlss_mv.families.univariate import standard_normal
+from gamlss_mv.families.univariate.machinery import standard_normal
 from gamlss_mv.forecast.latent import atom_mass, scores_from_tails
 from gamlss_mv.support.arrays import Array
 

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from gamlss_mv.design.design import Design
 from gamlss_mv.fitting.layout import MOST_GRAM_BYTES
-from gamlss_mv.formula import Design, limits
-from gamlss_mv.model.blueprint import Blueprint
+from gamlss_mv.model.model_setup import Blueprint
 from gamlss_mv.model.specification import Specification
+from gamlss_mv.support import limits
 
 
 def check_capacity(spec: Specification, design: Design, rows: int) -> None:

@@ -1,25 +1,26 @@
 """From data to what a model knows: the first fit, and updates."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from gamlss_mv.data.frames import as_frame
+from gamlss_mv.data.timeline import Timeline, warn_of_fall, warn_of_overlap
+from gamlss_mv.design.plan import count_gaps
 from gamlss_mv.fitting import sizes
 from gamlss_mv.fitting.objective import NotFinite
 from gamlss_mv.fitting.rows import Rows
 from gamlss_mv.fitting.state import State
 from gamlss_mv.forecast.labels import abbreviate
-from gamlss_mv.formula import as_frame
-from gamlss_mv.formula.learning import count_gaps
-from gamlss_mv.formula.timeline import Timeline, warn_of_fall, warn_of_overlap
-from gamlss_mv.model.blueprint import Blueprint
 from gamlss_mv.model.correlation import Correlation, track
 from gamlss_mv.model.diagnosis import Fit, diagnosed
-from gamlss_mv.model.inference.evidence import Evidence, first_evidence, later_evidence
+from gamlss_mv.model.model_setup import Blueprint
 from gamlss_mv.model.reading import first_rows, later_rows
 from gamlss_mv.model.scaling import column_moments
 from gamlss_mv.model.specification import Specification
+from gamlss_mv.model.stored_information import Evidence, first_evidence, later_evidence
 from gamlss_mv.support.errors import ArgumentError, DataError
 from gamlss_mv.support.partitions import is_dask_frame
 from gamlss_mv.support.progress import progress_bar
@@ -41,6 +42,22 @@ class Knowledge:
     @property
     def state(self) -> State:
         return self.states[self.size]
+
+    @property
+    def loglik(self) -> float:
+        return self.state.loglik + (0.0 if self.correlation is None else self.correlation.loglik)
+
+    @property
+    def edf(self) -> float:
+        return self.state.edf + (0 if self.correlation is None else self.correlation.df)
+
+    @property
+    def aic(self) -> float:
+        return -2 * self.loglik + 2 * self.edf
+
+    @property
+    def bic(self) -> float:
+        return -2 * self.loglik + math.log(self.state.n["mu"]) * self.edf
 
 
 def first_fit(spec: Specification, data: Any, weights: Any) -> tuple[Blueprint, Knowledge]:

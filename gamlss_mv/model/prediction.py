@@ -11,8 +11,8 @@ from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.point import parameter_values
 from gamlss_mv.forecast import EllipticalForecast, Forecast, Labels, MarginsForecast
 from gamlss_mv.forecast.partitioned import PartitionedForecast
-from gamlss_mv.model.blueprint import Blueprint
 from gamlss_mv.model.learning import Knowledge
+from gamlss_mv.model.model_setup import Blueprint
 from gamlss_mv.model.unlearned import warn_of_unlearned_levels
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import DataError

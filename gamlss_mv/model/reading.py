@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from gamlss_mv.data.degenerate import ResponseSummary, check_responses
+from gamlss_mv.data.kept_rows import Rows as DesignRows
+from gamlss_mv.data.timeline import Timeline, times_in_index
+from gamlss_mv.design.design import Design
 from gamlss_mv.fitting.partitioned import PartitionedRows
 from gamlss_mv.fitting.rows import LocalRows, Rows, with_weight
-from gamlss_mv.formula import Design, ResponseSummary, check_responses
-from gamlss_mv.formula import Rows as DesignRows
-from gamlss_mv.formula.timeline import Timeline, times_in_index
 from gamlss_mv.model.capacity import check_capacity
 from gamlss_mv.model.specification import Specification
 from gamlss_mv.support.errors import DataError

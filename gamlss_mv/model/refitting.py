@@ -7,8 +7,8 @@ import numpy as np
 from gamlss_mv.families.multivariate.family import EllipticalFamily, is_automatic, structure_of
 from gamlss_mv.formula.syntax import tokens
 from gamlss_mv.formula.terms import parse_terms, unordered
-from gamlss_mv.model.blueprint import Blueprint
 from gamlss_mv.model.learning import Knowledge
+from gamlss_mv.model.model_setup import Blueprint
 from gamlss_mv.model.specification import Entry, Specification
 from gamlss_mv.support.arrays import Array
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gamlss_mv.design.elements import Element
 from gamlss_mv.fitting.rows import Chunk, Rows
 from gamlss_mv.fitting.sums import weighted
-from gamlss_mv.formula import Element
 from gamlss_mv.support.arrays import Array
 
 SCALED, CENTRED = 1, 2

@@ -13,7 +13,7 @@ from gamlss_mv.families.margins import Margins
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.rows import Chunk, Rows
 from gamlss_mv.fitting.state import State
-from gamlss_mv.model.inference.identification import at_bound
+from gamlss_mv.model.identification import at_bound
 from gamlss_mv.support.arrays import Array
 
 NULL = 1e-9  # An eigenvalue below this, relative to that over all rows, is zero.

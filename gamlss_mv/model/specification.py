@@ -6,6 +6,7 @@ from functools import cached_property
 from numbers import Real
 from typing import Any, NamedTuple, cast
 
+from gamlss_mv.design.plan import Equation
 from gamlss_mv.families.copula import GaussianCopula
 from gamlss_mv.families.likelihood import Likelihood
 from gamlss_mv.families.margins import Margins
@@ -18,8 +19,9 @@ from gamlss_mv.families.multivariate.family import (
 from gamlss_mv.families.multivariate.structure import Pattern
 from gamlss_mv.families.univariate import Family
 from gamlss_mv.fitting.control import Control
-from gamlss_mv.formula import Equation, Responses, expand
+from gamlss_mv.formula.responses import Responses
 from gamlss_mv.formula.syntax import quote
+from gamlss_mv.formula.templates import expand
 from gamlss_mv.solvers.penalties import ElasticNet, get_penalty
 from gamlss_mv.support.errors import ArgumentError, FormulaError, require_choice, suggestion
 

@@ -10,11 +10,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.linalg import lapack
 
+from gamlss_mv.data.frames import Header, as_frame, row_name
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.state import State
-from gamlss_mv.formula import as_frame
-from gamlss_mv.formula.frames import Header, row_name
-from gamlss_mv.model.blueprint import Blueprint
+from gamlss_mv.model.model_setup import Blueprint
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.warnings import DataWarning, warn
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gamlss_mv.data.frames import as_frame
 from gamlss_mv.forecast.checks import as_numbers
-from gamlss_mv.formula import as_frame
 from gamlss_mv.plots.style import (
     GUIDE,
     PALETTE,

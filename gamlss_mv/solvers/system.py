@@ -21,7 +21,7 @@ from gamlss_mv.solvers.selection import (
     coefficients,
     solve_blocks,
 )
-from gamlss_mv.solvers.smoothing import Smooth, Smoothing
+from gamlss_mv.solvers.smoothness import Smooth, Smoothing
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.parallel import thread_map
 

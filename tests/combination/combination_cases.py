@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from gamlss_mv import Combination
-from gamlss_mv.combination.state import pack, unpack
+from gamlss_mv.combination.storage import pack, unpack
 
 PROBS = np.arange(1, 6) / 6
 

@@ -22,9 +22,11 @@ from gamlss_mv import (
     gamlss,
     mvgamlss,
 )
+from gamlss_mv.design.design import Design
+from gamlss_mv.design.partitioned import function_states
+from gamlss_mv.design.plan import Equation
 from gamlss_mv.fitting.partitioned import PartitionedRows
-from gamlss_mv.formula import Design, Equation, parse_responses
-from gamlss_mv.formula.partitioned import states
+from gamlss_mv.formula.responses import parse_responses
 from gamlss_mv.support.partitions import Partitions
 
 
@@ -53,7 +55,7 @@ GATHERED = ["bs(x, df=6) + cr(z, df=4) + scale(bs(z, 5))", "s(x, z) + s(x, bs='t
 @pytest.mark.parametrize("terms", MERGEABLE + GATHERED)
 def test_the_design_is_that_of_the_whole_frame(terms, monkeypatch):
     if terms in MERGEABLE:
-        monkeypatch.delattr(states, "_columns")  # The only way to a whole column.
+        monkeypatch.delattr(function_states, "_columns")  # The only way to a whole column.
     frame = drifting_rows()
     frame.loc[[3, 400], "a"] = np.nan
     design, parts, expected, rows = both_designs(

@@ -21,8 +21,8 @@ from gamlss_mv import (
     load,
     score,
 )
+from gamlss_mv.design.design import Design
 from gamlss_mv.families.univariate import get_family
-from gamlss_mv.formula import Design
 
 
 @pytest.mark.parametrize(

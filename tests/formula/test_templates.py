@@ -2,7 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gamlss_mv.formula import expand, parse_responses
+from gamlss_mv.formula.responses import parse_responses
+from gamlss_mv.formula.templates import expand
 from gamlss_mv.formula.terms import parse_terms
 from gamlss_mv.support.errors import FormulaError
 

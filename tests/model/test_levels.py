@@ -11,7 +11,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from gamlss_mv import DataError, DataWarning, gamlss, load, mvgamlss
-from gamlss_mv.formula import Design, Equation, encodings, parse_responses
+from gamlss_mv.design import encodings
+from gamlss_mv.design.design import Design
+from gamlss_mv.design.plan import Equation
+from gamlss_mv.formula.responses import parse_responses
 
 
 @pytest.fixture

@@ -14,8 +14,8 @@ import pandas as pd
 import pytest
 
 from gamlss_mv import DataError, GamlssWarning, StorageError, gamlss, mvgamlss
-from gamlss_mv.formula import Design, limits
-from gamlss_mv.support import archive, machine, parallel
+from gamlss_mv.design.design import Design
+from gamlss_mv.support import archive, limits, machine, parallel
 
 posix = pytest.mark.skipif(os.name != "posix", reason="Needs owners, modes and pipes")
 

@@ -1,35 +1,35 @@
 """Univariate families. To add one, write its file, import it here and list it in `__all__`."""
 
 from gamlss_mv.families.univariate.base import Family
-from gamlss_mv.families.univariate.beta import Beta
-from gamlss_mv.families.univariate.beta_inflated import BetaInflated
-from gamlss_mv.families.univariate.binomial import Binomial
-from gamlss_mv.families.univariate.box_cox import (
+from gamlss_mv.families.univariate.counts.binomial import Binomial
+from gamlss_mv.families.univariate.counts.negative_binomial import NegativeBinomial
+from gamlss_mv.families.univariate.counts.poisson import Poisson
+from gamlss_mv.families.univariate.counts.zero_inflated_poisson import ZeroInflatedPoisson
+from gamlss_mv.families.univariate.positive.box_cox import (
     BoxCoxColeGreen,
     BoxCoxColeGreenLog,
     BoxCoxPowerExponential,
     BoxCoxT,
 )
-from gamlss_mv.families.univariate.gamma import Exponential, Gamma
-from gamlss_mv.families.univariate.gumbel import Gumbel, ReverseGumbel
-from gamlss_mv.families.univariate.inverse_gaussian import InverseGaussian
-from gamlss_mv.families.univariate.johnson_original import OriginalJohnsonSU
-from gamlss_mv.families.univariate.johnson_su import JohnsonSU
-from gamlss_mv.families.univariate.log_normal import LogNormal
-from gamlss_mv.families.univariate.logistic import Logistic
-from gamlss_mv.families.univariate.negative_binomial import NegativeBinomial
-from gamlss_mv.families.univariate.normal import Normal
-from gamlss_mv.families.univariate.poisson import Poisson
-from gamlss_mv.families.univariate.power_exponential import PowerExponential
+from gamlss_mv.families.univariate.positive.gamma import Exponential, Gamma
+from gamlss_mv.families.univariate.positive.inverse_gaussian import InverseGaussian
+from gamlss_mv.families.univariate.positive.log_normal import LogNormal
+from gamlss_mv.families.univariate.positive.weibull import Weibull
+from gamlss_mv.families.univariate.positive.zero_adjusted_gamma import ZeroAdjustedGamma
+from gamlss_mv.families.univariate.real.gumbel import Gumbel, ReverseGumbel
+from gamlss_mv.families.univariate.real.johnson_original import OriginalJohnsonSU
+from gamlss_mv.families.univariate.real.johnson_su import JohnsonSU
+from gamlss_mv.families.univariate.real.logistic import Logistic
+from gamlss_mv.families.univariate.real.normal import Normal
+from gamlss_mv.families.univariate.real.power_exponential import PowerExponential
+from gamlss_mv.families.univariate.real.sinh_arcsinh import SinhArcsinh
+from gamlss_mv.families.univariate.real.skew_t import SkewT
+from gamlss_mv.families.univariate.real.student_t import StudentT
 from gamlss_mv.families.univariate.registry import family_from_state as family_from_state
 from gamlss_mv.families.univariate.registry import get_family as get_family
 from gamlss_mv.families.univariate.registry import register
-from gamlss_mv.families.univariate.sinh_arcsinh import SinhArcsinh
-from gamlss_mv.families.univariate.skew_t import SkewT
-from gamlss_mv.families.univariate.student_t import StudentT
-from gamlss_mv.families.univariate.weibull import Weibull
-from gamlss_mv.families.univariate.zero_adjusted_gamma import ZeroAdjustedGamma
-from gamlss_mv.families.univariate.zero_inflated_poisson import ZeroInflatedPoisson
+from gamlss_mv.families.univariate.unit.beta import Beta
+from gamlss_mv.families.univariate.unit.beta_inflated import BetaInflated
 
 __all__ = [
     "Beta",

@@ -8,8 +8,8 @@ import numpy as np
 
 from gamlss_mv.families.link_registry import get_link, link_state, resolve_links
 from gamlss_mv.families.links import Link, plain_settings
-from gamlss_mv.families.univariate import differences, integration, search
-from gamlss_mv.families.univariate.guards import GUARDS, Parameters, check_declarations
+from gamlss_mv.families.univariate.machinery import differences, integration, root_finding
+from gamlss_mv.families.univariate.machinery.guards import GUARDS, Parameters, check_declarations
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError
 
@@ -209,10 +209,10 @@ class Family:
         3.92
         """
         if self.discrete:
-            return search.count_quantile(self, prob, p)
+            return root_finding.count_quantile(self, prob, p)
         if type(self).cdf is Family.cdf:
             return integration.quantile(self, prob, p)
-        return search.continuous_quantile(self, prob, p)
+        return root_finding.continuous_quantile(self, prob, p)
 
     def sample(self, rng: np.random.Generator, shape: Shape, p: Parameters) -> Array:
         """Return draws of the given shape, to which the parameters must broadcast.
@@ -321,7 +321,7 @@ class Family:
         >>> float(Normal().start(1.0, 4.0)["sigma"])
         2.0
         """
-        return search.starting_values(self, mean, variance)
+        return root_finding.starting_values(self, mean, variance)
 
     # Identity
 

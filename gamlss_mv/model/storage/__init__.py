@@ -3,21 +3,21 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gamlss_mv.formula import Design
-from gamlss_mv.model.blueprint import Blueprint
+from gamlss_mv.design.design import Design
 from gamlss_mv.model.learning import Knowledge
-from gamlss_mv.model.storage import knowledge, settings
+from gamlss_mv.model.model_setup import Blueprint
+from gamlss_mv.model.storage import model_state, specification
 from gamlss_mv.support.errors import ArgumentError, GamlssError, StorageError
 
 
 def to_state(blueprint: Blueprint, known: Knowledge) -> dict[str, Any]:
     """All of a model but the user's own code."""
     return {
-        "settings": settings.write(blueprint.spec),
+        "settings": specification.write(blueprint.spec),
         "design": blueprint.design.to_state(),
         "mean": blueprint.scaling.mean,
         "spread": blueprint.scaling.spread,
-        "knowledge": knowledge.write(blueprint, known),
+        "knowledge": model_state.write(blueprint, known),
     }
 
 
@@ -29,12 +29,12 @@ def from_state(
         raise ArgumentError(f"context must be a dict of names, not {type(context).__name__}.")
     try:
         design = Design.from_state(state["design"], context=context, trusted=trusted)
-        spec = settings.read(state["settings"], design, context, family)
+        spec = specification.read(state["settings"], design, context, family)
         if not trusted:
-            settings.require_checked_code(spec, design)
-        moments = (knowledge.checked(state[k], (design.n_columns,)) for k in ("mean", "spread"))
+            specification.require_checked_code(spec, design)
+        moments = (model_state.checked(state[k], (design.n_columns,)) for k in ("mean", "spread"))
         blueprint = Blueprint(spec, design, *moments)
-        return blueprint, knowledge.read(state["knowledge"], blueprint)
+        return blueprint, model_state.read(state["knowledge"], blueprint)
     except StorageError:
         raise
     except (GamlssError, ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as e:

@@ -1,0 +1,1 @@
+"""From frames to checked columns: containers, values, times, lags and wide tables."""

@@ -1,0 +1,134 @@
+"""The span of time that rows cover, and the warnings about rows that come out of order."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gamlss_mv.data.times import read_times
+from gamlss_mv.support.errors import DataError
+from gamlss_mv.support.warnings import DataWarning, warn
+
+CLOCK_CHANGE = pd.Timedelta(hours=1)  # Local times without a zone fall back by less than this.
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The earliest and the latest time of some rows, or None for rows without times.
+
+    `increasing` says that no time repeats or falls, and `fall` is the first pair that does fall.
+    """
+
+    first: Any = None
+    last: Any = None
+    increasing: bool = True
+    fall: tuple[Any, Any] | None = None
+
+    @classmethod
+    def of(cls, times: pd.Index | None) -> "Timeline":
+        """The timeline of rows with these times. Missing times are passed over."""
+        if times is None or not len(times):
+            return cls()
+        if len(times) == 1:
+            return cls() if pd.isna(only := times[0]) else cls(only, only)
+        if times.hasnans:
+            return cls.of(times.dropna())
+        if times.is_monotonic_increasing:
+            return cls(times[0], times[-1], times.is_unique)
+        falls = np.flatnonzero(_falls(times[:-1], times[1:]))
+        fall = (times[falls[0]], times[falls[0] + 1]) if len(falls) else None
+        return cls(times.min(), times.max(), False, fall)
+
+    def then(self, later: "Timeline") -> "Timeline":
+        """The timeline of these rows followed by others."""
+        if not self.is_comparable(later):
+            return self if later.last is None else later
+        between = (self.last, later.first) if _falls(self.last, later.first) else None
+        return Timeline(
+            min(self.first, later.first),
+            max(self.last, later.last),
+            self.increasing and later.increasing and self.last < later.first,
+            self.fall or later.fall or between,
+        )
+
+    def is_comparable(self, other: "Timeline") -> bool:
+        """Whether both have times, and of one kind: a date with a zone is not one without."""
+        return self.last is not None and kind_of_time(self.last) == kind_of_time(other.last)
+
+
+def kind_of_time(time: Any) -> str:
+    """Describe a time by what decides whether it can be compared with another."""
+    if isinstance(time, pd.Timestamp):
+        return f"time stamps {'without' if time.tzinfo is None else 'with'} a zone"
+    if isinstance(time, pd.Period):
+        return f"periods of {time.freqstr!r}"
+    return "no times" if time is None else "integers"
+
+
+def _falls(earlier: Any, later: Any) -> Any:
+    is_stamp = isinstance(earlier, pd.Timestamp | pd.DatetimeIndex)
+    return earlier - later >= CLOCK_CHANGE if is_stamp and earlier.tz is None else later < earlier
+
+
+def times_in_index(index: pd.Index) -> pd.Index | None:
+    """The index as times, if it holds dates, periods or dates in ISO text."""
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        return index
+    if index.dtype.kind in "iufb" or not len(index) or str(index[0])[4:8:3] != "--":
+        return None
+    try:
+        return read_times(pd.DataFrame(index=index), None)
+    except DataError:
+        return None
+
+
+def warn_of_fall(timeline: Timeline, consequence: str) -> None:
+    """Warn if the times fall, where the order of the rows matters for the stated reason."""
+    if timeline.fall is not None:
+        earlier, later = map(show_time, timeline.fall)
+        warn(
+            f"The rows are not in the order of time: {later} comes after {earlier}. {consequence} "
+            "Sort them oldest first, as with sort_index().",
+            DataWarning,
+        )
+
+
+def warn_of_overlap(learned: Timeline, new: Timeline) -> None:
+    """Warn if a series with one row for each time is given times that it has passed."""
+    if not (learned.increasing and learned.is_comparable(new)):
+        return
+    if new.first <= learned.last:
+        warn(
+            f"The model has learned up to {show_time(learned.last)}, but the new rows go back to "
+            f"{show_time(new.first)}. Rows that it has seen now count twice, and forecasts of them "
+            "look better than they are. Pass only later rows, oldest first.",
+            DataWarning,
+        )
+
+
+def show_time(time: Any) -> str:
+    """A time for a message, without the midnight of a date."""
+    return str(time).removesuffix(" 00:00:00")
+
+
+def time_to_state(time: Any) -> Any:
+    """A time as JSON values."""
+    if isinstance(time, pd.Timestamp):
+        return {"stamp": time.isoformat(), "zone": time.tzinfo and str(time.tzinfo)}
+    if isinstance(time, pd.Period):
+        return {"ordinal": time.ordinal, "frequency": time.freqstr}
+    return None if time is None else int(time)
+
+
+def time_from_state(state: Any) -> Any:
+    """The inverse of `time_to_state`."""
+    if not isinstance(state, dict):
+        return None if state is None else int(state)
+    if "ordinal" in state:
+        return pd.Period(ordinal=state["ordinal"], freq=state["frequency"])
+    stamp = pd.Timestamp(state["stamp"])
+    try:
+        return stamp.tz_convert(state["zone"]) if state["zone"] else stamp
+    except (LookupError, ValueError):  # A zone without a name keeps its offset from UTC.
+        return stamp

@@ -1,0 +1,269 @@
+"""The design: turns any frame into the columns that a model's formulas describe."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gamlss_mv.data.degenerate import ResponseSummary, check_responses
+from gamlss_mv.data.frames import as_frame
+from gamlss_mv.data.kept_rows import Rows, complete_rows, read_weights
+from gamlss_mv.data.placeholders import Watch
+from gamlss_mv.data.reader import Table
+from gamlss_mv.data.values import LABEL, TIME
+from gamlss_mv.design.elements import Element
+from gamlss_mv.design.encodings import Categorical
+from gamlss_mv.design.matrix import Matrix, Recipe, ResponseReader
+from gamlss_mv.design.partitioned.parts import Part
+from gamlss_mv.design.partitioned.plan import learn_partitioned_plan, partitions_for
+from gamlss_mv.design.plan import Equation, Plan, learn_plan
+from gamlss_mv.design.storage import read_plan, write
+from gamlss_mv.formula.responses import Responses
+from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.errors import ArgumentError, StorageError, require_choice, suggestion
+from gamlss_mv.support.partitions import Partitions, Shared
+
+
+class Design:
+    """The columns of all formulas of a model. It never changes, and keeps no rows."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+
+    @classmethod
+    def learn(
+        cls,
+        equations: Sequence[Equation],
+        responses: Responses,
+        data: Any,
+        *,
+        weights: Any = None,
+        na_action: str = "drop",
+        context: Mapping[str, Any] | None = None,
+        check: Callable[["Design", int], None] | None = None,
+        has_spread: bool = True,
+    ) -> tuple["Design", Rows]:
+        """Settle column kinds, levels and transforms on `data`, and evaluate its rows.
+
+        `check` sees the design and the number of complete rows, before they are evaluated.
+        """
+        require_choice("na_action", na_action, ["drop", "raise"])
+        plan, table, kept, row_weights = learn_plan(
+            equations, responses, data, weights, na_action, _checked(context)
+        )
+        design = cls(plan)
+        if check is not None:
+            check(design, len(table))
+        rows = design._rows(table.select(design._training.reader), kept, row_weights)
+        check_responses([ResponseSummary.of(rows.y, rows.weights)], responses.names, has_spread)
+        return design, rows
+
+    @classmethod
+    def learn_partitioned(
+        cls,
+        equations: Sequence[Equation],
+        responses: Responses,
+        data: Any,
+        *,
+        weights: Any = None,
+        na_action: str = "drop",
+        context: Mapping[str, Any] | None = None,
+    ) -> tuple["Design", Partitions]:
+        """As `learn`, for a Dask frame. The `Rows` are lazy, so `check_responses` is left to do."""
+        require_choice("na_action", na_action, ["drop", "raise"])
+        plan, parts = learn_partitioned_plan(
+            equations, responses, data, weights, na_action, _checked(context)
+        )
+        design = cls(plan)
+        return design, parts.map(_rows_of_part, Shared(design))
+
+    @property
+    def equations(self) -> list[Equation]:
+        return self._plan.equations
+
+    @property
+    def elements(self) -> list[Element]:
+        """One for each equation. Equations with the same formula may share one."""
+        return self._plan.elements
+
+    @property
+    def n_columns(self) -> int:
+        """The number of rows of `Rows.x`."""
+        return len(self._plan.recipes)
+
+    @property
+    def n_responses(self) -> int:
+        return len(self._plan.responses)
+
+    @property
+    def codes(self) -> set[str]:
+        """The code of every factor and response that this design evaluates."""
+        return {factor.expression.code for factor in self._plan.factors + self._plan.responses}
+
+    @property
+    def covariate_names(self) -> list[str]:
+        """The columns that the formulas read."""
+        return list(dict.fromkeys(name for name, _ in self._covariates.reader.variables))
+
+    def rows(self, data: Any, weights: Any = None) -> Rows:
+        """Return the complete rows of `data`, with their responses and weights."""
+        weights = self._plan.weights_column if weights is None else weights
+        frame = as_frame(data, self._training.reader.names_with(weights))
+        table, kept = complete_rows(self._training.reader, frame, self._plan.na_action)
+        weights = read_weights(weights, frame, kept)
+        self._training_watch(table.numbers if weights.all() else table.numbers[:, weights > 0])
+        return self._rows(table, kept, weights)
+
+    def partitioned_rows(self, data: Any, weights: Any = None) -> Partitions:
+        """Return the lazy `Rows` of each partition of a Dask frame."""
+        weights = self._plan.weights_column if weights is None else weights
+        frames = partitions_for(data, self._training.reader, weights)
+        return frames.map(_rows_of_frame, Shared(self), weights)
+
+    def covariate_partitions(self, data: Any) -> Partitions:
+        """Return the partitions of a Dask frame, with the columns that `covariates` reads."""
+        return partitions_for(data, self._covariates.reader, None)
+
+    def _rows(self, table: Table, kept: Array, weights: Array) -> Rows:
+        values = self._training.evaluate(table)
+        dropped = len(kept) - len(table)
+        index = table.source_index[kept] if dropped else table.source_index
+        x, y = values[: self.n_columns], values[self.n_columns :].copy()
+        return Rows(x, y, weights, index, kept, dropped)
+
+    def covariates(self, data: Any) -> tuple[Array, pd.Index, Array]:
+        """Return x for all rows (NaN in incomplete ones), the index, and the complete mask."""
+        frame = as_frame(data, self._covariates.reader.names_with())
+        x, complete = self._covariates.with_gaps(frame, self._covariate_watch)
+        return x, frame.index, complete
+
+    def level_columns(self) -> tuple[Array, Array]:
+        """Mark the rows of x that involve levels, and those that involve nothing else.
+
+        A random effect does not count: it has a forecast for a level without rows.
+        """
+        encodings = [factor.encoding for factor in self._plan.factors]
+        parts = [[encodings[at] for at, _ in recipe.parts] for recipe in self._plan.recipes]
+        some = [any(map(_has_levels, own)) for own in parts]
+        only = [all(isinstance(each, Categorical) for each in own) for own in parts]
+        return np.array(some, dtype=bool), np.array(only, dtype=bool)
+
+    def level_variables(self, columns: Array) -> list[str]:
+        """The columns of the data from which these rows of x take their levels."""
+        names = []
+        for number in sorted({at for row in columns for at, _ in self._plan.recipes[row].parts}):
+            factor = self._plan.factors[number]
+            if _has_levels(factor.encoding):
+                variables = factor.expression.variables
+                labels = [variable for variable in variables if variable[1] == LABEL]
+                names += [name for name, _ in labels or variables]
+        return list(dict.fromkeys(names))
+
+    @cached_property
+    def _covariate_watch(self) -> Watch:
+        names = self._covariates.reader.number_names
+        return Watch(names, self._plan.ranges, self._plan.computations)
+
+    @cached_property
+    def _training_watch(self) -> Watch:
+        return Watch(self._training.reader.number_names, self._plan.ranges, self._plan.computations)
+
+    @cached_property
+    def response_reader(self) -> ResponseReader:
+        return ResponseReader(self._plan.responses)
+
+    @cached_property
+    def _covariates(self) -> Matrix:
+        return Matrix(self._plan.factors, self._plan.recipes, read_all=True)
+
+    @cached_property
+    def _training(self) -> Matrix:
+        """x with the responses below it, so that an update reads its frame once."""
+        plan = self._plan
+        responses = [Recipe(((len(plan.factors) + at, 0),)) for at in range(len(plan.responses))]
+        return Matrix(plan.factors + plan.responses, plan.recipes + responses, read_all=True)
+
+    def term_columns(self, equation_position: int, term: str, data: Any) -> tuple[Array, Array]:
+        """Return a term's positions in its element, and its columns from its own variables.
+
+        `term` is one of the element's `terms`, or the label of one of its `smooths`.
+        """
+        positions, matrix = self._term(equation_position, term)
+        return positions, matrix.with_gaps(as_frame(data))[0]
+
+    def term_variables(self, equation_position: int, term: str) -> dict[str, Any]:
+        """Return each variable of a term with its (low, high) or its list of levels at the fit."""
+        found: dict[str, Any] = {}
+        for name, kind in self._term(equation_position, term)[1].reader.variables:
+            if kind == TIME:
+                raise ArgumentError(
+                    f"{term} is computed from the dates in {name!r}, which have no grid. "
+                    "Pass the rows at which to evaluate it."
+                )
+            if kind == LABEL:
+                found[name] = list(self._plan.levels[name])
+            else:
+                found.setdefault(name, tuple(self._plan.ranges[name]))
+        return found
+
+    def _term(self, equation_position: int, term: str) -> tuple[Array, Matrix]:
+        element = self.elements[equation_position]
+        smooths = {smooth.label: smooth.columns for smooth in element.smooths}
+        positions = np.flatnonzero([name == term for name in element.terms])
+        if not len(positions):
+            if term not in smooths:
+                known = list(dict.fromkeys(element.terms))
+                raise ArgumentError(
+                    f"{self.equations[equation_position].parameter} has no term {term!r}."
+                    f"{suggestion(term, known)} Its terms are {', '.join(known[:30])}."
+                )
+            positions = smooths[term].copy()
+        recipes = [self._plan.recipes[column] for column in element.columns[positions]]
+        return positions, Matrix(self._plan.factors, recipes)
+
+    def to_state(self) -> dict[str, Any]:
+        """Return the design as nested JSON values and numeric arrays."""
+        return write(self._plan)
+
+    @classmethod
+    def from_state(
+        cls, state: Any, *, context: Mapping[str, Any] | None = None, trusted: bool = False
+    ) -> "Design":
+        """Rebuild a design. Unless `trusted`, code outside the allow-list is a StorageError."""
+        plan = read_plan(state, _checked(context), trusted)
+        if not all(map(_is_range, plan.ranges.values())):
+            raise StorageError("The saved ranges of the columns are damaged. Save the model again.")
+        return cls(plan)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Design, (self._plan,)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Design":
+        return self
+
+
+def _is_range(ends: Any) -> bool:
+    return isinstance(ends, list) and [type(end) for end in ends] == [float, float]
+
+
+def _has_levels(encoding: Any) -> bool:
+    return isinstance(encoding, Categorical) or getattr(encoding, "by_levels", None) is not None
+
+
+def _rows_of_part(part: Part, design: Design) -> Rows:
+    table, kept, weights, _ = part
+    return design._rows(table.select(design._training.reader), kept, weights)
+
+
+def _rows_of_frame(frame: pd.DataFrame, design: Design, weights: Any) -> Rows:
+    return design.rows(frame, weights)
+
+
+def _checked(context: Any) -> Mapping[str, Any]:
+    if context is not None and not isinstance(context, Mapping):
+        raise ArgumentError(
+            f"context must be a dict of names, such as {{'f': f}}, not {type(context).__name__}."
+        )
+    return {} if context is None else context

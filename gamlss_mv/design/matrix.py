@@ -1,0 +1,148 @@
+"""Evaluate columns for any rows, from factors whose state is already settled."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gamlss_mv.data.frames import as_frame
+from gamlss_mv.data.placeholders import Watch
+from gamlss_mv.data.reader import Reader, Table
+from gamlss_mv.design.factors import Factor
+from gamlss_mv.support import limits
+from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.errors import DataError
+
+_CELLS_AT_ONCE = 2**21  # Keeps the working copies small beside a long design.
+
+
+class Recipe(NamedTuple):
+    """A column as `scale` times the product of (factor, row of its encoding), or as their sum."""
+
+    parts: tuple[tuple[int, int], ...]
+    scale: float = 1.0
+    is_sum: bool = False
+
+
+class Matrix:
+    """The columns that `recipes` describe. It reads only the variables that they need.
+
+    All parts are stacked in one pool: a row of ones, the table's numbers, then the output of each
+    other factor. The columns are then picked and multiplied with a few calls for all of them.
+    """
+
+    def __init__(
+        self, factors: Sequence[Factor], recipes: Sequence[Recipe], read_all: bool = False
+    ) -> None:
+        """`read_all` also checks factors that have no column, such as one with one level."""
+        needed = {number for recipe in recipes for number, _ in recipe.parts}
+        used = {at: factor for at, factor in enumerate(factors) if read_all or at in needed}
+        self.reader = Reader(v for factor in used.values() for v in factor.expression.variables)
+        self._computed = [factor for factor in used.values() if not factor.is_numeric_column]
+        self._pool_size = 1 + len(self.reader.slots)
+        starts = {}
+        for number, factor in used.items():
+            if factor.is_numeric_column:
+                starts[number] = 1 + self.reader.slots[factor.expression.variables[0][0]]
+            else:
+                starts[number] = self._pool_size
+                self._pool_size += factor.encoding.width
+
+        first = []
+        steps: dict[tuple[int, bool], list[tuple[int, int]]] = {}
+        for column, recipe in enumerate(recipes):
+            sources = [starts[number] + row for number, row in recipe.parts] or [0]
+            first.append(sources[0])
+            for depth, source in enumerate(sources[1:]):
+                steps.setdefault((depth, recipe.is_sum), []).append((column, source))
+        self._first = np.array(first, dtype=np.intp)
+        self._steps = [(is_sum, *np.array(pairs).T) for (_, is_sum), pairs in steps.items()]
+        self._scales = [
+            (at, recipe.scale) for at, recipe in enumerate(recipes) if recipe.scale != 1
+        ]
+
+    def evaluate(self, table: Table) -> Array:
+        """Return a fresh (columns, n) array for a table of complete rows."""
+        count, width = len(table), len(self._first)
+        limits.check_design_bytes(width, count)
+        step = max(_CELLS_AT_ONCE // max(self._pool_size, width), 1)
+        if 0 < count <= step:
+            return self._evaluate(table)
+        values = np.empty((width, count))
+        for start in range(0, count, step):
+            rows = slice(start, start + step)
+            values[:, rows] = self._evaluate(table.take(rows))
+        return values
+
+    def _evaluate(self, table: Table) -> Array:
+        with np.errstate(all="ignore"):
+            blocks = [factor.evaluate(table) for factor in self._computed]
+            pool = np.concatenate([np.ones((1, len(table))), table.numbers, *blocks])
+            values = np.ascontiguousarray(pool.take(self._first, axis=0))
+            for is_sum, columns, sources in self._steps:
+                if is_sum:
+                    values[columns] += pool[sources]
+                else:
+                    values[columns] *= pool[sources]
+            for column, scale in self._scales:
+                values[column] *= scale
+        if not np.isfinite(values).all():
+            raise self._not_finite(table, blocks, int(np.isfinite(values).all(axis=0).argmin()))
+        return values
+
+    def _not_finite(self, table: Table, blocks: list[Array], row: int) -> DataError:
+        for factor, block in zip(self._computed, blocks, strict=True):
+            if not np.isfinite(block[:, row]).all():
+                variables = factor.expression.variables
+                inputs = ", ".join(f"{v[0]} = {table[v][row]}" for v in variables[:5])
+                return DataError(
+                    f"{factor.expression.label} is not finite in {table.row_name(row)}, where "
+                    f"{inputs or 'no column enters'}. Change the transform, or correct or drop "
+                    "the row."
+                )
+        return DataError(
+            f"A product of columns overflows in {table.row_name(row)}. Rescale the columns."
+        )
+
+    def with_gaps(self, frame: pd.DataFrame, watch: Watch | None = None) -> tuple[Array, Array]:
+        """Return the columns for all rows, NaN in the incomplete ones, and the complete mask."""
+        table, complete = self.reader.read(frame)
+        if watch is not None:
+            watch(table.numbers)
+        if complete.all():
+            return self.evaluate(table), complete
+        limits.check_design_bytes(len(self._first), len(table))
+        values = np.full((len(self._first), len(table)), np.nan)
+        values[:, complete] = self.evaluate(table.take(complete))
+        return values, complete
+
+
+class ResponseReader:
+    """Reads the responses as (D, n). A missing value leaves the other responses of its row."""
+
+    def __init__(self, factors: Sequence[Factor]) -> None:
+        recipes = [Recipe(((number, 0),)) for number in range(len(factors))]
+        self._factors = list(factors)
+        self._matrix = Matrix(factors, recipes)
+
+    def select(self, positions: Sequence[int]) -> "ResponseReader":
+        """The reader of some responses, which needs only their columns."""
+        return ResponseReader([self._factors[position] for position in positions])
+
+    def __call__(self, data: Any) -> Array:
+        reader = self._matrix.reader
+        table, complete = reader.read(as_frame(data, reader.names_with()))
+        if complete.all():
+            return self._matrix.evaluate(table)
+        gaps = table.gaps()
+        values = np.full((len(self._factors), len(table)), np.nan)
+        for row, factor in zip(values, self._factors, strict=True):
+            variables = factor.expression.variables
+            if factor.is_numeric_column:
+                row[:] = table[variables[0]]
+            else:
+                present = ~np.any([gaps[name] for name, _ in variables], axis=0)
+                alone = Matrix([factor], [Recipe(((0, 0),))])
+                row[present] = alone.evaluate(table.take(present).select(alone.reader))[0]
+        return values

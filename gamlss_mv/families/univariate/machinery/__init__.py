@@ -1,0 +1,1 @@
+"""What the distributions are built from: base classes, numerical methods and standard forms."""

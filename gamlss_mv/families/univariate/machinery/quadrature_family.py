@@ -1,0 +1,72 @@
+"""A base for families whose expected information has no closed form."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+from scipy import special
+
+from gamlss_mv.families.univariate.base import (
+    PARAMETER_NAMES,
+    CrossInformation,
+    Derivatives,
+    Family,
+    Parameters,
+)
+from gamlss_mv.families.univariate.machinery import standard_normal
+from gamlss_mv.families.univariate.machinery.location_scale import LocationScale
+from gamlss_mv.support.arrays import Array
+
+
+class QuadratureFamily(Family):
+    """A family whose information is a small fixed quadrature of products of its scores.
+
+    The matrix is then positive semi-definite by construction. A subclass states its scores in a
+    variable of its choice, the "point", in which the nodes are easy to place.
+    """
+
+    def _point(self, y: Array, p: Parameters) -> Array:
+        raise NotImplementedError
+
+    def _scores(self, names: Sequence[str], point: Array, p: Parameters) -> list[Array]:
+        raise NotImplementedError
+
+    def _nodes(self, p: Parameters, ndim: int) -> tuple[Array, Array]:
+        """Return points and weights, on a new leading axis. By default a point is normal."""
+        return standard_normal.expectation_rule(ndim)
+
+    def score(self, name: str, y: Array, p: Parameters) -> Array:
+        return self._scores([name], self._point(y, p), p)[0]
+
+    def derivatives(self, name: str, y: Array, p: Parameters) -> Derivatives:
+        observed = self._point(y, p)
+        shape = np.broadcast(observed, *p.values()).shape
+        nodes, weights = self._nodes(p, len(shape))
+        # One pass over the observation and the nodes halves the NumPy calls of an update.
+        points = np.empty((1 + len(nodes), *shape))
+        points[0], points[1:] = observed, nodes
+        (scores,) = self._scores([name], points, p)
+        return scores[0].copy(), _expectation(weights, scores[1:], scores[1:])
+
+    def cross_information(self, y: Array, p: Parameters) -> CrossInformation:
+        nodes, weights = self._nodes(p, np.broadcast(y, *p.values()).ndim)
+        scores = dict(zip(self.parameters, self._scores(self.parameters, nodes, p), strict=True))
+        return {(a, b): _expectation(weights, scores[a], scores[b]) for a, b in self.coupled}
+
+
+class TransformedNormal(QuadratureFamily, LocationScale):
+    """A family with skewness nu and tails tau whose point is its standard normal score."""
+
+    default_links = {"mu": "identity", "sigma": "log", "nu": "identity", "tau": "log"}
+    max_steps = {"nu": 1.0, "tau": 1.0}
+    coupled = tuple(combinations(PARAMETER_NAMES, 2))
+
+    def cdf(self, y: Array, p: Parameters) -> Array:
+        return special.ndtr(self._point(y, p))
+
+    def sf(self, y: Array, p: Parameters) -> Array:
+        return special.ndtr(-self._point(y, p))
+
+
+def _expectation(weights: Array, first: Array, second: Array) -> Array:
+    return np.einsum("k...,k...,k...->...", weights, first, second)

@@ -1,0 +1,1 @@
+"""Covariances, tests and term effects. `mcmc` samples the posterior."""

@@ -1,0 +1,205 @@
+"""The covariance of the coefficients, in the data's units."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gamlss_mv.fitting.layout import Layout
+from gamlss_mv.fitting.state import State
+from gamlss_mv.inference.matching import same_rows
+from gamlss_mv.model import identification
+from gamlss_mv.model.information import Information, Pairing, accumulate, dense
+from gamlss_mv.model.learning import Knowledge
+from gamlss_mv.model.model_setup import Blueprint
+from gamlss_mv.model.stored_information import ABSENCES, shrunk_parameters
+from gamlss_mv.solvers.system import Tuning
+from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.errors import ArgumentError, require_choice
+
+MOST_COEFFICIENTS, MOST_ELEMENTS = 5000, 500  # From rows that are passed again.
+NOTICEABLE = 1e-3  # A coefficient with this share in a flat direction is not identified.
+
+#: Why single coefficients may have no standard error.
+GAPS = {
+    "shrunk": "a penalty shrinks or selects the terms, so the usual p-values would mislead",
+    "aliased": "they are not estimated",
+    "bound": "they sit on a bound, where the other errors take them as known",
+    "cap": "the parameter has run off to its cap, where the other errors take it as known",
+    "rotation": "the columns of V can be rotated into each other",
+    "flat": "the data do not identify them",
+}
+REFIT = "refit(data) gives the unpenalised fit on the selected terms."
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """`matrix` is zero for coefficients that are held fixed, and `gaps` says which to distrust.
+
+    If `failure` says why there are no standard errors at all, `matrix` is NaN.
+    """
+
+    kind: str
+    matrix: Array
+    inverse: Array  # Of the penalised information.
+    gaps: dict[str, Array] = field(default_factory=dict)  # By key of `GAPS`: a mask.
+    failure: str = ""
+    from_updates: bool = False
+    #: Computes each parameter's covariance as if the others, the spread too, were known.
+    apart: "Callable[[], Covariance] | None" = None
+
+    @classmethod
+    def failed(cls, kind: str, size: int, failure: str) -> "Covariance":
+        unknown = np.broadcast_to(np.nan, (size, size))
+        return cls(kind, unknown, unknown, failure=failure)
+
+    def without(self, *harmless: str) -> Array:
+        """The coefficients that have no standard error, for a reason other than those given."""
+        masks = [mask for gap, mask in self.gaps.items() if gap not in harmless]
+        return np.any([np.full(len(self.matrix), bool(self.failure)), *masks], axis=0)
+
+    @property
+    def errors(self) -> Array:
+        return np.sqrt(np.where(self.without(), np.nan, np.diag(self.matrix)))
+
+
+def covariance(
+    blueprint: Blueprint, known: Knowledge, kind: Any = None, data: Any = None, weights: Any = None
+) -> Covariance:
+    """The covariance from the information that the model keeps, or from that of `data`."""
+    layout, evidence = blueprint.layout(known.size), known.evidence
+    kind = _checked_kind(layout, kind)
+    information = evidence.information
+    shrunk = ", ".join(shrunk_parameters(layout))
+    of_penalty = f"No standard errors in {shrunk}: {GAPS['shrunk']}. {REFIT}"
+    if evidence.absence == "penalty":
+        return Covariance.failed(kind, layout.size, of_penalty)
+    if data is not None:
+        information = _from_rows(blueprint, known, data, weights)
+    elif weights is not None:
+        raise ArgumentError("weights belong to the rows of data. Pass both, or neither.")
+    if information is None:
+        failure = (
+            f"The model keeps no standard errors, as {ABSENCES[evidence.absence]}. Pass its rows "
+            "again, as in confint(data=rows) or summary(data=rows)."
+        )
+        failure += f"\n{of_penalty}" * bool(shrunk)
+    elif not known.state.converged:
+        failure = "There are no standard errors, as the fit has not converged."
+    elif not information.finite:
+        failure = "There are no standard errors, as the second derivatives are not finite."
+    else:
+        from_updates = evidence.updated and data is None
+        solved = partial(_solved, blueprint, known, information, kind, from_updates)
+        return replace(solved(apart=False), apart=partial(solved, apart=True))
+    return Covariance.failed(kind, layout.size, failure)
+
+
+def residual_df(found: Covariance, tuning: Tuning) -> Array:
+    """The degrees of freedom that each coefficient takes from the residuals.
+
+    They add up to tr(2F − F²), where F = I − (information + penalty)⁻¹·penalty has the trace edf.
+    """
+    df, ridged = tuning.edf.copy(), np.flatnonzero(tuning.l2)
+    shrinkage = found.inverse[np.ix_(ridged, ridged)] * tuning.l2[ridged]
+    df[ridged] += np.diag(shrinkage) - (shrinkage * shrinkage.T).sum(axis=1)
+    return df
+
+
+def _checked_kind(layout: Layout, kind: Any) -> str:
+    require_choice("kind", kind, (None, "observed", "sandwich"))
+    if not layout.likelihood.separate:
+        return kind or "observed"
+    if kind == "observed":
+        raise ArgumentError(
+            "mean_fit='marginal' maximises no likelihood, so the inverse information is not its "
+            "covariance. Use kind='sandwich'."
+        )
+    return "sandwich"
+
+
+def _from_rows(blueprint: Blueprint, known: Knowledge, data: Any, weights: Any) -> Information:
+    layout = blueprint.layout(known.size)
+    if layout.size > MOST_COEFFICIENTS or len(layout.ids) > MOST_ELEMENTS:
+        raise ArgumentError(
+            f"The model has {layout.size:,} coefficients in {len(layout.ids):,} elements, and the "
+            f"limits for standard errors are {MOST_COEFFICIENTS:,} and {MOST_ELEMENTS}. "
+            "Use fewer terms or a narrower band."
+        )
+    return accumulate(None, layout, known.state.coef, same_rows(blueprint, known, data, weights))
+
+
+def _solved(
+    blueprint: Blueprint,
+    known: Knowledge,
+    information: Information,
+    kind: str,
+    from_updates: bool,
+    apart: bool,
+) -> Covariance:
+    layout, state = blueprint.layout(known.size), known.state
+    bread, meat = _matrices(layout, information, kind)
+    if apart:
+        within = np.zeros(bread.shape, dtype=bool)
+        for own in layout.coefs.values():
+            within[own, own] = True
+        bread, meat = bread * within, meat * within
+    gaps, free = _gaps(layout, state, np.diag(bread))
+    bread, meat = bread[np.ix_(free, free)], meat[np.ix_(free, free)]
+    # The smooths' penalty is a prior. In the meat it widens the bands by the smoothing bias.
+    prior = np.diag(state.tuning.l2[free])
+    low_rank = identification.is_low_rank(layout)
+    flat = identification.FLAT_IN_LOW_RANK if low_rank else identification.FLAT
+    inverse = identification.invert(bread + prior, layout.element_of[free], flat)
+
+    def in_data_units(values: Array) -> Array:
+        """Free coefficients on the last axis become all coefficients on the first."""
+        full = np.zeros((len(values), layout.size))
+        full[:, free] = values
+        return blueprint.in_data_units(layout, full).T
+
+    if inverse is not None:
+        matrix = inverse.matrix @ (meat + prior) @ inverse.matrix.T
+        if not apart:
+            spread = np.sqrt(state.dispersions(layout, state.tuning.edf)[free])
+            matrix *= np.outer(spread, spread)
+        matrix = in_data_units(in_data_units((matrix + matrix.T) / 2))
+        lost, whole = (np.linalg.norm(in_data_units(d.T), axis=1) for d in inverse[1:])
+        explained = np.any(list(gaps.values()), axis=0)
+        gaps["flat"] = (lost > NOTICEABLE * whole) & ~explained
+        if (np.diag(matrix)[~(explained | gaps["flat"])] > 0).all():
+            penalised = in_data_units(in_data_units(inverse.matrix))
+            return Covariance(kind, matrix, penalised, gaps, from_updates=from_updates)
+    failure = "There are no standard errors, as the observed information is not positive definite. "
+    failure += "Pass all rows again, as data=." if from_updates else "Simplify the model."
+    return Covariance.failed(kind, layout.size, failure)
+
+
+def _matrices(layout: Layout, information: Information, kind: str) -> tuple[Array, Array]:
+    """The slope of the estimating equations, and their variance."""
+    pairing = Pairing.of(layout)
+    bread = dense(layout, pairing.of_bread, information.bread)
+    if kind == "sandwich":
+        return bread, dense(layout, pairing.of_meat, information.meat)
+    if len(information.expected_meat):
+        return bread, dense(layout, pairing.of_bread, information.expected_meat)
+    return bread, bread
+
+
+def _gaps(layout: Layout, state: State, information: Array) -> tuple[dict[str, Array], Array]:
+    """The coefficients without a standard error by reason, and those that are free to vary."""
+    shrunk = np.zeros(layout.size, dtype=bool)
+    for name in shrunk_parameters(layout):
+        shrunk[layout.coefs[name]] = True
+    aliased = identification.aliased(layout, state)
+    bound = identification.at_bound(layout, state.coef)
+    capped = identification.at_cap(layout, state, information)
+    turning, pinned = identification.rotations(layout, state.coef)
+    unselected = shrunk & layout.terms.penalised & (state.coef == 0)
+    if "dependence" in shrunk_parameters(layout):
+        pinned &= ~unselected.any()  # Its zeros have pinned the rotation already.
+    gaps = {"aliased": aliased, "bound": bound, "cap": capped, "rotation": turning}
+    gaps = {"shrunk": shrunk} | {gap: mask & ~shrunk for gap, mask in gaps.items()}
+    return gaps, ~(aliased | bound | capped | pinned | unselected)

@@ -1,0 +1,1 @@
+"""Posterior samples by Markov chain Monte Carlo."""

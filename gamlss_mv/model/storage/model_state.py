@@ -1,0 +1,144 @@
+"""Saving what a model has learned."""
+
+from typing import Any
+
+import numpy as np
+
+from gamlss_mv.data.timeline import Timeline, time_from_state, time_to_state
+from gamlss_mv.fitting.layout import Layout
+from gamlss_mv.fitting.state import State
+from gamlss_mv.model.attenuation import TERMS
+from gamlss_mv.model.correlation import Correlation, Sums
+from gamlss_mv.model.information import Information, Pairing
+from gamlss_mv.model.learning import Knowledge
+from gamlss_mv.model.model_setup import Blueprint
+from gamlss_mv.model.stored_information import ABSENCES, Evidence, fingerprint_shape
+from gamlss_mv.solvers.system import Tuning
+from gamlss_mv.support.arrays import Array
+
+
+def write(blueprint: Blueprint, known: Knowledge) -> dict[str, Any]:
+    """The states of all sizes, and what goes with the one in use."""
+    information = known.evidence.information
+    return {
+        "states": [
+            _write_state(size, blueprint.layout(size), state)
+            for size, state in known.states.items()
+        ],
+        "size": known.size,
+        "nobs": known.nobs,
+        "dropped": known.dropped,
+        "correlation": known.correlation and vars(known.correlation),
+        "evidence": {**vars(known.evidence), "information": information and vars(information)},
+        "timeline": {
+            "first": time_to_state(known.timeline.first),
+            "last": time_to_state(known.timeline.last),
+            "increasing": known.timeline.increasing,
+        },
+    }
+
+
+def read(saved: Any, blueprint: Blueprint) -> Knowledge:
+    """The inverse of `write`."""
+    spec, size = blueprint.spec, int(saved["size"])
+    sizes = [int(state["size"]) for state in saved["states"]]
+    if size not in sizes or not all(each in spec.sizes for each in sizes):
+        raise ValueError("a band or rank is out of range")
+    states = {
+        each: _read_state(blueprint.layout(each), state)
+        for each, state in zip(sizes, saved["states"], strict=True)
+    }
+    correlation = None
+    if spec.copula:
+        own, shape = saved["correlation"], (spec.dimension, spec.dimension)
+        products, matrix = checked(own["products"], shape), checked(own["matrix"], shape)
+        n, df, strength = _positive(own["n"]), int(own["df"]), float(own["strength"])
+        expansion = checked(own["expansion"], (TERMS * spec.copula.margin.has_atoms, *shape))
+        loglik = float(own["loglik"])
+        sums = own.get("at_rate_of_mu")  # Older files lack it.
+        if sums is not None:
+            sums = Sums(
+                _positive(sums[0]), checked(sums[1], shape), checked(sums[2], expansion.shape)
+            )
+        correlation = Correlation(products, expansion, n, matrix, df, strength, loglik, sums)
+    evidence = _read_evidence(blueprint.layout(size), saved["evidence"])
+    nobs, dropped = _positive(saved["nobs"]), int(saved["dropped"])
+    timeline = Timeline()
+    if own := saved.get("timeline"):
+        ends = (time_from_state(own[end]) for end in ("first", "last"))
+        timeline = Timeline(next(ends), next(ends), bool(own["increasing"]))
+    return Knowledge(states, size, nobs, dropped, correlation, evidence, timeline)
+
+
+def checked(values: Any, shape: tuple[int, ...], dtype: Any = np.float64) -> Array:
+    """`values`, if they are an array of this shape and type."""
+    if not (isinstance(values, np.ndarray) and values.shape == shape and values.dtype == dtype):
+        raise ValueError(f"an array does not have the shape {shape} and type {np.dtype(dtype)}")
+    return values
+
+
+def _positive(value: Any) -> float:
+    if not 0 < float(value) < np.inf:
+        raise ValueError(f"a number of rows is {value}")
+    return float(value)
+
+
+def _pairs(layout: Layout) -> list[Array]:
+    """Which elements each Gram block joins, so that a file says how to read its blocks."""
+    parts = [*(stage.information for stage in layout.stages), layout.memory]
+    return [layout.ids[np.array([part.pairs.a, part.pairs.b])].astype(np.int64) for part in parts]
+
+
+def _write_state(size: int, layout: Layout, state: State) -> dict[str, Any]:
+    return {**vars(state), "size": size, "pairs": _pairs(layout), "tuning": vars(state.tuning)}
+
+
+def _read_state(layout: Layout, saved: Any) -> State:
+    empty = State.empty(layout, np.zeros(layout.size))
+    for pairs, expected in zip(saved["pairs"], _pairs(layout), strict=True):
+        if not np.array_equal(pairs, expected):
+            raise ValueError("the Gram blocks are not those of the formulas")
+
+    def like(values: Any, model: Array) -> Array:
+        return checked(values, model.shape, model.dtype)
+
+    coef, gradient, memory = (
+        like(saved[k], vars(empty)[k]) for k in ("coef", "gradient", "memory")
+    )
+    if not np.isfinite(coef).all():
+        raise ValueError("a coefficient is not finite")
+    factors = (
+        checked(factor, (stage.system.plain.envelope.size if len(factor) else 0,))
+        for factor, stage in zip(saved["factors"], layout.stages, strict=True)
+    )
+    return State(
+        coef,
+        gradient,
+        tuple(like(*pair) for pair in zip(saved["grams"], empty.grams, strict=True)),
+        tuple(factors),
+        memory,
+        Tuning(**{k: like(saved["tuning"][k], model) for k, model in vars(empty.tuning).items()}),
+        {name: _positive(saved["n"][name]) for name in empty.n},
+        float(saved["loglik"]),
+        int(saved["sweeps"]),
+        bool(saved["converged"]),
+    )
+
+
+def _read_evidence(layout: Layout, saved: Any) -> Evidence:
+    own, information, absence = saved["information"], None, saved["absence"]
+    if (absence not in ABSENCES) if own is None else (absence != ""):
+        raise ValueError(f"the reason {absence!r:.50} is unknown")
+    if own is not None:
+        pairing = Pairing.of(layout)
+        narrow, wide = pairing.of_bread.start[-1], pairing.of_meat.start[-1]
+        information = Information(
+            checked(own["steps"], (pairing.elements,)),
+            checked(own["bread"], (narrow,)),
+            checked(own["meat"], (wide,)),
+            checked(own["expected_meat"], (narrow if pairing.rates.any() else 0,)),
+        )
+    shape = (0, 0) if absence == "penalty" else fingerprint_shape(layout)
+    return Evidence(
+        information, absence, checked(saved["fingerprint"], shape), bool(saved["updated"])
+    )

@@ -1,0 +1,141 @@
+"""Saving what the user asked for."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+from gamlss_mv.design.design import Design
+from gamlss_mv.families.copula import GaussianCopula
+from gamlss_mv.families.link_registry import link_from_state, link_state
+from gamlss_mv.families.multivariate.family import EllipticalFamily, MvNormal, MvT
+from gamlss_mv.families.univariate import family_from_state
+from gamlss_mv.families.univariate.base import family_state
+from gamlss_mv.fitting.control import Control
+from gamlss_mv.formula.responses import Responses
+from gamlss_mv.formula.syntax import column_of
+from gamlss_mv.formula.terms import parse_terms
+from gamlss_mv.model.specification import AnyFamily, Entry, Specification, checked_rate
+from gamlss_mv.solvers.penalties import PENALTIES, ElasticNet
+from gamlss_mv.support.errors import StorageError, require_choice
+
+TAILS: dict[str, type[EllipticalFamily]] = {"MvNormal": MvNormal, "MvT": MvT}
+
+
+def write(spec: Specification) -> dict[str, Any]:
+    """The specification, less the formulas, which the design holds."""
+    responses = spec.responses
+    return {
+        "family": _write_family(spec.family),
+        "labels": [_plain(label) for label in responses.labels],
+        "names": [_plain(name) for name in responses.names],
+        "codes": responses.codes,
+        "positions": [entry.position for entry in spec.entries],
+        "penalties": {name: _write_penalty(penalty) for name, penalty in spec.penalties.items()},
+        "forget": spec.forget,
+        "weights": spec.weights,
+        "weighted_by_array": spec.weighted_by_array,
+        "mean_fit": spec.mean_fit,
+        "na_action": spec.na_action,
+        "control": asdict(spec.control),
+        "progress": spec.progress,
+        "independent": spec.independent,
+    }
+
+
+def read(
+    state: Any, design: Design, context: Mapping[str, Any] | None, custom: Any
+) -> Specification:
+    """The inverse of `write`. `custom` is the family, if it holds code of the user's."""
+    family = _read_family(state["family"], custom)
+    positions = [tuple(int(i) for i in position) for position in state["positions"]]
+    entries = [Entry(*pair) for pair in zip(design.equations, positions, strict=True)]
+    formulas = [equation.formula for equation in design.equations if equation.parameter == "mu"]
+    responses = Responses(state["labels"], state["names"], formulas, state["codes"])
+    if {len(part) for part in vars(responses).values()} != {design.n_responses}:
+        raise ValueError("the responses do not fit together")
+    require_choice("mean_fit", state["mean_fit"], ("joint", "marginal"))
+    spec = Specification(
+        family,
+        responses,
+        entries,
+        {name: _read_penalty(state["penalties"][name]) for name in family.parameters},
+        {name: checked_rate(state["forget"][name]) for name in family.parameters},
+        state["weights"],
+        bool(state["weighted_by_array"]),
+        state["mean_fit"],
+        state["na_action"],
+        context,
+        Control(**state["control"]),
+        state["progress"],
+        bool(state["independent"]),
+    )
+    spec.check_entries()
+    return spec
+
+
+def require_checked_code(spec: Specification, design: Design) -> None:
+    """A new fit reads the formulas' text again, so that too may hold only code that was checked."""
+    codes = set(spec.responses.codes)
+    for formula in {equation.formula for equation in design.equations}:
+        codes.update(code for term in parse_terms(formula, []).terms for code in term.factors)
+    for code in sorted(codes - design.codes):
+        if column_of(code) is None:
+            raise StorageError(
+                f"The saved formulas hold the code {code!r:.200}, which the model does not use. "
+                "Pass trusted=True only if you trust the file as you would a program."
+            )
+
+
+def _plain(label: Any) -> Any:
+    return label if isinstance(label, str | int | float) else str(label)
+
+
+def _write_family(family: AnyFamily) -> dict[str, Any]:
+    if isinstance(family, GaussianCopula):
+        return {"kind": "copula", "margin": family_state(family.margin), "sparse": family.sparse}
+    if not isinstance(family, EllipticalFamily):
+        return {"kind": "univariate", "margin": family_state(family)}
+    return {
+        "kind": "MvT" if "nu" in family.parameters else "MvNormal",
+        "structure": family.structure,
+        "band": family.band,
+        "rank": family.rank,
+        "links": {name: link_state(link) for name, link in family.links.items()},
+    }
+
+
+def _read_family(state: Any, custom: Any) -> AnyFamily:
+    if state["kind"] not in TAILS:
+        margin = family_from_state(state["margin"], getattr(custom, "margin", custom))
+        if state["kind"] == "univariate":
+            return margin
+        return GaussianCopula(margin, sparse=state["sparse"])
+    if custom is None:
+        links = {name: link_from_state(link) for name, link in state["links"].items()}
+        size = {"band": state["band"], "rank": state["rank"]}
+        return TAILS[state["kind"]](state["structure"], links=links, **size)
+    if not isinstance(custom, EllipticalFamily) or _write_family(custom) != state:
+        raise StorageError(f"The family {custom!r} is not the one that was saved: {state!r:.600}.")
+    return custom
+
+
+def _write_penalty(penalty: ElasticNet | None) -> dict[str, Any] | None:
+    if penalty is None:
+        return None
+    kind = next(name for name, kind in PENALTIES.items() if isinstance(penalty, kind))
+    # JSON has no infinity, and an open side may be None.
+    bounds = {
+        term: [None if abs(end or 0) == float("inf") else end for end in ends]
+        for term, ends in (penalty.bounds or {}).items()
+    }
+    return {**asdict(penalty), "kind": kind, "bounds": bounds}
+
+
+def _read_penalty(state: Any) -> ElasticNet | None:
+    if state is None:
+        return None
+    settings = dict(state)
+    kind = PENALTIES[settings.pop("kind")]
+    if kind is not ElasticNet:
+        del settings["alpha"]
+    return kind(**settings)

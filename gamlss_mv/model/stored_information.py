@@ -1,0 +1,105 @@
+"""What a model keeps of its rows for inference: their information, and a fingerprint."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gamlss_mv.fitting.layout import Layout
+from gamlss_mv.fitting.rows import Chunk, Rows
+from gamlss_mv.fitting.sums import weighted
+from gamlss_mv.model.information import Information, accumulate
+from gamlss_mv.support.arrays import Array
+
+# Time and memory are quadratic in both. Past these, the rows have to be passed again.
+MOST_KEPT_COEFFICIENTS, MOST_KEPT_ELEMENTS = 1000, 100
+
+#: Why a model may hold no information.
+ABSENCES = {
+    "penalty": "every parameter with covariates is penalised",
+    "size": f"it has more than {MOST_KEPT_COEFFICIENTS:,} coefficients or {MOST_KEPT_ELEMENTS} "
+    "elements",
+    "resized": "its band or rank has changed in an update",
+    "overflow": "its second derivatives were not finite in some row",
+}
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """`absence` is a key of `ABSENCES` if `information` is None, and else empty."""
+
+    information: Information | None
+    absence: str
+    fingerprint: Array  # See `fingerprint`. Empty if the absence is "penalty": no rows would help.
+    updated: bool
+
+
+def first_evidence(layout: Layout, coef: Array, rows: Rows) -> Evidence:
+    """The evidence of a first fit."""
+    shrunk = shrunk_parameters(layout)
+    slopes = np.diff(layout.columns.start) - (layout.intercepts >= 0)
+    varying = {name for name, elements in layout.elements.items() if slopes[elements].any()}
+    if shrunk and varying <= set(shrunk):
+        return Evidence(None, "penalty", np.zeros((0, 0)), False)
+    marks = fingerprint(layout, rows)[0]
+    if layout.size > MOST_KEPT_COEFFICIENTS or len(layout.ids) > MOST_KEPT_ELEMENTS:
+        return Evidence(None, "size", marks, False)
+    return _checked(accumulate(None, layout, coef, rows), marks, False)
+
+
+def later_evidence(
+    past: Evidence, layout: Layout, coef: Array, rows: Rows, resized: bool
+) -> Evidence:
+    """The evidence once an update has taken `rows` and arrived at `coef`."""
+    if past.absence == "penalty":
+        return replace(past, updated=True)
+    kept = (1 - np.array(_rates(layout))[:, None]) ** rows.count
+    marks = kept * past.fingerprint + fingerprint(layout, rows)[0]
+    if past.information is None or resized:
+        return Evidence(None, past.absence or "resized", marks, True)
+    return _checked(accumulate(past.information, layout, coef, rows), marks, True)
+
+
+def shrunk_parameters(layout: Layout) -> list[str]:
+    """The parameters in which a LASSO, ridge or elastic net pulls on some coefficient."""
+    return [
+        name
+        for name, penalty in layout.penalties.items()
+        if penalty is not None
+        and penalty.lam != 0
+        and name in layout.coefs
+        and layout.terms.penalised[layout.coefs[name]].any()
+    ]
+
+
+def fingerprint(layout: Layout, rows: Rows) -> tuple[Array, ...]:
+    """Sums by which rows are recognised, and the sums of absolute values that give their scale.
+
+    The columns are the D responses, then a mix of all covariates times each response and alone.
+    The first row is undiscounted. Under forgetting a second one tells the rows' order.
+    """
+    return rows.sum(_marks, _rates(layout))
+
+
+def fingerprint_shape(layout: Layout) -> tuple[int, int]:
+    """The shape of `fingerprint`'s sums."""
+    return len(_rates(layout)), 2 * layout.likelihood.sizes["mu"] + 1
+
+
+def _rates(layout: Layout) -> list[float]:
+    return sorted({0.0, max(layout.forget.values())})
+
+
+def _marks(chunk: Chunk, rates: list[float]) -> tuple[Array, Array]:
+    mix = np.einsum("p,pn->n", np.cos(np.arange(len(chunk.x))), chunk.x)[None]
+    marks = np.concatenate([chunk.y, chunk.y * mix, mix])
+    sums, scales = (
+        np.array([weighted(values, chunk.discounted(rate)) for rate in rates])
+        for values in (marks, np.abs(marks))
+    )
+    return sums, scales
+
+
+def _checked(information: Information, marks: Array, updated: bool) -> Evidence:
+    if information.finite:
+        return Evidence(information, "", marks, updated)
+    return Evidence(None, "overflow", marks, updated)

@@ -1,0 +1,347 @@
+"""The fitted model."""
+
+import copy
+from typing import Any
+
+import pandas as pd
+
+from gamlss_mv import plots
+from gamlss_mv.data.frames import as_frame
+from gamlss_mv.data.timeline import Timeline
+from gamlss_mv.forecast import Forecast
+from gamlss_mv.model import learning, prediction, storage
+from gamlss_mv.model.learning import Knowledge
+from gamlss_mv.model.model_setup import Blueprint
+from gamlss_mv.model.refitting import same_specification, selected_specification
+from gamlss_mv.results import tables
+from gamlss_mv.results.inference_methods import InferenceMethods
+from gamlss_mv.results.summary import summarise
+from gamlss_mv.support import archive
+from gamlss_mv.support.errors import ArgumentError, require_choice
+from gamlss_mv.support.report import Report
+from gamlss_mv.support.warnings import warns_once
+
+
+class FittedModel(InferenceMethods):
+    """A distributional regression model, as `gamlss` and `mvgamlss` return it.
+
+    It keeps no rows: only coefficients, and sums from which `update` goes on.
+
+    Examples
+    --------
+    >>> from gamlss_mv import datasets, mvgamlss
+    >>> weather = datasets.seattle_weather()
+    >>> fit = mvgamlss("cbind(temp_min, temp_max) ~ precipitation", data=weather[:1000])
+    >>> fit.update(weather[1000:]).nobs
+    1461
+    """
+
+    def __init__(self, blueprint: Blueprint, known: Knowledge) -> None:
+        self._blueprint, self._known = blueprint, known
+
+    def __repr__(self) -> str:
+        responses = self._blueprint.spec.dimension
+        return (
+            f"<FittedModel: {self.family!r}, {responses} response{'s' * (responses > 1)}, "
+            f"{self.nobs} rows, edf {self.edf:.4g}, log-likelihood {self.loglik:.2f}>"
+        )
+
+    @property
+    def family(self) -> Any:
+        """The family of the model."""
+        return self._blueprint.spec.family
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood of the rows seen, discounted at the forget rate of `mu`.
+
+        After `update`, the earlier rows enter by their quadratic approximation.
+        """
+        return self._known.loglik
+
+    @property
+    def edf(self) -> float:
+        """The effective degrees of freedom."""
+        return self._known.edf
+
+    @property
+    def aic(self) -> float:
+        """−2·loglik + 2·edf."""
+        return self._known.aic
+
+    @property
+    def bic(self) -> float:
+        """−2·loglik + log(n)·edf, where n is the discounted number of rows."""
+        return self._known.bic
+
+    @property
+    def nobs(self) -> float:
+        """The number of rows seen, or the sum of their weights. Forgetting does not lower it."""
+        nobs = self._known.nobs
+        return int(nobs) if nobs.is_integer() else nobs
+
+    @property
+    def converged(self) -> bool:
+        """Whether the first fit, or the latest update with several rows, reached its optimum.
+
+        An update with one row turns it to False if it finds the model diverging.
+        """
+        return self._known.state.converged
+
+    @property
+    def _timeline(self) -> Timeline:
+        return self._known.timeline
+
+    @property
+    def structure_path(self) -> pd.DataFrame:
+        """One row per band or rank tried: `size`, `loglik`, `df`, `criterion` and `selected`."""
+        return tables.size_table(self._blueprint, self._known)
+
+    @warns_once
+    def update(self, data: Any, weights: Any = None) -> "FittedModel":
+        """Learn from new rows, in place. If anything fails, the model stays as it was.
+
+        Time and memory do not depend on the number of rows seen.
+
+        Parameters
+        ----------
+        data : DataFrame, Series or dict
+            One row or many, oldest first.
+        weights : str or array, optional
+            The default is the fit's column of weights, if it had one.
+
+        Returns
+        -------
+        FittedModel
+            The model itself.
+
+        Examples
+        --------
+        >>> from gamlss_mv import datasets, gamlss
+        >>> weather = datasets.seattle_weather()
+        >>> gamlss("temp_max ~ temp_min", data=weather[:100]).update(weather.iloc[100]).nobs
+        101
+        """
+        self._known = learning.updated(self._blueprint, self._known, data, weights)
+        return self
+
+    @warns_once
+    def predict(self, data: Any) -> Forecast:
+        """Give the predictive distribution of each row.
+
+        Parameters
+        ----------
+        data : DataFrame, Series or dict
+            The covariates. A row with a missing one gets NaN. A Dask frame gives a lazy forecast.
+
+        Returns
+        -------
+        Forecast
+
+        Examples
+        --------
+        >>> from gamlss_mv import datasets, gamlss
+        >>> fit = gamlss("temp_max ~ temp_min", data=datasets.seattle_weather())
+        >>> fit.predict({"temp_min": [0, 10]}).mean().round(1).tolist()
+        [5.9, 18.7]
+        """
+        return prediction.predict(self._blueprint, self._known, data)
+
+    def residuals(self, data: Any, kind: str = "quantile", seed: int = 0) -> Any:
+        """Give the residuals of rows that hold responses and covariates.
+
+        Parameters
+        ----------
+        data : DataFrame
+        kind : {"quantile", "response", "whitened", "mahalanobis"}
+            Each margin's normal score; y minus its mean; the residuals with their scale and
+            dependence taken out; or the squared length of those, one value per row.
+        seed : int
+            For the randomised quantile residuals of discrete and inflated families.
+
+        Returns
+        -------
+        DataFrame or Series
+
+        Examples
+        --------
+        >>> from gamlss_mv import datasets, gamlss
+        >>> weather = datasets.seattle_weather()
+        >>> round(float(gamlss("temp_max ~ temp_min", data=weather).residuals(weather).std()), 2)
+        1.0
+        """
+        frame = as_frame(data)
+        return self.predict(frame).residuals(frame, kind, seed)
+
+    def coef(self, parameter: str | None = None) -> pd.DataFrame:
+        """Give the coefficients, on the link scale and in the data's own units.
+
+        Parameters
+        ----------
+        parameter : str, optional
+            The default is all of them.
+
+        Returns
+        -------
+        DataFrame
+            The columns `parameter`, `element`, `term`, `estimate` and `std_error`, which is NaN
+            where none is valid.
+
+        Examples
+        --------
+        >>> from gamlss_mv import datasets, gamlss
+        >>> fit = gamlss("temp_max ~ temp_min", data=datasets.seattle_weather())
+        >>> fit.coef("mu").set_index("term")["estimate"].round(2).to_dict()
+        {'Intercept': 5.89, 'temp_min': 1.28}
+        """
+        table = tables.coefficient_table(self._blueprint, self._known, self._covariance().errors)
+        if parameter is None:
+            return table
+        require_choice("parameter", parameter, self.family.parameters)
+        return table[table["parameter"] == parameter].reset_index(drop=True)
+
+    def coef_path(self, parameter: str, element: Any = None) -> pd.DataFrame:
+        """Give an element's coefficients for each λ, with all other blocks as they stand.
+
+        Elements that are solved together, such as a row of a Cholesky factor, share their λ, `df`
+        and `criterion`.
+
+        Parameters
+        ----------
+        parameter : str
+        element : optional
+            A label, or "i,j" or (i, j) in `dependence`. Not needed where there is only one.
+
+        Returns
+        -------
+        DataFrame
+            The columns `lambda`, `df`, `criterion` (up to a constant) and `selected`, then one
+            per term.
+
+        Examples
+        --------
+        >>> from gamlss_mv import datasets, gamlss
+        >>> weather = datasets.seattle_weather()
+        >>> fit = gamlss("temp_max ~ temp_min + wind", data=weather, penalty="lasso")
+        >>> fit.coef_path("mu").shape
+        (50, 7)
+        """
+        return tables.path_table(self._blueprint, self._known, parameter, element)
+
+    def summary(
+        self, full: bool = False, *, kind: str | None = None, data: Any = None, weights: Any = None
+    ) -> Report:
+        """Describe the fit and its coefficients.
+
+        Parameters
+        ----------
+        full : bool
+            Whether a large model lists every coefficient, rather than a line for each term.
+        kind, data, weights : optional
+            For the standard errors, as in `vcov`.
+
+        Returns
+        -------
+        Report
+            It prints as text, renders as HTML, and has `to_frame`, `to_markdown` and `to_latex`.
+
+        Examples
+        --------
+        >>> from gamlss_mv import datasets, gamlss
+        >>> print(gamlss("temp_max ~ temp_min", data=datasets.seattle_weather()).summary())
+        Normal()
+        <BLANKLINE>
+        Response: temp_max
+        Rows: 1461. Converged after ...
+        """
+        return summarise(self._blueprint, self._known, self._covariance(kind, data, weights), full)
+
+    def plot(self, data: Any = None, axes: Any = None) -> Any:
+        """Draw residual diagnostics for the rows of `data`. It needs the `plot` extra.
+
+        Examples
+        --------
+        >>> from gamlss_mv import datasets, gamlss
+        >>> weather = datasets.seattle_weather()
+        >>> axes = gamlss("temp_max ~ temp_min", data=weather).plot(weather)
+        """
+        if data is None:
+            raise ArgumentError("A model keeps no rows. Pass those to check, as in fit.plot(data).")
+        return plots.diagnostics(self, data, axes)
+
+    def copy(self) -> "FittedModel":
+        """Give a model that updates on its own from here on.
+
+        Examples
+        --------
+        >>> from gamlss_mv import datasets, gamlss
+        >>> weather = datasets.seattle_weather()
+        >>> fit = gamlss("temp_max ~ temp_min", data=weather[:100])
+        >>> fit.copy().update(weather[100:110]).nobs, fit.nobs
+        (110, 100)
+        """
+        return copy.copy(self)  # Both of its parts are immutable.
+
+    @warns_once
+    def refit(self, data: Any, weights: Any = None) -> "FittedModel":
+        """Fit the terms that the penalty has selected, without penalty or bounds.
+
+        A factor stays whole if any of its columns was selected, and an automatic band or rank is
+        fixed where it stands. The new standard errors know nothing of the selection, so they are
+        exact only if `data` took no part in it.
+
+        Parameters
+        ----------
+        data : DataFrame
+        weights : str or array, optional
+            The default is the fit's column of weights, if it had one.
+
+        Returns
+        -------
+        FittedModel
+            A new model.
+
+        Examples
+        --------
+        >>> from gamlss_mv import datasets, gamlss
+        >>> weather = datasets.seattle_weather()
+        >>> fit = gamlss("temp_max ~ temp_min + wind", data=weather[:700], penalty="lasso")
+        >>> bool(fit.refit(weather[700:]).coef()["std_error"].notna().all())
+        True
+        """
+        spec = selected_specification(self._blueprint, self._known)
+        return FittedModel(*learning.first_fit(spec, data, weights))
+
+    def save(self, path: archive.PathLike) -> None:
+        """Write the model to a file that `gamlss_mv.load` opens, in this and every later release.
+
+        The file is replaced in one step, so a crash leaves the old model or the new one.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> from gamlss_mv import datasets, gamlss
+        >>> fit = gamlss("temp_max ~ temp_min", data=datasets.seattle_weather())
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     fit.save(f"{folder}/model.zip")
+        """
+        archive.write(path, "model", storage.to_state(self._blueprint, self._known))
+
+    @warns_once
+    def fit_again(self, data: Any, weights: Any = None) -> "FittedModel":
+        """Fit the same formulas and settings to other rows, from scratch.
+
+        Parameters
+        ----------
+        data : DataFrame
+        weights : str or array, optional
+            The default is the fit's column of weights, if it had one.
+
+        Examples
+        --------
+        >>> from gamlss_mv import datasets, gamlss
+        >>> weather = datasets.seattle_weather()
+        >>> gamlss("temp_max ~ temp_min", data=weather).fit_again(weather[:365]).nobs
+        365
+        """
+        return FittedModel(*learning.first_fit(same_specification(self._blueprint), data, weights))

@@ -1,0 +1,246 @@
+"""The fitted model's methods of inference."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from gamlss_mv.inference import effects
+from gamlss_mv.inference.covariance import Covariance, covariance
+from gamlss_mv.inference.mcmc.posterior import Posterior
+from gamlss_mv.inference.mcmc.sampler import sample
+from gamlss_mv.inference.wald import wald_table
+from gamlss_mv.model.learning import Knowledge
+from gamlss_mv.model.model_setup import KEYS, Blueprint
+from gamlss_mv.results import tables
+from gamlss_mv.support.arguments import as_level
+from gamlss_mv.support.errors import ArgumentError
+
+
+class InferenceMethods:
+    """The part of `FittedModel` that says how certain its coefficients are."""
+
+    _blueprint: Blueprint
+    _known: Knowledge
+    _cached: tuple[Knowledge, Covariance] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_cached"}
+
+    def _covariance(self, kind: Any = None, data: Any = None, weights: Any = None) -> Covariance:
+        known, cached = self._known, self._cached
+        if kind is not None or data is not None or weights is not None:
+            return covariance(self._blueprint, known, kind, data, weights)
+        if cached is None or cached[0] is not known:
+            cached = self._cached = known, covariance(self._blueprint, known)
+        return cached[1]
+
+    def _required_covariance(self, kind: Any, data: Any, weights: Any) -> Covariance:
+        found = self._covariance(kind, data, weights)
+        if found.failure:
+            raise ArgumentError(found.failure)
+        return found
+
+    def vcov(
+        self, *, kind: str | None = None, data: Any = None, weights: Any = None
+    ) -> pd.DataFrame:
+        """Give the joint covariance of all coefficients, on the link scale in the data's units.
+
+        It is NaN where none is valid, and `summary()` says why. Smooths have their Bayesian
+        covariance, given their smoothness.
+
+        Parameters
+        ----------
+        kind : {"observed", "sandwich"}, optional
+            From the observed information, or robust to a wrong family. The default is "observed",
+            or "sandwich" under `mean_fit="marginal"`.
+        data : DataFrame, optional
+            All rows that the model has seen, to compute it afresh. A large model needs them, and
+            after updates they are more exact than the sums that the model keeps.
+        weights : str or array, optional
+            The weights of `data`, if they are not the fit's column.
+
+        Returns
+        -------
+        DataFrame
+            Rows and columns are indexed by `parameter`, `element` and `term`.
+
+        Examples
+        --------
+        >>> from gamlss_mv import datasets, gamlss
+        >>> gamlss("temp_max ~ temp_min", data=datasets.seattle_weather()).vcov().shape
+        (3, 3)
+        """
+        found = self._required_covariance(kind, data, weights)
+        table = tables.coefficient_table(self._blueprint, self._known, found.errors)
+        shown = ~found.without()
+        shown = np.outer(shown, shown)
+        if found.kind == "observed":  # Margins' likelihoods do not say how their errors covary.
+            group = self._blueprint.layout(self._known.size).group_of
+            shown &= group[:, None] == group
+        matrix = np.full((len(table), len(table)), np.nan)
+        matrix[: len(shown), : len(shown)] = np.where(shown, found.matrix, np.nan)
+        index = pd.MultiIndex.from_frame(table[KEYS])
+        return pd.DataFrame(matrix, index, index)
+
+    def confint(
+        self, level: float = 0.95, *, kind: str | None = None, data: Any = None, weights: Any = None
+    ) -> pd.DataFrame:
+        """Give Wald confidence intervals for the coefficients.
+
+        Parameters
+        ----------
+        level : float
+        kind, data, weights : optional
+            As in `vcov`.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `coef()`, then `lower` and `upper`.
+
+        Examples
+        --------
+        >>> from gamlss_mv import datasets, gamlss
+        >>> fit = gamlss("temp_max ~ temp_min", data=datasets.seattle_weather())
+        >>> fit.confint().loc[1, ["lower", "upper"]].astype(float).round(2).tolist()
+        [1.25, 1.32]
+        """
+        width = special.ndtri(0.5 + as_level(level) / 2)
+        errors = self._required_covariance(kind, data, weights).errors
+        table = tables.coefficient_table(self._blueprint, self._known, errors)
+        half = width * table["std_error"]
+        return table.assign(lower=table["estimate"] - half, upper=table["estimate"] + half)
+
+    def wald_tests(
+        self, *, kind: str | None = None, data: Any = None, weights: Any = None
+    ) -> pd.DataFrame:
+        """Test each term as a whole against zero. A factor is one test, and so is a smooth.
+
+        A smooth is tested at the smoothness of `df=`, or else at about three degrees of freedom
+        beyond its unpenalised part. A test at the estimated smoothness would reject too often.
+
+        Parameters
+        ----------
+        kind, data, weights : optional
+            As in `vcov`.
+
+        Returns
+        -------
+        DataFrame
+            The columns `parameter`, `element`, `term`, `df` (a smooth's edf, and at least 1),
+            `statistic` and `p_value`, which is the statistic's χ² tail at `df`. The last two are
+            NaN where no test is valid.
+
+        Examples
+        --------
+        >>> from gamlss_mv import datasets, gamlss
+        >>> fit = gamlss("temp_max ~ temp_min + weather", data=datasets.seattle_weather())
+        >>> fit.wald_tests().set_index("term")["df"].to_dict()
+        {'temp_min': 1.0, 'weather': 4.0}
+        """
+        found = self._required_covariance(kind, data, weights)
+        return wald_table(self._blueprint, self._known, found)
+
+    def term_effects(
+        self,
+        parameter: str,
+        term: str,
+        element: Any = None,
+        level: float = 0.95,
+        *,
+        at: Any = None,
+        points: int = 100,
+        intercept: bool = False,
+        kind: str | None = None,
+        data: Any = None,
+        weights: Any = None,
+    ) -> pd.DataFrame:
+        """Give a term's contribution to its predictor on a grid, with pointwise bands.
+
+        Parameters
+        ----------
+        parameter, term : str
+        element : optional
+            A label, or "i,j" or (i, j) in `dependence`. Not needed where there is only one.
+        level : float
+        at : dict or DataFrame, optional
+            Values for some of the term's variables, such as ``{"z": 1}`` for the coefficient in
+            ``s(x, by=z)``; or the rows themselves. The default spans the first fit's values.
+        points : int
+            The grid points of the first numeric variable. Further ones get seven.
+        intercept : bool
+            Whether to add the intercept, with its uncertainty.
+        kind, data, weights : optional
+            As in `vcov`.
+
+        Returns
+        -------
+        DataFrame
+            The term's variables, then `effect`, `lower` and `upper`. The band is NaN where the
+            coefficients have no standard errors.
+
+        Examples
+        --------
+        >>> from gamlss_mv import datasets, gamlss
+        >>> fit = gamlss("temp_max ~ s(temp_min)", data=datasets.seattle_weather())
+        >>> list(fit.term_effects("mu", "s(temp_min)"))
+        ['temp_min', 'effect', 'lower', 'upper']
+        """
+        blueprint, known = self._blueprint, self._known
+        grid = effects.term_grid(
+            blueprint, known.size, parameter, term, element, at, points, intercept
+        )
+        estimates = blueprint.in_data_units(blueprint.layout(known.size), known.state.coef)
+        return effects.wald_bands(grid, estimates, self._covariance(kind, data, weights), level)
+
+    def sample_posterior(
+        self,
+        data: Any,
+        draws: int = 1000,
+        chains: int = 2,
+        seed: Any = None,
+        *,
+        warmup: int = 200,
+        thin: int = 1,
+        weights: Any = None,
+        progress: bool | None = None,
+    ) -> Posterior:
+        """Sample the coefficients' posterior by Metropolis-Hastings with IWLS proposals.
+
+        Chains start at the fit. Linear terms have flat priors, and each smooth a normal one whose
+        variance is drawn by a Gibbs step, unless `df=` fixes it.
+
+        Parameters
+        ----------
+        data : DataFrame
+            All rows that the model has seen.
+        draws : int
+            How many each chain keeps.
+        chains : int
+        seed : int or Generator, optional
+        warmup : int
+            The first iterations, which tune the proposals and are dropped.
+        thin : int
+            The iterations per draw that is kept.
+        weights : str or array, optional
+            The weights of `data`, if they are not the fit's column.
+        progress : bool, optional
+            The default is the fit's.
+
+        Returns
+        -------
+        Posterior
+
+        Examples
+        --------
+        >>> from gamlss_mv import datasets, gamlss
+        >>> weather = datasets.seattle_weather()
+        >>> fit = gamlss("temp_max ~ temp_min", data=weather)
+        >>> fit.sample_posterior(weather, draws=100, seed=0).draws.shape
+        (2, 100, 3)
+        """
+        return sample(
+            self._blueprint, self._known, data, weights, draws, chains, warmup, thin, seed, progress
+        )

@@ -1,0 +1,210 @@
+"""The summary of a fitted model."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from gamlss_mv.families.multivariate.family import (
+    EllipticalFamily,
+    is_automatic,
+    structure_of,
+)
+from gamlss_mv.forecast.labels import abbreviate
+from gamlss_mv.inference.covariance import GAPS, REFIT, Covariance
+from gamlss_mv.inference.wald import wald_table
+from gamlss_mv.model.learning import Knowledge
+from gamlss_mv.model.model_setup import KEYS, Blueprint
+from gamlss_mv.results.tables import coefficient_table, size_table
+from gamlss_mv.support.report import Report, Table
+
+MOST_LINES = 70  # With more coefficients than this, like terms of all elements share a line.
+MOST_LINES_PER_PARAMETER = 22
+CROWDED = 0.1  # Smooths with this many degrees of freedom per row bias the spread visibly.
+
+
+def summarise(blueprint: Blueprint, known: Knowledge, covariance: Covariance, full: bool) -> Report:
+    """The fit in a few lines, a table per parameter, and notes."""
+    spec, layout = blueprint.spec, blueprint.layout(known.size)
+    coefficients = coefficient_table(blueprint, known, covariance.errors)
+    coefficients["z"] = coefficients["estimate"] / coefficients["std_error"]
+    coefficients["p_value"] = 2 * special.ndtr(-coefficients["z"].abs())
+    details = _with_details(coefficients, blueprint, known)
+    linear, smooths = details[details["smooth"] == ""], _smooths(details)
+    brief = not full and len(linear) + len(smooths) > MOST_LINES
+    tests = wald_table(blueprint, known, covariance).dropna()
+    smooths = smooths.merge(tests.drop(columns="df"), "left", KEYS)
+    widths = linear.groupby(["parameter", "element", "whole"]).size()
+    factors = tests[pd.MultiIndex.from_frame(tests[KEYS]).isin(widths.index[widths > 1])]
+
+    parts: list[str | Table] = [_header(blueprint, known)]
+    for name in spec.family.parameters:
+        link = layout.likelihood.links.get(name)
+        heading = f"{name}: {link.name} link" if link else f"{name}: correlations"
+        if spec.penalties[name] and link:
+            heading += f", {spec.penalties[name]!r}"
+        heading += f", forget {spec.forget[name]:g}" if spec.forget[name] else ""
+        own, own_smooths = (t[t["parameter"] == name] for t in (linear, smooths))
+        labels = spec.responses.labels
+        if len(own):
+            parts += _tables(heading, own, "estimate", brief, labels)
+        own_factors = factors[factors["parameter"] == name]
+        if len(own_factors) and not (brief and own["element"].nunique() > 1):
+            parts += _tables(f"{name}: Wald tests", own_factors, "df", brief, labels)
+        if len(own_smooths):
+            heading = f"{name}: smooths" if len(own) else heading
+            parts += _tables(heading, own_smooths, "edf", brief, labels)
+    if isinstance(spec.family, EllipticalFamily) and is_automatic(spec.family):
+        parts.append(
+            Table(
+                f"Choice of the {structure_of(spec.family).size_argument}",
+                size_table(blueprint, known),
+            )
+        )
+    dispersion = known.state.dispersions(layout, known.state.tuning.edf).max(initial=1.0)
+    notes = _notes(details, known, covariance, dispersion, brief)
+    return Report(repr(spec.family), [*parts, *(["\n".join(notes)] if notes else [])], coefficients)
+
+
+def _header(blueprint: Blueprint, known: Knowledge) -> str:
+    spec, state = blueprint.spec, known.state
+    rows = f"Rows: {known.nobs:.12g}"
+    rows += f" ({known.dropped} more dropped for missing values)" if known.dropped else ""
+    rows += f", {state.n['mu']:.1f} after forgetting" if spec.forget["mu"] else ""
+    ending = "Converged" if state.converged else "NOT CONVERGED"
+    marginal = spec.mean_fit == "marginal" and spec.margin is None
+    lines = [
+        f"Response{'s' * (spec.dimension > 1)}: {abbreviate(spec.responses.names)}"
+        + "; each mean is fitted on its own margin" * marginal,
+        f"{rows}. {ending} after {state.sweeps} sweeps.",
+        f"Log-likelihood: {known.loglik:.2f}   edf: {round(known.edf, 2):g}   "
+        f"AIC: {known.aic:.2f}   BIC: {known.bic:.2f}",
+    ]
+    return "\n".join(lines)
+
+
+def _with_details(
+    coefficients: pd.DataFrame, blueprint: Blueprint, known: Knowledge
+) -> pd.DataFrame:
+    """Add to each coefficient its whole term, its smooth, its edf and its element's labels."""
+    layout, rows = blueprint.layout(known.size), list[tuple[Any, ...]]()
+    for number in layout.ids:
+        element, labels = blueprint.design.elements[number], blueprint.spec.labels(number)
+        smooth_of = {at: smooth.label for smooth in element.smooths for at in smooth.columns}
+        rows += [(term, smooth_of.get(at, ""), labels) for at, term in enumerate(element.terms)]
+    details = pd.DataFrame(rows, columns=["whole", "smooth", "labels"])
+    details["edf"] = known.state.tuning.edf
+    free = ~layout.terms.penalised & np.isinf(layout.terms.low) & np.isinf(layout.terms.high)
+    details["aliased"] = free & (details["edf"] == 0) & (details["smooth"] == "")
+    rest = {"whole": "correlation", "smooth": "", "labels": (), "edf": 1.0, "aliased": False}
+    of_copula = pd.DataFrame([rest] * (len(coefficients) - len(details)))
+    details = pd.concat([details, of_copula], ignore_index=True) if len(of_copula) else details
+    return pd.concat([coefficients, details], axis=1)
+
+
+def _smooths(details: pd.DataFrame) -> pd.DataFrame:
+    grouped = details[details["smooth"] != ""].groupby(
+        ["parameter", "element", "smooth"], sort=False
+    )
+    smooths = grouped.agg(edf=("edf", "sum"), labels=("labels", "first")).reset_index()
+    return smooths.assign(term=smooths["smooth"], whole=smooths["smooth"])
+
+
+def _tables(
+    heading: str, rows: pd.DataFrame, value: str, brief: bool, labels: list[Any]
+) -> list[str | Table]:
+    elements = rows["element"].nunique()
+    if brief and elements > 1:
+        heading += f", {elements} elements"
+        table = _pooled(rows, value, labels)
+    else:
+        tests = ["std_error", "z", "p_value"] if value == "estimate" else ["statistic", "p_value"]
+        tested = bool(rows["p_value"].notna().any())
+        table = rows[
+            ["element"] * bool(rows["element"].ne("").any()) + ["term", value] + tests * tested
+        ]
+    hidden = len(table) - MOST_LINES_PER_PARAMETER
+    if brief and hidden > 1:
+        return [Table(heading, table.iloc[:-hidden]), f"... and {hidden} more lines."]
+    return [Table(heading, table)]
+
+
+def _pooled(rows: pd.DataFrame, value: str, labels: list[Any]) -> pd.DataFrame:
+    """One line for each term of the template, over all elements."""
+    shared = rows.groupby("whole")["element"].nunique() == rows["element"].nunique()
+    starred = {}
+    for term in shared.index[shared]:
+        template = _with_placeholder(term, labels[0], "{*}")
+        siblings = [template.replace("{*}", str(label)) for label in labels]
+        if template != term and all(shared.get(sibling, False) for sibling in siblings):
+            starred.update(dict.fromkeys(siblings, template))
+    names = []
+    for term, own in zip(rows["whole"], rows["labels"], strict=True):
+        if not shared[term]:
+            for label, placeholder in list(zip(own, ("{i}", "{j}"), strict=False))[::-1]:
+                term = _with_placeholder(term, label, placeholder, once=len(own) == 2)
+        names.append(starred.get(term, term))
+    values = rows[value].groupby(pd.Index(names, name="term"), sort=False)
+    table = values.agg(["count", np.count_nonzero, "min", "median", "max"]).reset_index()
+    if value == "edf":
+        return table.drop(columns="count_nonzero").rename(columns={"median": "median edf"})
+    return table.rename(columns={"count_nonzero": "non-zero"})
+
+
+def _with_placeholder(term: str, label: Any, placeholder: str, once: bool = False) -> str:
+    """Undo the filling of a template. A label that stands alone wins, as in lag2_2."""
+    escaped = re.escape(str(label))
+    for pattern in (rf"(?<![^\W_]){escaped}(?![^\W_])", rf"(?<!\d){escaped}(?!\d)"):
+        found = list(re.finditer(pattern, term))[::-1]
+        for match in found[:1] if once else found:
+            term = term[: match.start()] + placeholder + term[match.end() :]
+        if found:
+            break
+    return term
+
+
+def _notes(
+    details: pd.DataFrame, known: Knowledge, covariance: Covariance, dispersion: float, brief: bool
+) -> list[str]:
+    notes = []
+    aliased = details[details["aliased"]]
+    if len(aliased):
+        notes.append(
+            f"Aliased, as they are constant or follow from other columns so far: "
+            f"{_listed(aliased)}. They are not estimated."
+        )
+    if covariance.failure:
+        notes.append(covariance.failure)
+    for gap, mask in covariance.gaps.items():
+        rows = details.iloc[np.flatnonzero(mask)]
+        if len(rows) and gap == "shrunk":
+            names = ", ".join(rows["parameter"].unique())
+            notes.append(f"No standard errors in {names}: {GAPS[gap]}. {REFIT}")
+        elif len(rows) and gap != "aliased":
+            notes.append(f"No standard errors for {_listed(rows)}: {GAPS[gap]}.")
+    if not covariance.without().all():
+        remarks = {
+            "Standard errors are from the robust sandwich.": covariance.kind == "sandwich",
+            "Standard errors add up each update's information at the coefficients of its time. "
+            "summary(data=rows) computes them afresh.": covariance.from_updates,
+            "Standard errors are those of the margins. The copula's correlations have "
+            "none.": known.correlation is not None,
+            "Standard errors take the band or rank as given.": len(known.states) > 1,
+        }
+        notes += [remark for remark, applies in remarks.items() if applies]
+    if dispersion > 1 / (1 - CROWDED):
+        share, bias = 1 - 1 / dispersion, 1 - dispersion**-0.5
+        notes.append(
+            f"A mean with smooths uses {share:.2f} degrees of freedom per row. The spread is "
+            f"fitted to what they leave, and so is about {bias:.0%} too small."
+        )
+    if brief:
+        notes.append("summary(full=True) and coef() show every coefficient.")
+    return notes
+
+
+def _listed(rows: pd.DataFrame) -> str:
+    terms = rows["smooth"].where(rows["smooth"] != "", rows["term"])
+    return abbreviate(list(dict.fromkeys(terms + " in " + rows["parameter"])))

@@ -1,0 +1,74 @@
+"""The model's coefficients and paths as DataFrames."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gamlss_mv.fitting import sizes
+from gamlss_mv.model.learning import Knowledge
+from gamlss_mv.model.model_setup import Blueprint
+from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.errors import ArgumentError
+
+
+def coefficient_table(blueprint: Blueprint, known: Knowledge, errors: Array) -> pd.DataFrame:
+    """One row per coefficient, in the engine's order; a copula's correlations come last."""
+    layout = blueprint.layout(known.size)
+    table = blueprint.names(layout)
+    table["estimate"] = blueprint.in_data_units(layout, known.state.coef)
+    table["std_error"] = errors
+    if known.correlation is None:
+        return table
+    labels = blueprint.spec.responses.labels
+    later, earlier = np.tril_indices(len(labels), -1)
+    correlations = {
+        "parameter": "dependence",
+        "element": [f"{labels[i]},{labels[j]}" for i, j in zip(later, earlier, strict=True)],
+        "term": "Intercept",
+        "estimate": known.correlation.matrix[later, earlier],
+    }
+    return pd.concat([table, pd.DataFrame(correlations)], ignore_index=True)
+
+
+def path_table(
+    blueprint: Blueprint, known: Knowledge, parameter: str, element: Any
+) -> pd.DataFrame:
+    """An element's coefficients along the path of λ, computed from the stored quadratic."""
+    layout, state = blueprint.layout(known.size), known.state
+    number, penalty = blueprint.find(layout, parameter, element), layout.penalties.get(parameter)
+    stage = next((stage for stage in layout.stages if parameter in stage.names), None)
+    if penalty is None:
+        raise ArgumentError(
+            f"{parameter} has no penalty, so it has no path. Fit with penalty='lasso' to get one."
+        )
+    own, tuning = slice(*layout.columns.start[number : number + 2]), state.tuning
+    coefs, lambdas, df = state.coef[None].copy(), np.zeros(1), np.array([tuning.edf[own].sum()])
+    criteria, selected = np.zeros(1), 0  # With nothing to penalise, the path is one point.
+    if stage is not None and stage.system.has_path(number):
+        members, values, table = stage.system.path(number, state.quadratic(stage), tuning)
+        lambdas, _, df, criteria, _ = table
+        coefs = np.tile(state.coef, (len(values), 1))
+        coefs[:, members] = values
+        if penalty.lam is None:
+            selected = int(np.argmin(np.abs(np.log(lambdas / tuning.lam[number]))))
+            if penalty.selection == "likelihood":
+                criteria = tuning.criteria[number, : len(criteria)]
+        # The quadratic has moved by a hair since the last solve. Show what is in use.
+        coefs[selected], lambdas[selected] = state.coef, tuning.lam[number]
+    head = {"lambda": lambdas, "df": df, "criterion": criteria}
+    head["selected"] = np.arange(len(coefs)) == selected
+    names = blueprint.design.elements[layout.ids[number]].names
+    names = [f"`{name}`" if name in head else name for name in names]
+    terms = pd.DataFrame(blueprint.in_data_units(layout, coefs)[:, own], columns=names)
+    return pd.concat([pd.DataFrame(head), terms], axis=1)
+
+
+def size_table(blueprint: Blueprint, known: Knowledge) -> pd.DataFrame:
+    """One row per band or rank that is in the running."""
+    control = blueprint.spec.control
+    rows = [
+        (size, state.loglik, state.edf, sizes.criterion(state, control), size == known.size)
+        for size, state in known.states.items()
+    ]
+    return pd.DataFrame(rows, columns=["size", "loglik", "df", "criterion", "selected"])
