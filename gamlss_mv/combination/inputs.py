@@ -18,7 +18,7 @@ LARGEST_VALUE = 1e100  # Squared regrets must stay finite.
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class CombinationAxes:
     """The axes of a combination, fixed by its first call."""
 
     probs: Array
@@ -33,7 +33,7 @@ class Layout:
         return len(self.marginals), len(self.probs), len(self.experts)
 
 
-class Advice(NamedTuple):
+class ExpertQuantiles(NamedTuple):
     """The experts' quantiles, and the names that came with them."""
 
     values: Array  # (T, D, P, K)
@@ -43,13 +43,13 @@ class Advice(NamedTuple):
     rows: pd.Index | None = None  # The index of those experts that have one.
 
 
-def read_first(experts: Any, y: Any, probs: Any) -> tuple[Layout, Array, Array, Labels]:
+def read_first(experts: Any, y: Any, probs: Any) -> tuple[CombinationAxes, Array, Array, Labels]:
     """Return the layout that the first call sets, the experts, the observations and labels."""
     probs = read_probs(probs)
     advice = _read_advice(experts, probs, None)
     _, n_marginals, _, n_experts = advice.values.shape
     names = list(advice.labels.names) if advice.labels else _response_names(y, n_marginals)
-    layout = Layout(
+    layout = CombinationAxes(
         probs,
         advice.names or list(range(n_experts)),
         names or (["y"] if advice.univariate else list(range(n_marginals))),
@@ -61,14 +61,16 @@ def read_first(experts: Any, y: Any, probs: Any) -> tuple[Layout, Array, Array, 
     return layout, values, *read_observations(y, labels, layout, advice)
 
 
-def read_more(experts: Any, y: Any, layout: Layout, step: int) -> tuple[Array, Array, Labels]:
+def read_more(
+    experts: Any, y: Any, layout: CombinationAxes, step: int
+) -> tuple[Array, Array, Labels]:
     """Return further experts, observations and labels, in the order of `layout`."""
     advice = _read_advice(experts, layout.probs, layout)
     values, labels = _fit_to_layout(advice, layout, step)
     return values, *read_observations(y, labels, layout, advice)
 
 
-def read_experts(experts: Any, layout: Layout, step: int) -> tuple[Array, Labels]:
+def read_experts(experts: Any, layout: CombinationAxes, step: int) -> tuple[Array, Labels]:
     """Return experts without observations. Rows with no index are numbered from `step`."""
     return _fit_to_layout(_read_advice(experts, layout.probs, layout), layout, step)
 
@@ -86,7 +88,7 @@ def read_probs(probs: Any) -> Array:
 
 
 def read_observations(
-    y: Any, labels: Labels, layout: Layout, advice: Advice
+    y: Any, labels: Labels, layout: CombinationAxes, advice: ExpertQuantiles
 ) -> tuple[Array, Labels]:
     """Return `y` as (T, D), and the labels, with the index of `y` if the experts had none."""
     n_steps, n_marginals = len(labels.index), len(labels.names)
@@ -110,7 +112,7 @@ def read_observations(
     return values, labels
 
 
-def read_start(weights: Any, layout: Layout) -> Array:
+def read_start(weights: Any, layout: CombinationAxes) -> Array:
     """Return the starting weights as (D, P, K), summing to 1 over the experts."""
     shape = layout.shape
     if weights is None:
@@ -147,7 +149,7 @@ def _response_names(y: Any, n_marginals: int) -> list[Any] | None:
     return names
 
 
-def _read_advice(experts: Any, probs: Array, layout: Layout | None) -> Advice:
+def _read_advice(experts: Any, probs: Array, layout: CombinationAxes | None) -> ExpertQuantiles:
     if isinstance(experts, Mapping):
         return _stack(dict(experts), probs)
     if isinstance(experts, list | tuple) and any(isinstance(e, Forecast) for e in experts):
@@ -162,10 +164,12 @@ def _read_advice(experts: Any, probs: Array, layout: Layout | None) -> Advice:
             f"experts must have the shape {wanted}, not {values.shape}. The second axis may be "
             "left out for one marginal. For a single step, keep the first: experts[[t]]."
         )
-    return Advice(values[:, None] if values.ndim == 3 else values, None, None, values.ndim == 3)
+    return ExpertQuantiles(
+        values[:, None] if values.ndim == 3 else values, None, None, values.ndim == 3
+    )
 
 
-def _stack(experts: dict[Any, Any], probs: Array) -> Advice:
+def _stack(experts: dict[Any, Any], probs: Array) -> ExpertQuantiles:
     """Put Forecasts, or arrays of quantiles, side by side."""
     if not experts:
         raise DataError("experts is empty. Pass at least one.")
@@ -195,10 +199,12 @@ def _stack(experts: dict[Any, Any], probs: Array) -> Advice:
                 f"The {what} has the shape {part.shape}, but the first has {parts[0].shape}."
             )
         parts.append(part)
-    return Advice(np.stack(parts, axis=-1), list(experts), labels, univariate, rows)
+    return ExpertQuantiles(np.stack(parts, axis=-1), list(experts), labels, univariate, rows)
 
 
-def _fit_to_layout(advice: Advice, layout: Layout, step: int) -> tuple[Array, Labels]:
+def _fit_to_layout(
+    advice: ExpertQuantiles, layout: CombinationAxes, step: int
+) -> tuple[Array, Labels]:
     values, labels = advice.values, advice.labels
     if advice.names is not None and layout.named_experts:
         values = _reorder(values, _match(advice.names, layout.experts, "experts"), axis=3)
@@ -241,7 +247,7 @@ def _match(given: Sequence[Any], known: Sequence[Any], what: str) -> list[int]:
     return [places[str(name)] for name in known]
 
 
-def _require_moderate(values: Array, labels: Labels, layout: Layout) -> None:
+def _require_moderate(values: Array, labels: Labels, layout: CombinationAxes) -> None:
     flat = values.reshape(-1)
     with np.errstate(all="ignore"):
         if np.einsum("i,i", flat, flat) < LARGEST_VALUE**2:  # One quick pass clears most inputs.

@@ -22,7 +22,7 @@ LOG_2 = math.log(2)
 TAYLOR = np.array([1 / math.factorial(order) for order in range(12)])
 
 
-class Rule(NamedTuple):
+class RuleScalars(NamedTuple):
     """The scalars of one setting."""
 
     method: int
@@ -34,10 +34,10 @@ class Rule(NamedTuple):
     fixed_share: float
 
 
-class Plan(NamedTuple):
+class SettingArrays(NamedTuple):
     """All that is constant in one setting. An empty matrix stands for the identity."""
 
-    rule: Rule
+    rule: RuleScalars
     reduce_marginals: Array  # Regret of the cells -> regret of the basis coefficients.
     reduce_probs: Array
     expand_marginals: Array  # Basis coefficients -> smoothed weights of the cells.
@@ -48,7 +48,7 @@ class Plan(NamedTuple):
 
 @kernel
 def run(
-    plan: Plan,
+    plan: SettingArrays,
     state: Array,
     queue: Array,
     queued: int,
@@ -208,7 +208,7 @@ def set_regret(
 
 
 @kernel
-def reduce_regret(plan: Plan, regret: Array, n_marginals: int, reduced: Array) -> None:
+def reduce_regret(plan: SettingArrays, regret: Array, n_marginals: int, reduced: Array) -> None:
     """Fill `reduced` with the basis coefficients' regret: NaN where all their cells have NaN."""
     left, right = plan.reduce_marginals, plan.reduce_probs
     known = np.empty(regret.shape[1])
@@ -229,7 +229,9 @@ def reduce_regret(plan: Plan, regret: Array, n_marginals: int, reduced: Array) -
 
 
 @kernel
-def learn(plan: Plan, state: Array, regret: Array, factors: Array, exponents: Array) -> None:
+def learn(
+    plan: SettingArrays, state: Array, regret: Array, factors: Array, exponents: Array
+) -> None:
     """Add one step's regret to `state`. NaN leaves an entry as it is, without forgetting.
 
     Each method's weights are in proportion to the `factors` times exp(`exponents`) that this
@@ -262,7 +264,7 @@ def learn(plan: Plan, state: Array, regret: Array, factors: Array, exponents: Ar
 
 
 @kernel
-def normalise(plan: Plan, factors: Array, weights: Array) -> None:
+def normalise(plan: SettingArrays, factors: Array, weights: Array) -> None:
     """Turn the exponents in `weights` into weights. A factor of 0 keeps the starting weight."""
     prior, leader_only = plan.prior, plan.rule.method == FTL
     n_experts, size = prior.shape
@@ -286,7 +288,7 @@ def normalise(plan: Plan, factors: Array, weights: Array) -> None:
 
 
 @kernel
-def smooth(plan: Plan, coefficients: Array, n_marginals: int, weights: Array) -> None:
+def smooth(plan: SettingArrays, coefficients: Array, n_marginals: int, weights: Array) -> None:
     """Fill `weights` with the expanded and smoothed coefficients, clipped at 0 and summing to 1."""
     n_experts, n_cells = weights.shape
     left, right = plan.expand_marginals, plan.expand_probs
@@ -318,7 +320,7 @@ def exp_of_negative(x: float) -> float:
 
 
 @kernel
-def shrink(rule: Rule, weights: Array) -> None:
+def shrink(rule: RuleScalars, weights: Array) -> None:
     """Apply the thresholds and the fixed share. If no weight would survive, the largest does."""
     n_experts, size = weights.shape
     top = np.zeros(size)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gamlss_mv.combination.inputs import Layout
+from gamlss_mv.combination.inputs import CombinationAxes
 from gamlss_mv.forecast import Labels
 from gamlss_mv.plots.style import get_axes, line_style, name_ticks, plain, row_axis, side_legend
 from gamlss_mv.support.arguments import as_number
@@ -16,7 +16,13 @@ MOST_MARKERS = 30
 
 
 def draw_weights(
-    weights: Array, labels: Labels, layout: Layout, over: str, marginal: Any, prob: Any, ax: Any
+    weights: Array,
+    labels: Labels,
+    layout: CombinationAxes,
+    over: str,
+    marginal: Any,
+    prob: Any,
+    ax: Any,
 ) -> Any:
     """Draw (T, D, P, K) `weights` along one axis, as `Combination.plot_weights` describes."""
     if not len(weights):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gamlss_mv.combination.inputs import Layout, read_experts, read_more
+from gamlss_mv.combination.inputs import CombinationAxes, read_experts, read_more
 from gamlss_mv.combination.online import OnlineLearner
 from gamlss_mv.combination.plots import AXES, draw_weights
 from gamlss_mv.combination.record import Batch, Record
@@ -45,7 +45,7 @@ class Combination:
     ([1.5, 0.0, 0.0], [[1.0, 0.0]])
     """
 
-    def __init__(self, layout: Layout, learner: Learner, record: Record) -> None:
+    def __init__(self, layout: CombinationAxes, learner: Learner, record: Record) -> None:
         self._layout = layout
         self._now = _Now(learner, record)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gamlss_mv.combination.kernels import METHODS, Plan, Rule
+from gamlss_mv.combination.kernels import METHODS, RuleScalars, SettingArrays
 from gamlss_mv.combination.size_limit import require_memory
 from gamlss_mv.combination.smoothing import WeightSpline, basis_matrix, checked_spline, hat_matrix
 from gamlss_mv.support.arguments import as_flag, as_number
@@ -81,8 +81,8 @@ def make_setting(flat: dict[str, Any]) -> Setting:
     return Setting(**values)
 
 
-def make_plans(settings: Sequence[Setting], probs: Array, start: Array) -> list[Plan]:
-    """Return each setting's `Plan` for the (D, P, K) weights `start`. Equal matrices are shared."""
+def make_plans(settings: Sequence[Setting], probs: Array, start: Array) -> list[SettingArrays]:
+    """Return each setting's arrays for the (D, P, K) weights `start`. Equal matrices are shared."""
     points = {"marginals": np.arange(len(start), dtype=float), "probs": probs}
     n_floats = 0
 
@@ -134,8 +134,8 @@ def make_plans(settings: Sequence[Setting], probs: Array, start: Array) -> list[
         return weights, 1 / np.maximum(-np.log(weights), 1e-12)  # A lone expert has log 1 = 0.
 
     return [
-        Plan(
-            Rule(
+        SettingArrays(
+            RuleScalars(
                 METHODS.index(s.method),
                 s.gradient,
                 s.forget,

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gamlss_mv.combination.inputs import Layout, read_probs
+from gamlss_mv.combination.inputs import CombinationAxes, read_probs
 from gamlss_mv.combination.online import MAX_LEAD_TIME, OnlineLearner
 from gamlss_mv.combination.record import Record
 from gamlss_mv.combination.search import MAX_SETTINGS
@@ -18,7 +18,7 @@ COUNTS = ("burn_in", "steps", "crossed_steps", "crossed_marginals")
 LEARNED = ("states", "queues", "scores", "leaders")
 
 
-def pack(layout: Layout, learner: OnlineLearner, record: Record) -> dict[str, Any]:
+def pack(layout: CombinationAxes, learner: OnlineLearner, record: Record) -> dict[str, Any]:
     """Return all that is needed to go on. The history is left out: losses give y away."""
     return {
         "layout": {
@@ -43,7 +43,7 @@ def pack(layout: Layout, learner: OnlineLearner, record: Record) -> dict[str, An
     }
 
 
-def unpack(state: dict[str, Any]) -> tuple[Layout, OnlineLearner, Record]:
+def unpack(state: dict[str, Any]) -> tuple[CombinationAxes, OnlineLearner, Record]:
     """Undo `pack`. Every shape is checked, since the kernels do not check bounds."""
     try:
         layout = _unpack_layout(state["layout"])
@@ -61,8 +61,8 @@ def unpack(state: dict[str, Any]) -> tuple[Layout, OnlineLearner, Record]:
     return layout, learner, record
 
 
-def _unpack_layout(saved: dict[str, Any]) -> Layout:
-    layout = Layout(
+def _unpack_layout(saved: dict[str, Any]) -> CombinationAxes:
+    layout = CombinationAxes(
         read_probs(saved["probs"]),
         list(saved["experts"]),
         list(saved["marginals"]),
@@ -73,7 +73,7 @@ def _unpack_layout(saved: dict[str, Any]) -> Layout:
     return layout
 
 
-def _unpack_learner(saved: dict[str, Any], layout: Layout) -> OnlineLearner:
+def _unpack_learner(saved: dict[str, Any], layout: CombinationAxes) -> OnlineLearner:
     n_settings = as_count(len(saved["settings"]), "the number of settings", 1, MAX_SETTINGS)
     start = _array(saved, "start", np.broadcast_to(0.0, layout.shape))
     if start.min() <= 0 or not np.allclose(start.sum(axis=-1), 1):

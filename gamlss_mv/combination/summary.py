@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gamlss_mv.combination.inputs import Layout
+from gamlss_mv.combination.inputs import CombinationAxes
 from gamlss_mv.combination.online import OnlineLearner
 from gamlss_mv.combination.record import Record
 from gamlss_mv.combination.regression import RegressionLearner
@@ -13,7 +13,9 @@ from gamlss_mv.support.report import Report, Table
 PLAIN_VALUES = {"learning_rate": 1, "penalty_order": 1, "gradient": True}
 
 
-def summarise(layout: Layout, learner: OnlineLearner | RegressionLearner, record: Record) -> Report:
+def summarise(
+    layout: CombinationAxes, learner: OnlineLearner | RegressionLearner, record: Record
+) -> Report:
     """Return the losses beside those of the experts, and the setting in use."""
     n_marginals, n_probs, n_experts = layout.shape
     lines = [
@@ -46,7 +48,7 @@ def summarise(layout: Layout, learner: OnlineLearner | RegressionLearner, record
     return Report("Online combination", parts)
 
 
-def _expert_labels(layout: Layout) -> list[str]:
+def _expert_labels(layout: CombinationAxes) -> list[str]:
     return [str(name) if layout.named_experts else f"expert {name}" for name in layout.experts]
 
 

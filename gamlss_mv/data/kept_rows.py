@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from gamlss_mv.data.frames import Header, row_name
-from gamlss_mv.data.reader import Reader, Table, column_values
+from gamlss_mv.data.reader import Reader, VariableTable, column_values
 from gamlss_mv.data.values import to_numbers
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import DataError
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class KeptRows:
     """Fresh arrays for the n kept rows: `x` (P, n), `y` (D, n) and `weights` (n,).
 
     `index` has their labels, and `kept` marks them among the rows that were passed in.
@@ -32,7 +32,9 @@ class Rows:
         return sum(part.nbytes for part in (self.x, self.y, self.weights, self.index, self.kept))
 
 
-def complete_rows(reader: Reader, frame: pd.DataFrame, na_action: str) -> tuple[Table, Array]:
+def complete_rows(
+    reader: Reader, frame: pd.DataFrame, na_action: str
+) -> tuple[VariableTable, Array]:
     """Return the rows that have a value in every used column, and their mask."""
     table, complete = reader.read(frame)
     if complete.all():

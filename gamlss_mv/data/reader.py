@@ -21,7 +21,7 @@ _PLAIN_NUMBERS = {float, int, bool, np.float64, np.float32, np.int64, np.int32, 
 
 
 @dataclass(frozen=True)
-class Table:
+class VariableTable:
     """The variables of some rows. Row `slots[name]` of `numbers` holds a numeric column."""
 
     numbers: Array
@@ -42,17 +42,17 @@ class Table:
         name, kind = variable
         return self.numbers[self.slots[name]] if kind == NUMBER else self.others[variable]
 
-    def take(self, rows: Array | slice) -> "Table":
+    def take(self, rows: Array | slice) -> "VariableTable":
         others = {variable: values[rows] for variable, values in self.others.items()}
         numbers = self.numbers[:, rows]
-        return Table(numbers, self.slots, others, self.source_index, self.positions[rows])
+        return VariableTable(numbers, self.slots, others, self.source_index, self.positions[rows])
 
-    def select(self, reader: "Reader") -> "Table":
+    def select(self, reader: "Reader") -> "VariableTable":
         """Return the table with its numbers in the order in which `reader` would give them."""
         if reader.slots == self.slots:
             return self
         numbers = self.numbers[[self.slots[name] for name in reader.number_names]]
-        return Table(numbers, reader.slots, self.others, self.source_index, self.positions)
+        return VariableTable(numbers, reader.slots, self.others, self.source_index, self.positions)
 
     def row_name(self, row: int) -> str:
         return row_name(self.source_index, int(self.positions[row]))
@@ -81,7 +81,7 @@ class Reader:
         """The columns that it reads, and that of the weights if they are a name."""
         return [*self._names, weights] if isinstance(weights, str) else self._names
 
-    def read(self, frame: pd.DataFrame) -> tuple[Table, Array]:
+    def read(self, frame: pd.DataFrame) -> tuple[VariableTable, Array]:
         """Return all rows, and the mask of the complete ones."""
         index = frame.index
         number_positions, other_positions = self._locate(frame.columns)
@@ -100,7 +100,7 @@ class Reader:
             values = to_labels(values, name) if kind == LABEL else _times(values)
             complete &= ~np.asarray(pd.isna(values))
             others[name, kind] = values
-        return Table(numbers, self.slots, others, index, np.arange(len(index))), complete
+        return VariableTable(numbers, self.slots, others, index, np.arange(len(index))), complete
 
     def _locate(self, columns: pd.Index) -> tuple[Array, list[int]]:
         # Looking up hundreds of names costs more than the rest of a one-row read, and updates

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from gamlss_mv.data.misspellings import warn_of_misspellings
 from gamlss_mv.data.placeholders import Extremes, warn_of_placeholders
-from gamlss_mv.data.reader import Table
+from gamlss_mv.data.reader import VariableTable
 from gamlss_mv.data.values import LABEL
 from gamlss_mv.support.arrays import Array
 
@@ -18,7 +18,7 @@ class Census(NamedTuple):
     counts: dict[str, Counter[Any]]
 
     @classmethod
-    def of(cls, table: Table, weights: Array) -> "Census":
+    def of(cls, table: VariableTable, weights: Array) -> "Census":
         table = table if weights.all() else table.take(weights > 0)
         extremes = dict(zip(table.slots, Extremes.of_columns(table.numbers), strict=True))
         labels = [variable for variable in table.others if variable[1] == LABEL]

@@ -29,7 +29,7 @@ _TRUTH_VALUES = {"True": 1.0, "False": 0.0}  # As Dask writes a column of object
 _MANY_LEVELS, _FEW_LEVELS = 100, 31  # Few enough to be "3rd" or "11am" rather than "70 kg".
 
 
-class Labels(np.ndarray):
+class LabelArray(np.ndarray):
     """A column as Python strings, numbers and booleans, with None for a missing value."""
 
     declared: list[Any] | None = None  # The categories, where the column is a categorical.
@@ -57,10 +57,10 @@ def sorted_levels(labels: Iterable[Any]) -> list[Any]:
     return sorted(set(labels) - {None}, key=lambda level: (isinstance(level, str), level))
 
 
-def to_labels(values: Any, name: str) -> Labels:
+def to_labels(values: Any, name: str) -> LabelArray:
     items = _items(values)
     cleaned = {value: as_label(value) for value in _distinct(items, name)}
-    return np.fromiter(map(cleaned.__getitem__, items), object, len(items)).view(Labels)
+    return np.fromiter(map(cleaned.__getitem__, items), object, len(items)).view(LabelArray)
 
 
 def declared_levels(values: Any) -> list[Any] | None:

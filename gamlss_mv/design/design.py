@@ -9,13 +9,13 @@ import pandas as pd
 
 from gamlss_mv.data.degenerate import ResponseSummary, check_responses
 from gamlss_mv.data.frames import as_frame
-from gamlss_mv.data.kept_rows import Rows, complete_rows, read_weights
+from gamlss_mv.data.kept_rows import KeptRows, complete_rows, read_weights
 from gamlss_mv.data.placeholders import Watch
-from gamlss_mv.data.reader import Table
+from gamlss_mv.data.reader import VariableTable
 from gamlss_mv.data.values import LABEL, TIME
 from gamlss_mv.design.elements import Element
 from gamlss_mv.design.encodings import Categorical
-from gamlss_mv.design.matrix import Matrix, Recipe, ResponseReader
+from gamlss_mv.design.matrix import ColumnSpec, Matrix, ResponseReader
 from gamlss_mv.design.partitioned.parts import Part
 from gamlss_mv.design.partitioned.plan import learn_partitioned_plan, partitions_for
 from gamlss_mv.design.plan import Equation, Plan, learn_plan
@@ -44,7 +44,7 @@ class Design:
         context: Mapping[str, Any] | None = None,
         check: Callable[["Design", int], None] | None = None,
         has_spread: bool = True,
-    ) -> tuple["Design", Rows]:
+    ) -> tuple["Design", KeptRows]:
         """Settle column kinds, levels and transforms on `data`, and evaluate its rows.
 
         `check` sees the design and the number of complete rows, before they are evaluated.
@@ -71,7 +71,7 @@ class Design:
         na_action: str = "drop",
         context: Mapping[str, Any] | None = None,
     ) -> tuple["Design", Partitions]:
-        """As `learn`, for a Dask frame. The `Rows` are lazy, so `check_responses` is left to do."""
+        """As `learn`, for a Dask frame. The rows are lazy, so `check_responses` is left to do."""
         require_choice("na_action", na_action, ["drop", "raise"])
         plan, parts = learn_partitioned_plan(
             equations, responses, data, weights, na_action, _checked(context)
@@ -90,8 +90,8 @@ class Design:
 
     @property
     def n_columns(self) -> int:
-        """The number of rows of `Rows.x`."""
-        return len(self._plan.recipes)
+        """The number of rows of `KeptRows.x`."""
+        return len(self._plan.column_specs)
 
     @property
     def n_responses(self) -> int:
@@ -107,7 +107,7 @@ class Design:
         """The columns that the formulas read."""
         return list(dict.fromkeys(name for name, _ in self._covariates.reader.variables))
 
-    def rows(self, data: Any, weights: Any = None) -> Rows:
+    def rows(self, data: Any, weights: Any = None) -> KeptRows:
         """Return the complete rows of `data`, with their responses and weights."""
         weights = self._plan.weights_column if weights is None else weights
         frame = as_frame(data, self._training.reader.names_with(weights))
@@ -117,7 +117,7 @@ class Design:
         return self._rows(table, kept, weights)
 
     def partitioned_rows(self, data: Any, weights: Any = None) -> Partitions:
-        """Return the lazy `Rows` of each partition of a Dask frame."""
+        """Return the lazy `KeptRows` of each partition of a Dask frame."""
         weights = self._plan.weights_column if weights is None else weights
         frames = partitions_for(data, self._training.reader, weights)
         return frames.map(_rows_of_frame, Shared(self), weights)
@@ -126,12 +126,12 @@ class Design:
         """Return the partitions of a Dask frame, with the columns that `covariates` reads."""
         return partitions_for(data, self._covariates.reader, None)
 
-    def _rows(self, table: Table, kept: Array, weights: Array) -> Rows:
+    def _rows(self, table: VariableTable, kept: Array, weights: Array) -> KeptRows:
         values = self._training.evaluate(table)
         dropped = len(kept) - len(table)
         index = table.source_index[kept] if dropped else table.source_index
         x, y = values[: self.n_columns], values[self.n_columns :].copy()
-        return Rows(x, y, weights, index, kept, dropped)
+        return KeptRows(x, y, weights, index, kept, dropped)
 
     def covariates(self, data: Any) -> tuple[Array, pd.Index, Array]:
         """Return x for all rows (NaN in incomplete ones), the index, and the complete mask."""
@@ -145,7 +145,10 @@ class Design:
         A random effect does not count: it has a forecast for a level without rows.
         """
         encodings = [factor.encoding for factor in self._plan.factors]
-        parts = [[encodings[at] for at, _ in recipe.parts] for recipe in self._plan.recipes]
+        parts = [
+            [encodings[at] for at, _ in column_spec.parts]
+            for column_spec in self._plan.column_specs
+        ]
         some = [any(map(_has_levels, own)) for own in parts]
         only = [all(isinstance(each, Categorical) for each in own) for own in parts]
         return np.array(some, dtype=bool), np.array(only, dtype=bool)
@@ -153,7 +156,9 @@ class Design:
     def level_variables(self, columns: Array) -> list[str]:
         """The columns of the data from which these rows of x take their levels."""
         names = []
-        for number in sorted({at for row in columns for at, _ in self._plan.recipes[row].parts}):
+        for number in sorted(
+            {at for row in columns for at, _ in self._plan.column_specs[row].parts}
+        ):
             factor = self._plan.factors[number]
             if _has_levels(factor.encoding):
                 variables = factor.expression.variables
@@ -176,14 +181,16 @@ class Design:
 
     @cached_property
     def _covariates(self) -> Matrix:
-        return Matrix(self._plan.factors, self._plan.recipes, read_all=True)
+        return Matrix(self._plan.factors, self._plan.column_specs, read_all=True)
 
     @cached_property
     def _training(self) -> Matrix:
         """x with the responses below it, so that an update reads its frame once."""
         plan = self._plan
-        responses = [Recipe(((len(plan.factors) + at, 0),)) for at in range(len(plan.responses))]
-        return Matrix(plan.factors + plan.responses, plan.recipes + responses, read_all=True)
+        responses = [
+            ColumnSpec(((len(plan.factors) + at, 0),)) for at in range(len(plan.responses))
+        ]
+        return Matrix(plan.factors + plan.responses, plan.column_specs + responses, read_all=True)
 
     def term_columns(self, equation_position: int, term: str, data: Any) -> tuple[Array, Array]:
         """Return a term's positions in its element, and its columns from its own variables.
@@ -220,8 +227,8 @@ class Design:
                     f"{suggestion(term, known)} Its terms are {', '.join(known[:30])}."
                 )
             positions = smooths[term].copy()
-        recipes = [self._plan.recipes[column] for column in element.columns[positions]]
-        return positions, Matrix(self._plan.factors, recipes)
+        column_specs = [self._plan.column_specs[column] for column in element.columns[positions]]
+        return positions, Matrix(self._plan.factors, column_specs)
 
     def to_state(self) -> dict[str, Any]:
         """Return the design as nested JSON values and numeric arrays."""
@@ -252,12 +259,12 @@ def _has_levels(encoding: Any) -> bool:
     return isinstance(encoding, Categorical) or getattr(encoding, "by_levels", None) is not None
 
 
-def _rows_of_part(part: Part, design: Design) -> Rows:
+def _rows_of_part(part: Part, design: Design) -> KeptRows:
     table, kept, weights, _ = part
     return design._rows(table.select(design._training.reader), kept, weights)
 
 
-def _rows_of_frame(frame: pd.DataFrame, design: Design, weights: Any) -> Rows:
+def _rows_of_frame(frame: pd.DataFrame, design: Design, weights: Any) -> KeptRows:
     return design.rows(frame, weights)
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gamlss_mv.design.factors import ONE_COLUMN, Factor
-from gamlss_mv.design.matrix import Recipe
+from gamlss_mv.design.matrix import ColumnSpec
 from gamlss_mv.design.smooths import Smooth, SmoothTerm
 from gamlss_mv.formula.terms import Term
 from gamlss_mv.support import limits
@@ -42,8 +42,8 @@ class _Block(NamedTuple):
     terms: list[str]
 
 
-class Layout:
-    """Collects the recipes of all distinct columns while the elements are laid out."""
+class ElementBuilder:
+    """Collects all distinct columns while the elements are laid out."""
 
     def __init__(self, factors: Sequence[Factor]) -> None:
         self._factors = {factor.expression.code: factor for factor in factors}
@@ -54,11 +54,11 @@ class Layout:
             for code, factor in self._factors.items()
             if code.startswith("offset(") or isinstance(factor.encoding, Smooth)
         }
-        self._rows: dict[Recipe, int] = {}
+        self._rows: dict[ColumnSpec, int] = {}
         self._blocks: dict[tuple[Term, tuple[Scope, ...] | None], _Block] = {}
 
     @property
-    def recipes(self) -> list[Recipe]:
+    def column_specs(self) -> list[ColumnSpec]:
         return list(self._rows)
 
     def element(self, terms: Sequence[Term]) -> Element:
@@ -84,12 +84,12 @@ class Layout:
             whole.names.extend(block.names)
             whole.terms.extend(block.terms)
             limits.check_columns(len(whole.columns), "The formula")
-        offset = self._row(Recipe(tuple(sorted(offsets)), is_sum=True)) if offsets else -1
+        offset = self._row(ColumnSpec(tuple(sorted(offsets)), is_sum=True)) if offsets else -1
         columns = np.array(whole.columns, dtype=np.int64)
         return Element(columns, whole.names, whole.terms, intercept, offset, smooths)
 
-    def _row(self, recipe: Recipe) -> int:
-        return self._rows.setdefault(recipe, len(self._rows))
+    def _row(self, column_spec: ColumnSpec) -> int:
+        return self._rows.setdefault(column_spec, len(self._rows))
 
     def _alone(self, term: Term) -> Factor:
         """Return the smooth or offset that is the whole of `term`."""
@@ -131,7 +131,7 @@ class Layout:
             limits.check_columns(len(block.columns) + math.prod(map(len, options)), name)
             for choice in product(*reversed(options)):  # The first factor varies fastest.
                 parts = tuple(sorted([part for part, _ in choice]))
-                block.columns.append(self._row(Recipe(parts, term.scale)))
+                block.columns.append(self._row(ColumnSpec(parts, term.scale)))
                 block.names.append(":".join([text for _, text in reversed(choice)]) or "Intercept")
                 block.terms.append(name)
         self._blocks[term, scopes] = block

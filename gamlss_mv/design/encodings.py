@@ -13,9 +13,15 @@ import numpy as np
 import pandas as pd
 from formulaic.transforms.contrasts import Contrasts, CustomContrasts, TreatmentContrasts
 
-from gamlss_mv.data.reader import Table
-from gamlss_mv.data.values import Labels, declared_levels, sorted_levels, spelt_number, to_labels
-from gamlss_mv.formula.functions import Categories, Columns
+from gamlss_mv.data.reader import VariableTable
+from gamlss_mv.data.values import (
+    LabelArray,
+    declared_levels,
+    sorted_levels,
+    spelt_number,
+    to_labels,
+)
+from gamlss_mv.formula.functions import Categories, ColumnGroup
 from gamlss_mv.support import limits
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import DataError, FormulaError, suggestion
@@ -57,7 +63,7 @@ class Numeric:
         rows = [row for row in range(self.width) if not (reduced and row == self.redundant)]
         return Coding(rows, [self.suffixes[row] for row in rows])
 
-    def encode(self, value: Any, label: str, table: Table) -> Array:
+    def encode(self, value: Any, label: str, table: VariableTable) -> Array:
         if type(value) is np.ndarray and value.shape == (len(table),) and value.dtype.kind == "f":
             return value[np.newaxis]
         columns = _as_columns(value, label)
@@ -93,9 +99,9 @@ def wrong_shape(label: str, shape: tuple[int, ...], count: int) -> FormulaError:
     )
 
 
-def _as_columns(value: Any, label: str) -> Columns | None:
+def _as_columns(value: Any, label: str) -> ColumnGroup | None:
     """Return a value of several columns in one form, and None for a single column."""
-    if isinstance(value, Columns):
+    if isinstance(value, ColumnGroup):
         return value
     metadata = getattr(value, "__formulaic_metadata__", None)
     value = getattr(value, "__wrapped__", value)
@@ -108,14 +114,14 @@ def _as_columns(value: Any, label: str) -> Columns | None:
     else:
         return None
     if metadata is not None and metadata.spans_intercept and metadata.drop_field in fields:
-        return Columns(values, fields, fields.index(metadata.drop_field))
-    return Columns(values, fields)
+        return ColumnGroup(values, fields, fields.index(metadata.drop_field))
+    return ColumnGroup(values, fields)
 
 
 def holds_levels(value: Any) -> bool:
     dtype = getattr(value, "dtype", None)
     # NumPy makes g == "a" a Labels too, but one of booleans.
-    if isinstance(value, Categories) or (isinstance(value, Labels) and value.dtype == object):
+    if isinstance(value, Categories) or (isinstance(value, LabelArray) and value.dtype == object):
         return True
     if isinstance(dtype, pd.CategoricalDtype):
         return True
@@ -216,7 +222,7 @@ class Categorical:
     def _codes(self) -> dict[Any, int]:
         return {level: code for code, level in enumerate(self.levels)}
 
-    def codes(self, value: Any, label: str, table: Table) -> Array:
+    def codes(self, value: Any, label: str, table: VariableTable) -> Array:
         labels = labels_of(value.data if isinstance(value, Categories) else value, label)
         if len(labels) != len(table):
             raise wrong_shape(label, (len(labels),), len(table))
@@ -233,7 +239,7 @@ class Categorical:
             return self._codes[item]
         return self._codes.get(spelt_number(item) if isinstance(item, str) else str(item))
 
-    def _code_of_text(self, item: Any, label: str, table: Table, row: int) -> int:
+    def _code_of_text(self, item: Any, label: str, table: VariableTable, row: int) -> int:
         code = self._code(item)
         if code is None:
             raise DataError(
@@ -244,14 +250,14 @@ class Categorical:
             )
         return code
 
-    def encode(self, value: Any, label: str, table: Table) -> Array:
+    def encode(self, value: Any, label: str, table: VariableTable) -> Array:
         codes = self.codes(value, label, table)
         dummies = (np.arange(len(self.levels))[:, np.newaxis] == codes).astype(np.float64)
         return dummies if self.contrasts is None else np.vstack([dummies, self.contrasts[:, codes]])
 
 
 def labels_of(values: Any, label: str) -> list[Any]:
-    if isinstance(values, Labels) and values.dtype == object:
+    if isinstance(values, LabelArray) and values.dtype == object:
         return values.tolist()
     if np.ndim(values) != 1:
         raise FormulaError(f"{label} needs one column of categories. Name a column of the data.")

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gamlss_mv.data.reader import Table
+from gamlss_mv.data.reader import VariableTable
 from gamlss_mv.data.values import TIME
 from gamlss_mv.design.encodings import Categorical, Numeric, holds_levels, wrong_shape
 from gamlss_mv.design.smooths import Smooth
@@ -29,7 +29,7 @@ class Factor:
     def is_numeric_column(self) -> bool:
         return self.expression.is_numeric_column
 
-    def evaluate(self, table: Table) -> Array:
+    def evaluate(self, table: VariableTable) -> Array:
         """Return the factor's columns as (width, n)."""
         label = self.expression.label
         value = self.expression(table)
@@ -47,7 +47,7 @@ class Factor:
         return values
 
 
-def learn_factor(expression: Expression, table: Table, weights: Array) -> Factor:
+def learn_factor(expression: Expression, table: VariableTable, weights: Array) -> Factor:
     """Settle the states of the transforms, the levels and the bases, on the kept rows."""
     if expression.is_numeric_column:
         return Factor(expression, ONE_COLUMN)
@@ -59,7 +59,7 @@ def learn_factor(expression: Expression, table: Table, weights: Array) -> Factor
     return factor
 
 
-def _learn_encoding(expression: Expression, table: Table, weights: Array) -> Encoding:
+def _learn_encoding(expression: Expression, table: VariableTable, weights: Array) -> Encoding:
     value: Any = expression(table)
     label = expression.label
     if isinstance(value, SmoothCall):
@@ -88,7 +88,7 @@ def warn_of_single_level(factor: Factor) -> None:
         )
 
 
-def require_row_by_row(factor: Factor, table: Table) -> None:
+def require_row_by_row(factor: Factor, table: VariableTable) -> None:
     """Refuse code such as x - x.mean(), which would give other values in update and predict."""
     limits.check_design_bytes(factor.encoding.width, len(table))
     together = factor.evaluate(table)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gamlss_mv.data.frames import as_frame
 from gamlss_mv.data.placeholders import Watch
-from gamlss_mv.data.reader import Reader, Table
+from gamlss_mv.data.reader import Reader, VariableTable
 from gamlss_mv.design.factors import Factor
 from gamlss_mv.support import limits
 from gamlss_mv.support.arrays import Array
@@ -17,7 +17,7 @@ from gamlss_mv.support.errors import DataError
 _CELLS_AT_ONCE = 2**21  # Keeps the working copies small beside a long design.
 
 
-class Recipe(NamedTuple):
+class ColumnSpec(NamedTuple):
     """A column as `scale` times the product of (factor, row of its encoding), or as their sum."""
 
     parts: tuple[tuple[int, int], ...]
@@ -26,17 +26,17 @@ class Recipe(NamedTuple):
 
 
 class Matrix:
-    """The columns that `recipes` describe. It reads only the variables that they need.
+    """The columns that `column_specs` describe. It reads only the variables that they need.
 
     All parts are stacked in one pool: a row of ones, the table's numbers, then the output of each
     other factor. The columns are then picked and multiplied with a few calls for all of them.
     """
 
     def __init__(
-        self, factors: Sequence[Factor], recipes: Sequence[Recipe], read_all: bool = False
+        self, factors: Sequence[Factor], column_specs: Sequence[ColumnSpec], read_all: bool = False
     ) -> None:
         """`read_all` also checks factors that have no column, such as one with one level."""
-        needed = {number for recipe in recipes for number, _ in recipe.parts}
+        needed = {number for column_spec in column_specs for number, _ in column_spec.parts}
         used = {at: factor for at, factor in enumerate(factors) if read_all or at in needed}
         self.reader = Reader(v for factor in used.values() for v in factor.expression.variables)
         self._computed = [factor for factor in used.values() if not factor.is_numeric_column]
@@ -51,18 +51,20 @@ class Matrix:
 
         first = []
         steps: dict[tuple[int, bool], list[tuple[int, int]]] = {}
-        for column, recipe in enumerate(recipes):
-            sources = [starts[number] + row for number, row in recipe.parts] or [0]
+        for column, column_spec in enumerate(column_specs):
+            sources = [starts[number] + row for number, row in column_spec.parts] or [0]
             first.append(sources[0])
             for depth, source in enumerate(sources[1:]):
-                steps.setdefault((depth, recipe.is_sum), []).append((column, source))
+                steps.setdefault((depth, column_spec.is_sum), []).append((column, source))
         self._first = np.array(first, dtype=np.intp)
         self._steps = [(is_sum, *np.array(pairs).T) for (_, is_sum), pairs in steps.items()]
         self._scales = [
-            (at, recipe.scale) for at, recipe in enumerate(recipes) if recipe.scale != 1
+            (at, column_spec.scale)
+            for at, column_spec in enumerate(column_specs)
+            if column_spec.scale != 1
         ]
 
-    def evaluate(self, table: Table) -> Array:
+    def evaluate(self, table: VariableTable) -> Array:
         """Return a fresh (columns, n) array for a table of complete rows."""
         count, width = len(table), len(self._first)
         limits.check_design_bytes(width, count)
@@ -75,7 +77,7 @@ class Matrix:
             values[:, rows] = self._evaluate(table.take(rows))
         return values
 
-    def _evaluate(self, table: Table) -> Array:
+    def _evaluate(self, table: VariableTable) -> Array:
         with np.errstate(all="ignore"):
             blocks = [factor.evaluate(table) for factor in self._computed]
             pool = np.concatenate([np.ones((1, len(table))), table.numbers, *blocks])
@@ -91,7 +93,7 @@ class Matrix:
             raise self._not_finite(table, blocks, int(np.isfinite(values).all(axis=0).argmin()))
         return values
 
-    def _not_finite(self, table: Table, blocks: list[Array], row: int) -> DataError:
+    def _not_finite(self, table: VariableTable, blocks: list[Array], row: int) -> DataError:
         for factor, block in zip(self._computed, blocks, strict=True):
             if not np.isfinite(block[:, row]).all():
                 variables = factor.expression.variables
@@ -122,9 +124,9 @@ class ResponseReader:
     """Reads the responses as (D, n). A missing value leaves the other responses of its row."""
 
     def __init__(self, factors: Sequence[Factor]) -> None:
-        recipes = [Recipe(((number, 0),)) for number in range(len(factors))]
+        column_specs = [ColumnSpec(((number, 0),)) for number in range(len(factors))]
         self._factors = list(factors)
-        self._matrix = Matrix(factors, recipes)
+        self._matrix = Matrix(factors, column_specs)
 
     def select(self, positions: Sequence[int]) -> "ResponseReader":
         """The reader of some responses, which needs only their columns."""
@@ -143,6 +145,6 @@ class ResponseReader:
                 row[:] = table[variables[0]]
             else:
                 present = ~np.any([gaps[name] for name, _ in variables], axis=0)
-                alone = Matrix([factor], [Recipe(((0, 0),))])
+                alone = Matrix([factor], [ColumnSpec(((0, 0),))])
                 row[present] = alone.evaluate(table.take(present).select(alone.reader))[0]
         return values

@@ -12,12 +12,12 @@ import pandas as pd
 
 from gamlss_mv.data.frames import Header, as_frame, in_memory, names_of
 from gamlss_mv.data.kept_rows import complete_rows, read_weights
-from gamlss_mv.data.reader import Reader, Table, column_values
+from gamlss_mv.data.reader import Reader, VariableTable, column_values
 from gamlss_mv.data.screening import Census, screen
 from gamlss_mv.data.values import LABEL, NUMBER, declared_levels, infer_kind, sorted_levels
-from gamlss_mv.design.elements import Element, Layout
+from gamlss_mv.design.elements import Element, ElementBuilder
 from gamlss_mv.design.factors import ONE_COLUMN, Factor, learn_factor, warn_of_single_level
-from gamlss_mv.design.matrix import Recipe
+from gamlss_mv.design.matrix import ColumnSpec
 from gamlss_mv.formula.expressions import Expression
 from gamlss_mv.formula.responses import Responses
 from gamlss_mv.formula.syntax import column_of, quote, shorten, tokens
@@ -39,12 +39,12 @@ class Equation:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """All that a Design knows. `recipes` describe the rows of x in terms of `factors`."""
+    """All that a Design knows. `column_specs` describe the rows of x in terms of `factors`."""
 
     equations: list[Equation]
     elements: list[Element]
     factors: list[Factor]
-    recipes: list[Recipe]
+    column_specs: list[ColumnSpec]
     responses: list[Factor]
     ranges: dict[str, list[float]]  # Of the numeric columns.
     levels: dict[str, list[Any]]  # Of the columns that are read as labels.
@@ -69,7 +69,7 @@ def _blaming(equation: Equation) -> Iterator[None]:
         raise type(error)(message) from error.__cause__
 
 
-class Draft:
+class ParsedFormulas:
     """The formulas, parsed and checked against the columns. No row has been read yet."""
 
     def __init__(
@@ -110,7 +110,7 @@ class Draft:
     ) -> Plan:
         """Lay out the factors of `expressions`, then `targets`. The ranges are by reader slot."""
         factors, responses = learned[: len(self.expressions)], learned[len(self.expressions) :]
-        layout = Layout(factors)
+        layout = ElementBuilder(factors)
         elements = {}
         for formula, (equation, terms) in self.parsed.items():
             with _blaming(equation):
@@ -124,7 +124,7 @@ class Draft:
             equations=self.equations,
             elements=[elements[equation.formula] for equation in self.equations],
             factors=factors,
-            recipes=layout.recipes,
+            column_specs=layout.column_specs,
             responses=responses,
             ranges=dict(zip(self.reader.number_names, ranges, strict=True)),
             levels={name: found[: limits.MAX_LEVELS] for name, found in levels.items()},
@@ -140,7 +140,7 @@ def learn_plan(
     weights: Any,
     na_action: str,
     context: Mapping[str, Any],
-) -> tuple[Plan, Table, Array, Array]:
+) -> tuple[Plan, VariableTable, Array, Array]:
     """Return the plan, and the table, mask and weights of the kept rows."""
     data = in_memory(data)
     header = Header(names_of(data))
@@ -152,12 +152,12 @@ def learn_plan(
             position = Header(part.columns).position(name)
         return infer_kind(column_values(part, position), name, part.index)
 
-    draft = Draft(equations, responses, header, kind_of, weights, context)
-    frame = as_frame(data, draft.reader.names_with(weights))
+    formulas = ParsedFormulas(equations, responses, header, kind_of, weights, context)
+    frame = as_frame(data, formulas.reader.names_with(weights))
     columns = Header(frame.columns)
-    table, kept = complete_rows(draft.reader, frame, na_action)
+    table, kept = complete_rows(formulas.reader, frame, na_action)
     if not len(table):
-        raise no_rows(len(frame), count_gaps(frame, draft.reader))
+        raise no_rows(len(frame), count_gaps(frame, formulas.reader))
     row_weights = read_weights(weights, frame, kept)
     if not row_weights.any():
         raise no_weight()
@@ -167,10 +167,10 @@ def learn_plan(
             labels.declared = declared_levels(column_values(frame, columns.position(name)))
             levels[name] = labels.declared or sorted_levels(labels.tolist())
 
-    expressions = [*draft.expressions, *draft.targets]
+    expressions = [*formulas.expressions, *formulas.targets]
     factors = [learn_factor(expression, table, row_weights) for expression in expressions]
     lows, highs = table.numbers.min(axis=1), table.numbers.max(axis=1)
-    plan = draft.plan(factors, lows, highs, levels, na_action)
+    plan = formulas.plan(factors, lows, highs, levels, na_action)
     screen([Census.of(table, row_weights)], plan.computations)
     return plan, table, kept, row_weights
 

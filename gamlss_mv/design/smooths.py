@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gamlss_mv.data.reader import Table
+from gamlss_mv.data.reader import VariableTable
 from gamlss_mv.design.bases import BASES
 from gamlss_mv.design.encodings import Categorical, Coding, as_vector, holds_levels
 from gamlss_mv.formula.functions import SmoothCall
@@ -54,7 +54,7 @@ class Smooth:
     spans_intercept = False
 
     @classmethod
-    def learn(cls, call: SmoothCall, label: str, table: Table, weights: Array) -> "Smooth":
+    def learn(cls, call: SmoothCall, label: str, table: VariableTable, weights: Array) -> "Smooth":
         basis = basis_name(call)
         known = [*BASES, RANDOM_EFFECT]
         if basis not in known:
@@ -111,7 +111,7 @@ class Smooth:
             for part, columns in zip(self._parts, positions, strict=True)
         ]
 
-    def encode(self, call: SmoothCall, label: str, table: Table) -> Array:
+    def encode(self, call: SmoothCall, label: str, table: VariableTable) -> Array:
         if self.groups is not None:
             columns = self.groups.encode(call.variables[0], label, table)
         else:
@@ -129,11 +129,11 @@ def basis_name(call: SmoothCall) -> str:
     return call.bs if call.bs is not None else "tp" if len(call.variables) > 1 else "ps"
 
 
-def _points(call: SmoothCall, label: str, table: Table) -> Array:
+def _points(call: SmoothCall, label: str, table: VariableTable) -> Array:
     return np.array([as_vector(variable, label, len(table)) for variable in call.variables])
 
 
-def finite_points(call: SmoothCall, label: str, table: Table) -> Array:
+def finite_points(call: SmoothCall, label: str, table: VariableTable) -> Array:
     """Return the smooth's variables as (variables, n), or name the row where one is not finite."""
     x = _points(call, label, table)
     if not np.isfinite(x).all():
@@ -153,7 +153,9 @@ def _learn_random_effect(call: SmoothCall, label: str) -> Smooth:
     return Smooth(RANDOM_EFFECT, {}, groups.width, 0, groups=groups)
 
 
-def _learn_curve(name: str, call: SmoothCall, label: str, table: Table, weights: Array) -> Smooth:
+def _learn_curve(
+    name: str, call: SmoothCall, label: str, table: VariableTable, weights: Array
+) -> Smooth:
     basis = BASES[name]
     if not 1 <= len(call.variables) <= len(basis.default_size):
         raise FormulaError(

@@ -11,7 +11,7 @@ from gamlss_mv.data.values import LABEL, NUMBER, TIME
 from gamlss_mv.design.elements import Element
 from gamlss_mv.design.encodings import Categorical, Numeric
 from gamlss_mv.design.factors import Factor
-from gamlss_mv.design.matrix import Recipe
+from gamlss_mv.design.matrix import ColumnSpec
 from gamlss_mv.design.plan import Equation, Plan
 from gamlss_mv.design.smooths import Smooth, SmoothTerm
 from gamlss_mv.formula.expressions import Expression, restore_expression
@@ -25,6 +25,8 @@ _RECORDS: dict[str, Any] = {
     record.__name__: record
     for record in (Plan, Equation, Element, SmoothTerm, Factor, Numeric, Categorical, Smooth)
 }
+_SAVED_AS = {"column_specs": "recipes"}
+_FIELD_OF = {key: field for field, key in _SAVED_AS.items()}
 
 
 def write(value: Any) -> Any:
@@ -41,7 +43,7 @@ def write(value: Any) -> Any:
         if value.ndim == 1 and value.dtype == np.int64:  # Hundreds of tiny members load slowly.
             return {"type": "positions", "items": value.tolist()}
         return np.array(value, order="C")
-    if isinstance(value, Recipe):
+    if isinstance(value, ColumnSpec):
         parts = [list(part) for part in value.parts]
         return {"type": "Recipe", "parts": parts, "scale": value.scale, "is_sum": value.is_sum}
     if isinstance(value, tuple):
@@ -57,7 +59,8 @@ def write(value: Any) -> Any:
             "states": write(value.states),
         }
     if _RECORDS.get(type(value).__name__) is type(value):
-        fields = {f.name: write(getattr(value, f.name)) for f in dataclasses.fields(value)}
+        names = (field.name for field in dataclasses.fields(value))
+        fields = {_SAVED_AS.get(name, name): write(getattr(value, name)) for name in names}
         return {"type": type(value).__name__, **fields}
     raise StorageError(
         f"A transform has remembered a {type(value).__name__}, which cannot be saved. Keep only "
@@ -103,11 +106,11 @@ def _read(value: Any, context: Mapping[str, Any], trusted: bool) -> Any:
             return dict(zip(fields["keys"], fields["values"], strict=True))
         case "Recipe":
             parts = tuple((int(number), int(row)) for number, row in fields["parts"])
-            return Recipe(parts, float(fields["scale"]), bool(fields["is_sum"]))
+            return ColumnSpec(parts, float(fields["scale"]), bool(fields["is_sum"]))
         case "Expression":
             return _read_expression(fields, context, trusted)
         case record:
-            return _RECORDS[record](**fields)
+            return _RECORDS[record](**{_FIELD_OF.get(key, key): fields[key] for key in fields})
 
 
 def _read_expression(
@@ -174,15 +177,15 @@ def _check(plan: Plan) -> None:
             seen = {NUMBER: plan.ranges, LABEL: plan.levels, TIME: [name]}[kind]
             require(isinstance(name, str) and name in seen, "variables")
         limits.check_columns(factor.encoding.width, factor.expression.label)
-    for recipe in plan.recipes:
-        for number, row in recipe.parts:
+    for column_spec in plan.column_specs:
+        for number, row in column_spec.parts:
             require(number >= 0 and 0 <= row < plan.factors[number].encoding.width, "columns")
     for element in plan.elements:
         size = len(element.columns)
         limits.check_columns(size, "A formula")
-        require(within(element.columns, len(plan.recipes)), "columns")
+        require(within(element.columns, len(plan.column_specs)), "columns")
         require(size == len(element.names) == len(element.terms), "names")
         require(element.intercept in range(-1, size), "intercepts")
-        require(element.offset in range(-1, len(plan.recipes)), "offsets")
+        require(element.offset in range(-1, len(plan.column_specs)), "offsets")
         for smooth in element.smooths:
             require(within(smooth.columns, size) and within(smooth.ridge, size), "smooths")

@@ -9,11 +9,11 @@ import numpy as np
 from gamlss_mv.families.likelihood import Coupling, Likelihood, Role
 from gamlss_mv.families.margins import Margins
 from gamlss_mv.families.multivariate.elliptical import Elliptical
-from gamlss_mv.fitting.parameter_link import Transform
+from gamlss_mv.fitting.parameter_link import ParameterLink
 from gamlss_mv.solvers.path import Terms
 from gamlss_mv.solvers.penalties import ElasticNet
 from gamlss_mv.solvers.quadratic import Columns, Pairs
-from gamlss_mv.solvers.smoothness import Smooth
+from gamlss_mv.solvers.smoothness import SmoothPenalty
 from gamlss_mv.solvers.system import System
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import DataError
@@ -22,7 +22,7 @@ MOST_GRAM_BYTES = 2**30
 
 
 @dataclass(frozen=True, eq=False)
-class Information:
+class GramBlocks:
     """Gram blocks that are computed together. `pairs` lists the couplings' pairs in order."""
 
     couplings: list[Coupling]
@@ -38,7 +38,7 @@ class Stage:
     elements: slice
     coefs: slice
     forget: float
-    information: Information
+    information: GramBlocks
     system: System
     max_steps: Array | None  # By element, if any is limited.
     remembered: bool  # Whether the layout's memory couples any of its elements.
@@ -56,7 +56,7 @@ class Layout:
         columns: Columns,
         intercepts: Array,
         terms: Terms,
-        smooths: Sequence[Smooth],
+        smooths: Sequence[SmoothPenalty],
         penalties: Mapping[str, ElasticNet | None],
         forget: Mapping[str, float],
     ) -> None:
@@ -71,7 +71,9 @@ class Layout:
             for (name, size), end in zip(likelihood.sizes.items(), ends, strict=True)
         }
         self.coefs = {name: self._coefs_of(elements) for name, elements in self.elements.items()}
-        self.transforms = {name: Transform.of(likelihood, name) for name in likelihood.sizes}
+        self.parameter_links = {
+            name: ParameterLink.of(likelihood, name) for name in likelihood.sizes
+        }
         self.size = int(columns.start[-1])
         self.element_of = np.repeat(np.arange(ends[-1]), np.diff(columns.start))
         self.group_of = self.element_of % likelihood.groups
@@ -153,7 +155,7 @@ class Layout:
                 "mean_fit='marginal'."
             )
 
-    def _information(self, couplings: Sequence[Coupling]) -> Information:
+    def _information(self, couplings: Sequence[Coupling]) -> GramBlocks:
         """Merge the couplings of the same two parameters. Diagonals come first and stay so."""
         merged = []
         for key in dict.fromkeys((c.first, c.second) for c in couplings):
@@ -162,7 +164,7 @@ class Layout:
             merged.append(Coupling(*key, a, b, alike[0].role))
         numbers: list[Any] = [np.zeros((2, 0), dtype=np.int64), *map(self._numbers, merged)]
         a, b = np.concatenate(numbers, axis=1)
-        return Information(merged, Pairs.of(a, b, self.columns))
+        return GramBlocks(merged, Pairs.of(a, b, self.columns))
 
     def _add_stage(self, names: tuple[str, ...], couplings: Sequence[Coupling]) -> None:
         if not names:
@@ -178,7 +180,7 @@ class Layout:
         smooths = [smooth for smooth in self.smooths if coefs.start <= smooth.coefs[0] < coefs.stop]
         plain, penalised = self._blocks(names, own)
         system = System(self.columns, information.pairs, self.terms, plain, penalised, smooths)
-        limits = [self.transforms[name].max_step for name in names]
+        limits = [self.parameter_links[name].max_step for name in names]
         max_steps = np.repeat(limits, [self.likelihood.sizes[name] for name in names])
         intercepts = self.intercepts[elements] if names == ("mu",) else np.zeros(0, dtype=np.int64)
         stage = Stage(

@@ -15,11 +15,11 @@ from gamlss_mv.fitting.objective import NotFinite, Objective, Step
 from gamlss_mv.fitting.rows import Rows
 from gamlss_mv.fitting.state import State
 from gamlss_mv.fitting.stopping import StoppingRule
-from gamlss_mv.solvers.system import Effort
+from gamlss_mv.solvers.system import SolverOptions
 
 LARGE_GAIN = 0.05  # Per row and element: such a step is worth repeating before moving on.
 MOST_REPEATING_SWEEPS = 5  # Steps that are still large after that belong to a diverging fit.
-PASSES, SMOOTHING_ROUNDS = 2, 4  # See `Effort`.
+PASSES, SMOOTHING_ROUNDS = 2, 4  # See `SolverOptions`.
 
 
 def rs_loop(
@@ -57,7 +57,7 @@ def rs_loop(
 def _sweep(objective: Objective, sweep: int) -> Step:
     """Visit each stage, and step in it for as long as the steps are large."""
     layout, control = objective.layout, objective.control
-    effort = Effort(PASSES, SMOOTHING_ROUNDS, control.scoring == "newton", control.threads)
+    options = SolverOptions(PASSES, SMOOTHING_ROUNDS, control.scoring == "newton", control.threads)
     total = Step.none(layout)
     # In an update the scale goes before the mean, so that it can discount an outlier.
     for stage in layout.stages[::-1] if objective.has_past else layout.stages:
@@ -65,7 +65,7 @@ def _sweep(objective: Objective, sweep: int) -> Step:
         repeats = sweep <= MOST_REPEATING_SWEEPS and longest == 1
         for _ in range(control.max_inner if repeats else 1):  # The inner cycle.
             # Scores and weights, Gram matrices, the penalised solve with its λ, the line search.
-            step = objective.step([stage], effort, longest)
+            step = objective.step([stage], options, longest)
             total = total.then(step, stage)
             if not _is_large(objective, stage, step):
                 break

@@ -13,7 +13,7 @@ from gamlss_mv.fitting.past import Move, PastQuadratic
 from gamlss_mv.fitting.rows import Rows
 from gamlss_mv.fitting.state import State, Stop
 from gamlss_mv.solvers.selection import FIRST_GUESS, Solution
-from gamlss_mv.solvers.system import Effort, Quadratic
+from gamlss_mv.solvers.system import Quadratic, SolverOptions
 from gamlss_mv.support.arrays import Array
 
 ROUNDING = 1e-13  # The relative error of a summed log-likelihood.
@@ -84,10 +84,10 @@ class Objective:
         twin.grams, twin.factors = self.grams.copy(), self.factors.copy()
         return twin
 
-    def step(self, stages: list[Stage], effort: Effort, longest: float = 1.0) -> Step:
+    def step(self, stages: list[Stage], options: SolverOptions, longest: float = 1.0) -> Step:
         """Take one scoring step in stages that share an objective, halved until that falls."""
         layout = self.layout
-        value, gradient, proposal, remainder = self._propose(stages, effort)
+        value, gradient, proposal, remainder = self._propose(stages, options)
         full, penalty = proposal - self.coef, self.tuning.penalty(self.coef)
         by_coef = 0.5 * full * (gradient + remainder) + (penalty - self.tuning.penalty(proposal))
         predicted = layout.by_group(by_coef)
@@ -152,12 +152,14 @@ class Objective:
             stop,
         )
 
-    def _propose(self, stages: list[Stage], effort: Effort) -> tuple[Array, Array, Array, Array]:
+    def _propose(
+        self, stages: list[Stage], options: SolverOptions
+    ) -> tuple[Array, Array, Array, Array]:
         """The rows' objective, the gradient, the quadratics' optimum and the gradient there."""
         numbers, fixed = [stage.number for stage in stages], self.fixed_lambda
         guessing = not self.has_past and FIRST_GUESS in fixed[stages[0].elements]
         value, *parts = self.rows.sum(
-            sums.expansions, self.layout, numbers, self.coef, effort.newton, guessing
+            sums.expansions, self.layout, numbers, self.coef, options.newton, guessing
         )
         gradient, tuning = self.past.gradient.copy(), self.tuning.copy()
         solution = Solution(
@@ -174,7 +176,7 @@ class Objective:
                 raise NotFinite(" and ".join(stage.names))
             quadratic = Quadratic(gram, gradient, self.coef, self.n[stage.names[0]])
             deviance = partial(self._deviance, stage)
-            stage.system.solve(quadratic, solution, tuning, effort, fixed, deviance, factor)
+            stage.system.solve(quadratic, solution, tuning, options, fixed, deviance, factor)
         self.tuning = tuning
         return value, gradient, solution.coef, solution.gradient
 

@@ -32,7 +32,7 @@ class Values(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Transform:
+class ParameterLink:
     """`domain` is None where the link cannot leave it, and `barrier` is on the link scale."""
 
     link: Link
@@ -44,7 +44,7 @@ class Transform:
     can_vanish: bool  # Whether it is a rate or a probability that nothing keeps from zero.
 
     @classmethod
-    def of(cls, likelihood: Likelihood, name: str) -> "Transform":
+    def of(cls, likelihood: Likelihood, name: str) -> "ParameterLink":
         link = likelihood.links.get(name, Identity())
         low, high = likelihood.domains.get(name, (-np.inf, np.inf))
         domain = None if low <= link.domain[0] and link.domain[1] <= high else (low, high)

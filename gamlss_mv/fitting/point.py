@@ -11,9 +11,9 @@ from gamlss_mv.support.arrays import Array
 
 def parameter_values(layout: Layout, name: str, coef: Array, x: Array) -> Values:
     """Evaluate a parameter's predictors and its link."""
-    elements, transform = layout.elements[name], layout.transforms[name]
+    elements, parameter_link = layout.elements[name], layout.parameter_links[name]
     eta = predictors(x, layout.columns, coef, elements.start, elements.stop, True)
-    return transform.values(eta)
+    return parameter_link.values(eta)
 
 
 class Point:
@@ -61,31 +61,36 @@ class Point:
         return objective
 
     def score(self, name: str) -> Array:
-        value, transform = self.values[name], self.layout.transforms[name]
+        value, parameter_link = self.values[name], self.layout.parameter_links[name]
         score = self.evaluation.score(name)
-        if not transform.is_identity:
+        if not parameter_link.is_identity:
             score = score * self._slope(name)
-        return transform.safeguarded_score(value, score)
+        return parameter_link.safeguarded_score(value, score)
 
     def weights(self, coupling: Coupling) -> Array:
         """The Fisher weights of a coupling."""
-        weights, transforms = self.evaluation.information(coupling), self.layout.transforms
+        weights, parameter_links = (
+            self.evaluation.information(coupling),
+            self.layout.parameter_links,
+        )
         for name, elements in ((coupling.first, coupling.a), (coupling.second, coupling.b)):
-            if not transforms[name].is_identity:
+            if not parameter_links[name].is_identity:
                 weights = weights * self._slope(name)[elements]
         if coupling.first != coupling.second:
             return weights
-        if transforms[name].can_vanish and np.count_nonzero(weights < LEAST_INFORMATION):
+        if parameter_links[name].can_vanish and np.count_nonzero(weights < LEAST_INFORMATION):
             return np.fmax(weights, LEAST_INFORMATION * np.minimum(np.abs(self.score(name)), 1.0))
-        return transforms[name].safeguarded_weights(self.values[name], weights)
+        return parameter_links[name].safeguarded_weights(self.values[name], weights)
 
     def observed_weights(self, name: str) -> Array:
         """Minus the second derivatives by each element's own predictor."""
-        link, eta = self.layout.transforms[name].link, self.values[name].eta
+        link, eta = self.layout.parameter_links[name].link, self.values[name].eta
         through_slope = self.evaluation.curvature(name) * self._slope(name) ** 2
         return -through_slope - self.evaluation.score(name) * link.second_derivative(eta)
 
     def _slope(self, name: str) -> Array:
         if name not in self._slopes:
-            self._slopes[name] = self.layout.transforms[name].link.derivative(self.values[name].eta)
+            self._slopes[name] = self.layout.parameter_links[name].link.derivative(
+                self.values[name].eta
+            )
         return self._slopes[name]

@@ -18,7 +18,7 @@ from gamlss_mv.fitting.start import starting_state
 from gamlss_mv.fitting.state import Cause, State
 from gamlss_mv.solvers.path import Terms
 from gamlss_mv.solvers.quadratic import Columns
-from gamlss_mv.solvers.smoothness import Smooth
+from gamlss_mv.solvers.smoothness import SmoothPenalty
 from gamlss_mv.support.arrays import Array
 
 LEAST_GAIN = 1e-3  # In log-likelihood, for a second fit to replace the first.
@@ -65,7 +65,7 @@ def _slopes(layout: Layout, name: str) -> Array:
 def _submodel(layout: Layout, kept: Array) -> Layout:
     position, columns = np.concatenate([[0], np.cumsum(kept)]), layout.columns
 
-    def moved(smooth: Smooth) -> Smooth:
+    def moved(smooth: SmoothPenalty) -> SmoothPenalty:
         return smooth._replace(coefs=position[smooth.coefs], ridge=position[smooth.ridge])
 
     return Layout(

@@ -6,7 +6,7 @@ from gamlss_mv.fitting import step_limits
 from gamlss_mv.fitting.layout import Stage
 from gamlss_mv.fitting.objective import NotFinite, Objective, ScaleCollapsed
 from gamlss_mv.fitting.state import Cause, State, Stop
-from gamlss_mv.solvers.system import Effort
+from gamlss_mv.solvers.system import SolverOptions
 from gamlss_mv.support.arrays import Array
 
 DIVERGING_STEPS = 4  # In a link's longest steps.
@@ -19,20 +19,20 @@ def single_step(objective: Objective) -> State:
     The scale thus learns from a true forecast error.
     """
     layout, past, before = objective.layout, objective.past.state, objective.copy()
-    effort, high_leverage = Effort(threads=objective.control.threads), False
+    options, high_leverage = SolverOptions(threads=objective.control.threads), False
     try:
         objective.store_information([])
         for stages in filter(None, (layout.joint, layout.separate)):
-            high_leverage = objective.step(stages, effort).high_leverage or high_leverage
+            high_leverage = objective.step(stages, options).high_leverage or high_leverage
     except ScaleCollapsed:
         # The row would wipe out what the means know. It teaches the rest, which may so recover.
         for stage in layout.stages[1:]:
-            before.step([stage], effort)
+            before.step([stage], options)
         return before.committed(past.sweeps, False, Stop(Cause.SCALE_COLLAPSED, 0))
     if high_leverage:
         # The error is that of the means, as when a column first varies, and not of the scale.
         objective = before
-        objective.step(layout.stages[:1], effort)
+        objective.step(layout.stages[:1], options)
     return objective.committed(past.sweeps, past.converged)
 
 

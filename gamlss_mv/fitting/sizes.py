@@ -143,7 +143,7 @@ def _from_pseudo_rows(chunk: Chunk, layout: Layout, coef: Array, new: Array) -> 
     values = Chunk(x, y, np.ones(count), np.zeros(count)).at(layout, coef).values
     scale = likelihood.scale({name: value.theta for name, value in values.items()})
 
-    elements, link = layout.elements["dependence"], layout.transforms["dependence"].link
+    elements, link = layout.elements["dependence"], layout.parameter_links["dependence"].link
     start = np.nan_to_num(link.link(scale.nudge()[:, 0]), posinf=0, neginf=0)
     shift = np.zeros(layout.size)
     for element in np.flatnonzero(new):

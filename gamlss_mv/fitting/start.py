@@ -12,7 +12,7 @@ from gamlss_mv.fitting.rows import Chunk, Rows
 from gamlss_mv.fitting.state import State
 from gamlss_mv.fitting.sums import weighted
 from gamlss_mv.solvers.cholesky import solve_dense
-from gamlss_mv.solvers.system import Effort
+from gamlss_mv.solvers.system import SolverOptions
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError
 
@@ -31,7 +31,7 @@ def starting_state(layout: Layout, rows: Rows, control: Control) -> State:
         relax_mean_penalty(objective)
         for stage in layout.stages:
             if stage.names == ("mu",):
-                objective.step([stage], Effort(threads=control.threads))
+                objective.step([stage], SolverOptions(threads=control.threads))
         coef = objective.coef
         covariance = rows.sum(_residual_products, layout, coef)[0] / n
         # A little shrinkage keeps it positive definite, however few the rows.
@@ -47,7 +47,7 @@ def _constants(layout: Layout, rows: Rows, coef: Array, values: Parameters) -> A
     """`coef`, with these parameters as close to the given constants as their formulas allow."""
     coef, start = coef.copy(), layout.columns.start
     for name, theta in values.items():
-        link, elements = layout.transforms[name].link, layout.elements[name]
+        link, elements = layout.parameter_links[name].link, layout.elements[name]
         with np.errstate(all="ignore"):
             targets = link.link(np.asarray(theta, dtype=float))
         if not np.isfinite(targets).all():

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gamlss_mv.fitting.layout import Information, Layout
+from gamlss_mv.fitting.layout import GramBlocks, Layout
 from gamlss_mv.fitting.point import Point
 from gamlss_mv.fitting.rows import Chunk
 from gamlss_mv.solvers import quadratic
@@ -98,7 +98,7 @@ def _stacked(arrays: list[Array]) -> Array:
     return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
 
-def _gram(chunk: Chunk, layout: Layout, part: Information, weights: list[Array]) -> Array:
+def _gram(chunk: Chunk, layout: Layout, part: GramBlocks, weights: list[Array]) -> Array:
     if not weights:
         return np.zeros(0)
     discounted = [
@@ -108,7 +108,7 @@ def _gram(chunk: Chunk, layout: Layout, part: Information, weights: list[Array])
     return quadratic.gram(chunk.x, layout.columns, part.pairs, _stacked(discounted))
 
 
-def _diagonals(layout: Layout, part: Information, weights: list[Array]) -> dict[str, Array]:
+def _diagonals(layout: Layout, part: GramBlocks, weights: list[Array]) -> dict[str, Array]:
     return {
         coupling.first: values[: layout.likelihood.sizes[coupling.first]]
         for coupling, values in zip(part.couplings, weights, strict=True)
@@ -116,7 +116,7 @@ def _diagonals(layout: Layout, part: Information, weights: list[Array]) -> dict[
     }
 
 
-def _observed(point: Point, part: Information, weights: list[Array]) -> list[Array]:
+def _observed(point: Point, part: GramBlocks, weights: list[Array]) -> list[Array]:
     """Give each element its observed weight where that is positive, and keep the correlations."""
     stretch = {}
     for name, expected in _diagonals(point.layout, part, weights).items():

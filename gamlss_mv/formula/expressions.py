@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gamlss_mv.data.reader import Table, Variable
+from gamlss_mv.data.reader import Variable, VariableTable
 from gamlss_mv.data.values import LABEL, NUMBER
 from gamlss_mv.formula.allow_list import first_unlisted
 from gamlss_mv.formula.binding import HELPERS, Binder, Spellings, call_of
@@ -106,18 +106,18 @@ class Expression:
     def is_numeric_column(self) -> bool:
         return self.is_column and self.variables[0][1] == NUMBER
 
-    def __call__(self, table: Table) -> Any:
+    def __call__(self, table: VariableTable) -> Any:
         if self._function is None:
             return table[self.variables[0]]
         return self._evaluate(self._function, table)
 
-    def first_argument(self, number: int, table: Table) -> Any:
+    def first_argument(self, number: int, table: VariableTable) -> Any:
         """Return the values that one of `stateful_calls` would transform."""
         function = self.stateful_calls[number].first_argument
         assert function is not None
         return self._evaluate(function, table)
 
-    def _evaluate(self, function: Callable[..., Any], table: Table) -> Any:
+    def _evaluate(self, function: Callable[..., Any], table: VariableTable) -> Any:
         try:
             return function(*[_read_only(table[variable]) for variable in self.variables])
         except GamlssError as error:

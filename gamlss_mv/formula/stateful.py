@@ -19,7 +19,7 @@ from gamlss_mv.support.errors import FormulaError
 State = dict[Any, Any]
 
 
-class Columns:
+class ColumnGroup:
     """Several numeric columns as rows of `values`. `redundant` goes beside an intercept."""
 
     def __init__(self, values: Any, fields: Iterable[Any], redundant: int | None = None) -> None:
@@ -93,7 +93,7 @@ def poly(x: Any, degree: int = 1, raw: bool = False, *, _state: State) -> Any:
         if is_new:
             norms[k + 1] = np.nansum(latest**2)
         values.append(latest / np.sqrt(norms[k + 1]))
-    return Columns(np.array(values), range(1, degree + 1))
+    return ColumnGroup(np.array(values), range(1, degree + 1))
 
 
 def _bounds(x: Array, low: float | None, high: float | None) -> tuple[float, float]:
@@ -156,7 +156,7 @@ def bs(
         ends = _state["lower_bound"], _state["upper_bound"]
         return TRANSFORMS["bs"](x, None, inner, degree, include_intercept, *ends, extrapolation)
     values = splines.evaluate(_state, x)
-    return Columns(values, range(first, first + len(values)), 0 if include_intercept else None)
+    return ColumnGroup(values, range(first, first + len(values)), 0 if include_intercept else None)
 
 
 def ns(
@@ -167,7 +167,7 @@ def ns(
     boundary_knots: Any = (None, None),
     *,
     _state: State,
-) -> Columns:
+) -> ColumnGroup:
     """Natural cubic splines, column for column those of R's splines::ns."""
     x = np.asarray(x, dtype=np.float64)
     if not _state:
@@ -181,7 +181,7 @@ def ns(
         functions = np.eye(len(all_knots) - 4)[:, 0 if include_intercept else 1 :]
         _state.update(splines.tabulate(all_knots, 3, splines.natural(all_knots, functions)))
     values = splines.evaluate(_state, x)
-    return Columns(values, range(1, len(values) + 1))
+    return ColumnGroup(values, range(1, len(values) + 1))
 
 
 def _cubic_spline(

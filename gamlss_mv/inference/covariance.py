@@ -12,8 +12,8 @@ from gamlss_mv.fitting.state import State
 from gamlss_mv.inference.matching import same_rows
 from gamlss_mv.model import identification
 from gamlss_mv.model.information import Information, Pairing, accumulate, dense
-from gamlss_mv.model.learning import Knowledge
-from gamlss_mv.model.model_setup import Blueprint
+from gamlss_mv.model.learning import ModelState
+from gamlss_mv.model.model_setup import ModelSetup
 from gamlss_mv.model.stored_information import ABSENCES, shrunk_parameters
 from gamlss_mv.solvers.system import Tuning
 from gamlss_mv.support.arrays import Array
@@ -66,33 +66,33 @@ class Covariance:
 
 
 def covariance(
-    blueprint: Blueprint, known: Knowledge, kind: Any = None, data: Any = None, weights: Any = None
+    setup: ModelSetup, learned: ModelState, kind: Any = None, data: Any = None, weights: Any = None
 ) -> Covariance:
     """The covariance from the information that the model keeps, or from that of `data`."""
-    layout, evidence = blueprint.layout(known.size), known.evidence
+    layout, stored = setup.layout(learned.size), learned.stored
     kind = _checked_kind(layout, kind)
-    information = evidence.information
+    information = stored.information
     shrunk = ", ".join(shrunk_parameters(layout))
     of_penalty = f"No standard errors in {shrunk}: {GAPS['shrunk']}. {REFIT}"
-    if evidence.absence == "penalty":
+    if stored.absence == "penalty":
         return Covariance.failed(kind, layout.size, of_penalty)
     if data is not None:
-        information = _from_rows(blueprint, known, data, weights)
+        information = _from_rows(setup, learned, data, weights)
     elif weights is not None:
         raise ArgumentError("weights belong to the rows of data. Pass both, or neither.")
     if information is None:
         failure = (
-            f"The model keeps no standard errors, as {ABSENCES[evidence.absence]}. Pass its rows "
+            f"The model keeps no standard errors, as {ABSENCES[stored.absence]}. Pass its rows "
             "again, as in confint(data=rows) or summary(data=rows)."
         )
         failure += f"\n{of_penalty}" * bool(shrunk)
-    elif not known.state.converged:
+    elif not learned.state.converged:
         failure = "There are no standard errors, as the fit has not converged."
     elif not information.finite:
         failure = "There are no standard errors, as the second derivatives are not finite."
     else:
-        from_updates = evidence.updated and data is None
-        solved = partial(_solved, blueprint, known, information, kind, from_updates)
+        from_updates = stored.updated and data is None
+        solved = partial(_solved, setup, learned, information, kind, from_updates)
         return replace(solved(apart=False), apart=partial(solved, apart=True))
     return Covariance.failed(kind, layout.size, failure)
 
@@ -120,26 +120,26 @@ def _checked_kind(layout: Layout, kind: Any) -> str:
     return "sandwich"
 
 
-def _from_rows(blueprint: Blueprint, known: Knowledge, data: Any, weights: Any) -> Information:
-    layout = blueprint.layout(known.size)
+def _from_rows(setup: ModelSetup, learned: ModelState, data: Any, weights: Any) -> Information:
+    layout = setup.layout(learned.size)
     if layout.size > MOST_COEFFICIENTS or len(layout.ids) > MOST_ELEMENTS:
         raise ArgumentError(
             f"The model has {layout.size:,} coefficients in {len(layout.ids):,} elements, and the "
             f"limits for standard errors are {MOST_COEFFICIENTS:,} and {MOST_ELEMENTS}. "
             "Use fewer terms or a narrower band."
         )
-    return accumulate(None, layout, known.state.coef, same_rows(blueprint, known, data, weights))
+    return accumulate(None, layout, learned.state.coef, same_rows(setup, learned, data, weights))
 
 
 def _solved(
-    blueprint: Blueprint,
-    known: Knowledge,
+    setup: ModelSetup,
+    learned: ModelState,
     information: Information,
     kind: str,
     from_updates: bool,
     apart: bool,
 ) -> Covariance:
-    layout, state = blueprint.layout(known.size), known.state
+    layout, state = setup.layout(learned.size), learned.state
     bread, meat = _matrices(layout, information, kind)
     if apart:
         within = np.zeros(bread.shape, dtype=bool)
@@ -158,7 +158,7 @@ def _solved(
         """Free coefficients on the last axis become all coefficients on the first."""
         full = np.zeros((len(values), layout.size))
         full[:, free] = values
-        return blueprint.in_data_units(layout, full).T
+        return setup.in_data_units(layout, full).T
 
     if inverse is not None:
         matrix = inverse.matrix @ (meat + prior) @ inverse.matrix.T

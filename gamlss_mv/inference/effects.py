@@ -11,7 +11,7 @@ from scipy import special
 from gamlss_mv.data.frames import as_frame
 from gamlss_mv.formula.syntax import meant_name
 from gamlss_mv.inference.covariance import Covariance
-from gamlss_mv.model.model_setup import Blueprint
+from gamlss_mv.model.model_setup import ModelSetup
 from gamlss_mv.support.arguments import as_count, as_flag, as_level
 from gamlss_mv.support.arrays import Array, row_chunks
 from gamlss_mv.support.errors import ArgumentError, DataError, suggestion
@@ -33,7 +33,7 @@ class TermGrid(NamedTuple):
 
 
 def term_grid(
-    blueprint: Blueprint,
+    setup: ModelSetup,
     size: int,
     parameter: str,
     term: str,
@@ -46,25 +46,25 @@ def term_grid(
     intercept = as_flag(intercept, "intercept")
     if not isinstance(term, str):
         raise ArgumentError(f"term must be the name of a term, such as 's(x)', not {term!r}.")
-    layout = blueprint.layout(size)
-    number = blueprint.find(layout, parameter, element)
+    layout = setup.layout(size)
+    number = setup.find(layout, parameter, element)
     position = int(layout.ids[number])
-    own = blueprint.design.elements[position]
+    own = setup.design.elements[position]
     names = [*own.terms, *(smooth.label for smooth in own.smooths)]
     term = meant_name(term, names)
     if own.intercept >= 0 and term == own.terms[own.intercept]:
         raise ArgumentError("The intercept has no variable to vary. confint() gives its interval.")
     if at is None or isinstance(at, Mapping):
-        variables = blueprint.design.term_variables(position, term)
+        variables = setup.design.term_variables(position, term)
         points = as_count(points, "points", least=2)
         grid = _grid(term, variables, at or {}, points, whole=False)
         try:
-            blueprint.design.term_columns(position, term, grid)
+            setup.design.term_columns(position, term, grid)
         except DataError:  # A term such as C(hour % 12) has no levels between whole numbers.
             grid = _grid(term, variables, at or {}, points, whole=True)
     else:
         grid = as_frame(at)
-    positions, columns = blueprint.design.term_columns(position, term, grid)
+    positions, columns = setup.design.term_columns(position, term, grid)
     if intercept and own.intercept >= 0:
         positions = np.append(positions, own.intercept)
         columns = np.vstack([columns, [1] * len(grid)])

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from gamlss_mv.fitting.rows import Rows
-from gamlss_mv.model.learning import Knowledge
-from gamlss_mv.model.model_setup import Blueprint
+from gamlss_mv.model.learning import ModelState
+from gamlss_mv.model.model_setup import ModelSetup
 from gamlss_mv.model.reading import later_rows
 from gamlss_mv.model.stored_information import fingerprint
 from gamlss_mv.support.errors import DataError
@@ -15,19 +15,19 @@ from gamlss_mv.support.errors import DataError
 TOLERANCE = 1e-9  # Rounding, and the digits that a round trip through a text file loses.
 
 
-def same_rows(blueprint: Blueprint, known: Knowledge, data: Any, weights: Any) -> Rows:
+def same_rows(setup: ModelSetup, learned: ModelState, data: Any, weights: Any) -> Rows:
     """The engine's rows for `data`, which must be all that the fit and its updates have seen."""
-    spec = blueprint.spec
-    reading = later_rows(spec, blueprint.design, data, weights)
-    advice = "Pass the rows of the fit" + " and of all its updates" * known.evidence.updated
-    if not math.isclose(reading.nobs, known.nobs, rel_tol=TOLERANCE):
+    spec = setup.spec
+    reading = later_rows(spec, setup.design, data, weights)
+    advice = "Pass the rows of the fit" + " and of all its updates" * learned.stored.updated
+    if not math.isclose(reading.nobs, learned.nobs, rel_tol=TOLERANCE):
         raise DataError(
             f"data do not match the fit: they count {reading.nobs:.12g} complete rows, but the "
-            f"model has seen {known.nobs:.12g}. {advice}, with weights= if those were an array."
+            f"model has seen {learned.nobs:.12g}. {advice}, with weights= if those were an array."
         )
-    rows = reading.rows.map(blueprint.scaling)
-    marks, scales = fingerprint(blueprint.layout(known.size), rows)
-    differs = np.abs(marks - known.evidence.fingerprint) > TOLERANCE * scales
+    rows = reading.rows.map(setup.scaling)
+    marks, scales = fingerprint(setup.layout(learned.size), rows)
+    differs = np.abs(marks - learned.stored.fingerprint) > TOLERANCE * scales
     if not differs.any():
         return rows
     if differs[0, : spec.dimension].any():

@@ -8,8 +8,8 @@ from scipy import special
 
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.inference.covariance import Covariance, residual_df
-from gamlss_mv.model.learning import Knowledge
-from gamlss_mv.model.model_setup import Blueprint
+from gamlss_mv.model.learning import ModelState
+from gamlss_mv.model.model_setup import ModelSetup
 from gamlss_mv.support.arrays import Array
 
 COLUMNS = ["parameter", "element", "term", "df", "statistic", "p_value"]
@@ -17,10 +17,10 @@ SINGULAR = 1e-12
 TESTED_SHAPES = 3
 
 
-def wald_table(blueprint: Blueprint, known: Knowledge, covariance: Covariance) -> pd.DataFrame:
+def wald_table(setup: ModelSetup, learned: ModelState, covariance: Covariance) -> pd.DataFrame:
     """One test for each term but the intercepts. A smooth by a factor has one for each level."""
-    layout, tuning = blueprint.layout(known.size), known.state.tuning
-    estimates, rows = blueprint.in_data_units(layout, known.state.coef), []
+    layout, tuning = setup.layout(learned.size), learned.state.tuning
+    estimates, rows = setup.in_data_units(layout, learned.state.coef), []
     untestable, skipped = covariance.without("aliased"), covariance.without()
     fixed = {smooth.coefs[0] for smooth in layout.smooths if smooth.df is not None}
     # Far from its unpenalised optimum, the observed information between a smooth and the scale
@@ -28,9 +28,9 @@ def wald_table(blueprint: Blueprint, known: Knowledge, covariance: Covariance) -
     of_smooths = covariance.apart() if layout.smooths and covariance.apart else covariance
     factors = np.ones(layout.size)
     if layout.smooths and not of_smooths.failure:
-        factors = known.state.dispersions(layout, residual_df(of_smooths, tuning))
-    for number, term, own in _terms(blueprint, layout):
-        equation, used = blueprint.design.equations[number], own[~skipped[own]]
+        factors = learned.state.dispersions(layout, residual_df(of_smooths, tuning))
+    for number, term, own in _terms(setup, layout):
+        equation, used = setup.design.equations[number], own[~skipped[own]]
         df, result = float(tuning.edf[own].sum()), (np.nan, np.nan)
         source = of_smooths if tuning.l2[used].any() else covariance
         if len(used) and not (untestable[own].any() or source.failure):
@@ -47,10 +47,10 @@ def wald_table(blueprint: Blueprint, known: Knowledge, covariance: Covariance) -
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
-def _terms(blueprint: Blueprint, layout: Layout) -> Iterator[tuple[int, str, Array]]:
+def _terms(setup: ModelSetup, layout: Layout) -> Iterator[tuple[int, str, Array]]:
     """Each term's position in the design, its name and its coefficients."""
     for number, first in zip(layout.ids, layout.columns.start, strict=False):
-        element = blueprint.design.elements[number]
+        element = setup.design.elements[number]
         smooth_of = {at: smooth.label for smooth in element.smooths for at in smooth.columns}
         terms: dict[str, list[int]] = {}
         for at, term in enumerate(element.terms):

@@ -14,7 +14,7 @@ from gamlss_mv.fitting.rows import Chunk, Rows
 from gamlss_mv.fitting.state import Cause, State
 from gamlss_mv.model.aliasing import lost_to_collinearity
 from gamlss_mv.model.correlation import Correlation
-from gamlss_mv.model.model_setup import Blueprint
+from gamlss_mv.model.model_setup import ModelSetup
 from gamlss_mv.model.separation import find_separation
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.warnings import ConvergenceWarning, warn
@@ -36,7 +36,7 @@ class Finding(NamedTuple):
 class Fit(NamedTuple):
     """What is diagnosed: the `state` that has just learned from `rows`."""
 
-    blueprint: Blueprint
+    setup: ModelSetup
     layout: Layout
     state: State
     rows: Rows
@@ -46,7 +46,7 @@ class Fit(NamedTuple):
 
     def element(self, number: int) -> str:
         """An element in words: its parameter, and which one if there are several."""
-        equation = self.blueprint.design.equations[self.layout.ids[number]]
+        equation = self.setup.design.equations[self.layout.ids[number]]
         if self.layout.likelihood.sizes[equation.parameter] == 1:
             return equation.parameter
         return f"{equation.parameter}[{equation.element}]"
@@ -54,7 +54,7 @@ class Fit(NamedTuple):
     def term(self, coef: int) -> tuple[str, str]:
         """The term that a coefficient belongs to, and the name of its column."""
         number = self.layout.element_of[coef]
-        element = self.blueprint.design.elements[self.layout.ids[number]]
+        element = self.setup.design.elements[self.layout.ids[number]]
         position = coef - self.layout.columns.start[number]
         return element.terms[position], element.names[position]
 
@@ -193,17 +193,17 @@ def _stopped_short(fit: Fit) -> Finding | None:
 
 def _obstacle(fit: Fit, name: str) -> str:
     """What the steps of a stalled parameter run into, and the remedy."""
-    likelihood, transform = fit.layout.likelihood, fit.layout.transforms[name]
+    likelihood, parameter_link = fit.layout.likelihood, fit.layout.parameter_links[name]
     code = getattr(getattr(likelihood, "family", None), "code", "")
     if code.startswith(("PE", "BCPE")):
         return (
             f"which has kinks where the power ({[*likelihood.links][-1]}) is near 1 or below. "
             "Give the power a simpler formula, or use a family based on the t"
         )
-    if transform.domain is not None:
+    if parameter_link.domain is not None:
         return (
-            f"as the {transform.link.name} link lets it reach the edge of its valid values. Use "
-            "a link that keeps it in range"
+            f"as the {parameter_link.link.name} link lets it reach the edge of its valid values. "
+            "Use a link that keeps it in range"
         )
     return (
         "although its slope there is not zero. Check that no response follows exactly from other "
@@ -239,14 +239,14 @@ def _tail_at_floor(fit: Fit) -> Finding | None:
         found = counts >= max(FLOOR_SHARE * fit.rows.count, FLOOR_ROWS)
     else:  # Too few to go by. The columns are centred, so the intercept is a typical row's value.
         intercepts = layout.intercepts[elements]
-        found = at_floor(layout.transforms[name].link.inverse(coef[intercepts]), floor)
+        found = at_floor(layout.parameter_links[name].link.inverse(coef[intercepts]), floor)
         if np.count_nonzero(found):
             (counts,) = fit.rows.sum(_rows_at_floor, layout, coef, name, floor)
             found &= (counts > 0) & (intercepts >= 0)
     if not np.count_nonzero(found):
         return None
     remedy = "Transform the response, with asinh or log, say"
-    if layout.transforms[name].link.domain[0] > 0:
+    if layout.parameter_links[name].link.domain[0] > 0:
         remedy += f", or lift the floor with links={{{name!r}: 'log'}}"
     if layout.coefs[name].stop - layout.coefs[name].start > len(found):
         remedy += f". If only some rows are there, give {name} a simpler formula"
@@ -270,7 +270,7 @@ def _listed(noun: str, names: tuple[str, ...]) -> str:
 def _precisions(chunk: Chunk, layout: Layout, coef: Array) -> Array:
     """The information of rows that lie on their means. An outlier's own can be next to none."""
     values = chunk.at(layout, coef).values
-    on_means = np.where(layout.transforms["mu"].is_identity, values["mu"].theta, chunk.y)
+    on_means = np.where(layout.parameter_links["mu"].is_identity, values["mu"].theta, chunk.y)
     return Point(layout, values, on_means).weights(Coupling.diagonal("mu", len(chunk.y)))
 
 

@@ -19,7 +19,7 @@ COLLINEAR = 1e-13  # Within an element, relative to each column alone.
 LEVEL = 1e-4  # Information per row on a link without units: a million rows give an error of 0.1.
 
 
-class Inverse(NamedTuple):
+class GeneralisedInverse(NamedTuple):
     """A generalised inverse, and the directions (K, m) in which the information is flat."""
 
     matrix: Array
@@ -44,14 +44,16 @@ def at_cap(layout: Layout, state: State, information: Array) -> Array:
     They are near their cap, and the diagonal of the `information` has next to nothing on them.
     """
     capped = np.zeros(len(layout.ids), dtype=bool)
-    for name, transform in layout.transforms.items():
+    for name, parameter_link in layout.parameter_links.items():
         numbers = np.arange(len(layout.ids))[layout.elements[name]]
         numbers = numbers[(layout.intercepts[numbers] >= 0) & (layout.columns.offset[numbers] < 0)]
-        if transform.cap is not None and len(numbers):
+        if parameter_link.cap is not None and len(numbers):
             typical = state.coef[layout.intercepts[numbers]]  # The columns are centred.
-            low, high = transform.barrier or transform.cap
+            low, high = parameter_link.barrier or parameter_link.cap
             with np.errstate(all="ignore"):
-                typical = typical if transform.barrier else transform.link.inverse(typical)
+                typical = (
+                    typical if parameter_link.barrier else parameter_link.link.inverse(typical)
+                )
             level = information[layout.intercepts[numbers]] < LEVEL * state.n[name]
             capped[numbers] = level & ((typical <= low) | (typical >= high))
     return capped[layout.element_of]
@@ -87,13 +89,13 @@ def rotations(layout: Layout, coef: Array) -> tuple[Array, Array]:
     return turning, pinned
 
 
-def invert(matrix: Array, element_of: Array, flat: float) -> Inverse | None:
+def invert(matrix: Array, element_of: Array, flat: float) -> GeneralisedInverse | None:
     """Invert an information matrix. None if it curves the wrong way in some direction."""
     root = _whitening(matrix, element_of)
     white = root.T @ matrix @ root
     try:
         np.linalg.cholesky((white + white.T) / 2 - flat * np.eye(len(white)))
-        return Inverse(root @ np.linalg.solve(white, root.T), root[:, :0], root)
+        return GeneralisedInverse(root @ np.linalg.solve(white, root.T), root[:, :0], root)
     except np.linalg.LinAlgError:
         pass
     if np.linalg.eigvals(white).real.min() < -flat:
@@ -101,7 +103,7 @@ def invert(matrix: Array, element_of: Array, flat: float) -> Inverse | None:
     left, values, right = np.linalg.svd(white)
     steep = values > flat
     inverse = (root @ right[steep].T / values[steep]) @ (root @ left[:, steep]).T
-    return Inverse(inverse, root @ right[~steep].T, root)
+    return GeneralisedInverse(inverse, root @ right[~steep].T, root)
 
 
 def _whitening(matrix: Array, element_of: Array) -> Array:

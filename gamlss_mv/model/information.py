@@ -112,7 +112,7 @@ def _steps(layout: Layout, pairing: Pairing, coef: Array, rows: Rows) -> Array:
     steps = []
     for name, total in zip(pairing.names, totals, strict=True):
         own = STEP * np.sqrt(n / np.where(total > 0, total, n))
-        has_units = np.isinf(layout.transforms[name].max_step)
+        has_units = np.isinf(layout.parameter_links[name].max_step)
         if name == "mu" and isinstance(getattr(layout.likelihood, "family", None), CUSPED):
             steps.append(own * STEP_OVER_CUSP / STEP)
         else:
@@ -177,7 +177,7 @@ def _derivatives(
 def _point(layout: Layout, eta: Array, y: Array) -> Point:
     values = {}
     for name, elements in layout.elements.items():
-        own = layout.transforms[name].values(eta[elements])
+        own = layout.parameter_links[name].values(eta[elements])
         theta = own.theta if own.invalid is None else np.where(own.invalid, np.nan, own.theta)
         values[name] = own._replace(theta=theta, overshoot=None)
     return Point(layout, values, y)

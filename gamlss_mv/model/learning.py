@@ -16,11 +16,15 @@ from gamlss_mv.fitting.state import State
 from gamlss_mv.forecast.labels import abbreviate
 from gamlss_mv.model.correlation import Correlation, track
 from gamlss_mv.model.diagnosis import Fit, diagnosed
-from gamlss_mv.model.model_setup import Blueprint
+from gamlss_mv.model.model_setup import ModelSetup
 from gamlss_mv.model.reading import first_rows, later_rows
 from gamlss_mv.model.scaling import column_moments
 from gamlss_mv.model.specification import Specification
-from gamlss_mv.model.stored_information import Evidence, first_evidence, later_evidence
+from gamlss_mv.model.stored_information import (
+    StoredInformation,
+    first_information,
+    later_information,
+)
 from gamlss_mv.support.errors import ArgumentError, DataError
 from gamlss_mv.support.partitions import is_dask_frame
 from gamlss_mv.support.progress import progress_bar
@@ -28,7 +32,7 @@ from gamlss_mv.support.warnings import INCOMPLETE_UPDATE, DataWarning, warn
 
 
 @dataclass(frozen=True)
-class Knowledge:
+class ModelState:
     """All that a model has learned. An update replaces it as a whole, or not at all."""
 
     states: dict[int, State]  # By band or rank.
@@ -36,7 +40,7 @@ class Knowledge:
     nobs: float
     dropped: int
     correlation: Correlation | None
-    evidence: Evidence  # For standard errors, of the size in use.
+    stored: StoredInformation  # For standard errors, of the size in use.
     timeline: Timeline  # Of all rows learned. Whether it is `increasing` is said of the first fit.
 
     @property
@@ -60,7 +64,7 @@ class Knowledge:
         return -2 * self.loglik + math.log(self.state.n["mu"]) * self.edf
 
 
-def first_fit(spec: Specification, data: Any, weights: Any) -> tuple[Blueprint, Knowledge]:
+def first_fit(spec: Specification, data: Any, weights: Any) -> tuple[ModelSetup, ModelState]:
     """Learn the design from `data`, and fit the model."""
     if weights is None and spec.weighted_by_array:
         raise ArgumentError(
@@ -70,54 +74,56 @@ def first_fit(spec: Specification, data: Any, weights: Any) -> tuple[Blueprint, 
     design, (rows, nobs, dropped, _, timeline) = first_rows(spec, data, weights)
     _check_order(spec, timeline)
     _require_rows(rows, dropped, 0)
-    blueprint = Blueprint(spec, design, *column_moments(rows))
-    rows = rows.map(blueprint.scaling)
-    needed = blueprint.layout(spec.sizes[0]).rows_needed()
+    setup = ModelSetup(spec, design, *column_moments(rows))
+    rows = rows.map(setup.scaling)
+    needed = setup.layout(spec.sizes[0]).rows_needed()
     if spec.copula:
         needed = max(needed, spec.dimension)
     _require_rows(rows, dropped, needed)
 
     with progress_bar(spec.progress, "Fitting", None, " sweeps") as bar, np.errstate(all="ignore"):
         try:
-            states = sizes.walk(blueprint.layout, spec.sizes, rows, spec.control, bar.update)
+            states = sizes.walk(setup.layout, spec.sizes, rows, spec.control, bar.update)
         except NotFinite as error:
             raise _not_finite(error, "at the starting values") from None
     size, correlation = sizes.best_size(states, spec.control), None
-    layout = blueprint.layout(size)
+    layout = setup.layout(size)
     if spec.copula:
         rate = spec.forget["dependence"]
         correlation = track(None, spec.copula, rate, layout, states[size].coef, rows)
     with np.errstate(all="ignore"):
-        states[size] = diagnosed(Fit(blueprint, layout, states[size], rows, correlation))
-        evidence = first_evidence(layout, states[size].coef, rows)
-    return blueprint, Knowledge(states, size, nobs, dropped, correlation, evidence, timeline)
+        states[size] = diagnosed(Fit(setup, layout, states[size], rows, correlation))
+        stored = first_information(layout, states[size].coef, rows)
+    return setup, ModelState(states, size, nobs, dropped, correlation, stored, timeline)
 
 
-def updated(blueprint: Blueprint, known: Knowledge, data: Any, weights: Any) -> Knowledge:
+def updated(setup: ModelSetup, learned: ModelState, data: Any, weights: Any) -> ModelState:
     """What is known once the rows of `data` are added."""
-    spec = blueprint.spec
-    rows, nobs, dropped, index, new = later_rows(spec, blueprint.design, data, weights)
+    spec = setup.spec
+    rows, nobs, dropped, index, new = later_rows(spec, setup.design, data, weights)
     if dropped and not rows.count:
         warn(
             f"Nothing was learned, as {'the row has' if dropped == 1 else 'every row has'} a "
-            f"missing value in {_missing_columns(blueprint, data)}. Fill it in, or leave such "
+            f"missing value in {_missing_columns(setup, data)}. Fill it in, or leave such "
             "rows out.",
             DataWarning,
             about=INCOMPLETE_UPDATE,
         )
     _check_order(spec, new)
-    warn_of_overlap(known.timeline, new)
-    timeline = replace(known.timeline.then(new), increasing=known.timeline.increasing, fall=None)
-    nobs, dropped = known.nobs + nobs, known.dropped + dropped
+    warn_of_overlap(learned.timeline, new)
+    timeline = replace(
+        learned.timeline.then(new), increasing=learned.timeline.increasing, fall=None
+    )
+    nobs, dropped = learned.nobs + nobs, learned.dropped + dropped
     if not rows.count:
-        return replace(known, dropped=dropped)
+        return replace(learned, dropped=dropped)
 
     progress = spec.progress if rows.count > 1 else False
     with progress_bar(progress, "Updating", None, " sweeps") as bar, np.errstate(all="ignore"):
-        rows = rows.map(blueprint.scaling)
+        rows = rows.map(setup.scaling)
         try:
             states = sizes.follow(
-                blueprint.layout, spec.sizes, known.states, rows, spec.control, bar.update
+                setup.layout, spec.sizes, learned.states, rows, spec.control, bar.update
             )
         except NotFinite as error:
             first, last = index[[0, -1]].tolist()
@@ -125,14 +131,16 @@ def updated(blueprint: Blueprint, known: Knowledge, data: Any, weights: Any) -> 
             raise _not_finite(error, where) from None
     size, correlation = sizes.best_size(states, spec.control), None
     if spec.copula:  # From the forecast errors, before the update.
-        rate, layout = spec.forget["dependence"], blueprint.layout(size)
-        correlation = track(known.correlation, spec.copula, rate, layout, known.state.coef, rows)
+        rate, layout = spec.forget["dependence"], setup.layout(size)
+        correlation = track(
+            learned.correlation, spec.copula, rate, layout, learned.state.coef, rows
+        )
     with np.errstate(all="ignore"):
-        layout, coef = blueprint.layout(size), states[size].coef
-        past = known.states.get(size, known.state)
-        states[size] = diagnosed(Fit(blueprint, layout, states[size], rows, None, past, index))
-        evidence = later_evidence(known.evidence, layout, coef, rows, size != known.size)
-    return Knowledge(states, size, nobs, dropped, correlation, evidence, timeline)
+        layout, coef = setup.layout(size), states[size].coef
+        past = learned.states.get(size, learned.state)
+        states[size] = diagnosed(Fit(setup, layout, states[size], rows, None, past, index))
+        stored = later_information(learned.stored, layout, coef, rows, size != learned.size)
+    return ModelState(states, size, nobs, dropped, correlation, stored, timeline)
 
 
 def _check_order(spec: Specification, timeline: Timeline) -> None:
@@ -140,10 +148,10 @@ def _check_order(spec: Specification, timeline: Timeline) -> None:
         warn_of_fall(timeline, "forget= takes the last row for the newest.")
 
 
-def _missing_columns(blueprint: Blueprint, data: Any) -> str:
+def _missing_columns(setup: ModelSetup, data: Any) -> str:
     if is_dask_frame(data):
         return "a column that the model uses"
-    gaps = +count_gaps(as_frame(data), blueprint.design._training.reader)
+    gaps = +count_gaps(as_frame(data), setup.design._training.reader)
     return abbreviate(list(map(repr, gaps)))
 
 

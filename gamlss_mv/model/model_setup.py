@@ -16,14 +16,14 @@ from gamlss_mv.model.scaling import Scaling
 from gamlss_mv.model.specification import Specification
 from gamlss_mv.solvers.path import Terms
 from gamlss_mv.solvers.quadratic import Columns
-from gamlss_mv.solvers.smoothness import Smooth
+from gamlss_mv.solvers.smoothness import SmoothPenalty
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError, suggestion
 
 KEYS = ["parameter", "element", "term"]  # The columns that name a coefficient.
 
 
-class Blueprint:
+class ModelSetup:
     """A specification, its design, and the columns' `mean` and `spread` at the first fit."""
 
     def __init__(self, spec: Specification, design: Design, mean: Array, spread: Array) -> None:
@@ -65,14 +65,14 @@ class Blueprint:
             {name: spec.forget.get(name, 0.0) for name in likelihood.sizes},
         )
 
-    def _smooths(self, numbers: list[int], start: Array) -> list[Smooth]:
+    def _smooths(self, numbers: list[int], start: Array) -> list[SmoothPenalty]:
         parameters = [self.design.equations[number].parameter for number in numbers]
         has_spread = "sigma" in compress(parameters, np.diff(start))
         smooths = []
         for number, name, first, last in zip(numbers, parameters, start, start[1:], strict=False):
             of_mean = slice(first, last) if name == "mu" and has_spread else None
             smooths += [
-                Smooth(first + smooth.columns, first + smooth.ridge, smooth.df, of_mean)
+                SmoothPenalty(first + smooth.columns, first + smooth.ridge, smooth.df, of_mean)
                 for smooth in self.design.elements[number].smooths
             ]
         return smooths

@@ -11,36 +11,36 @@ from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.point import parameter_values
 from gamlss_mv.forecast import EllipticalForecast, Forecast, Labels, MarginsForecast
 from gamlss_mv.forecast.partitioned import PartitionedForecast
-from gamlss_mv.model.learning import Knowledge
-from gamlss_mv.model.model_setup import Blueprint
+from gamlss_mv.model.learning import ModelState
+from gamlss_mv.model.model_setup import ModelSetup
 from gamlss_mv.model.unlearned import warn_of_unlearned_levels
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import DataError
 from gamlss_mv.support.partitions import Shared, is_dask_frame, without_rows
 
 
-def predict(blueprint: Blueprint, known: Knowledge, data: Any) -> Any:
+def predict(setup: ModelSetup, learned: ModelState, data: Any) -> Any:
     """One distribution per row of `data`; NaN where a covariate is missing.
 
     A Dask frame gives a `PartitionedForecast`, and anything else a `Forecast`.
     """
     if not is_dask_frame(data):
-        return _predict_rows(data, blueprint, known)
-    frames = blueprint.design.covariate_partitions(data)
-    # An update replaces `known` and never changes it, so this is a snapshot.
-    parts = frames.map(_predict_rows, Shared(blueprint), Shared(known))
-    empty = _predict_rows(without_rows(data), blueprint, known)
+        return _predict_rows(data, setup, learned)
+    frames = setup.design.covariate_partitions(data)
+    # An update replaces `learned` and never changes it, so this is a snapshot.
+    parts = frames.map(_predict_rows, Shared(setup), Shared(learned))
+    empty = _predict_rows(without_rows(data), setup, learned)
     return PartitionedForecast(parts, empty, data.divisions)
 
 
-def _predict_rows(data: Any, blueprint: Blueprint, known: Knowledge) -> Forecast:
-    x, index, complete = blueprint.design.covariates(data)
-    layout = blueprint.layout(known.size)
-    x = blueprint.scaling.apply(x)
-    warn_of_unlearned_levels(blueprint, layout, known.state, x, data)
-    theta = parameters(layout, known.state.coef, x, index, complete)
-    correlation = None if known.correlation is None else known.correlation.matrix
-    return forecast_of(blueprint, layout, theta, index, correlation)
+def _predict_rows(data: Any, setup: ModelSetup, learned: ModelState) -> Forecast:
+    x, index, complete = setup.design.covariates(data)
+    layout = setup.layout(learned.size)
+    x = setup.scaling.apply(x)
+    warn_of_unlearned_levels(setup, layout, learned.state, x, data)
+    theta = parameters(layout, learned.state.coef, x, index, complete)
+    correlation = None if learned.correlation is None else learned.correlation.matrix
+    return forecast_of(setup, layout, theta, index, correlation)
 
 
 def parameters(
@@ -48,34 +48,35 @@ def parameters(
 ) -> dict[str, Array]:
     """The parameters' values on the engine's matrix `x`, each of shape (elements, n)."""
     theta = {}
-    for name, transform in layout.transforms.items():
+    for name, parameter_link in layout.parameter_links.items():
         with np.errstate(all="ignore"):
             values = parameter_values(layout, name, coef, x)
         wrong = ~np.isfinite(values.eta) if values.invalid is None else values.invalid
         if (wrong & complete).any():
             row, element = np.argwhere((wrong & complete).T)[0]
-            value = transform.link.inverse(values.eta)[element, row]
+            value = parameter_link.link.inverse(values.eta)[element, row]
             raise DataError(
                 f"{name} has the impossible value {value:.4g} "
-                f"in row {index[row : row + 1].tolist()[0]!r}, under the {transform.link.name} "
-                "link. Check that row's covariates, or use a link that keeps it in range."
+                f"in row {index[row : row + 1].tolist()[0]!r}, under the "
+                f"{parameter_link.link.name} link. Check that row's covariates, or use a link that "
+                "keeps it in range."
             )
         theta[name] = values.theta if complete.all() else np.where(complete, values.theta, np.nan)
     return theta
 
 
 def forecast_of(
-    blueprint: Blueprint,
+    setup: ModelSetup,
     layout: Layout,
     theta: dict[str, Array],
     index: pd.Index,
     correlation: Array | None = None,
 ) -> Forecast:
     """The forecast with the given parameter values."""
-    spec, likelihood = blueprint.spec, layout.likelihood
+    spec, likelihood = setup.spec, layout.likelihood
     univariate, responses = isinstance(spec.family, Family), spec.responses
     labels = Labels(
-        index, responses.names, univariate, blueprint.design.response_reader, responses.labels
+        index, responses.names, univariate, setup.design.response_reader, responses.labels
     )
     if not isinstance(likelihood, Elliptical):
         return MarginsForecast(spec.margin, theta, labels, correlation)

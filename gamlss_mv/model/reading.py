@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gamlss_mv.data.degenerate import ResponseSummary, check_responses
-from gamlss_mv.data.kept_rows import Rows as DesignRows
+from gamlss_mv.data.kept_rows import KeptRows
 from gamlss_mv.data.timeline import Timeline, times_in_index
 from gamlss_mv.design.design import Design
 from gamlss_mv.fitting.partitioned import PartitionedRows
@@ -71,7 +71,7 @@ def later_rows(spec: Specification, design: Design, data: Any, weights: Any) -> 
     return _partitioned_reading(parts, parts.map(itemgetter(1)).gather())
 
 
-def _reading(spec: Specification, design: Design, read: DesignRows) -> Reading:
+def _reading(spec: Specification, design: Design, read: KeptRows) -> Reading:
     check_support(spec, design, read)
     rows = LocalRows.of(read.x, read.y, read.weights, spec.control.threads)
     timeline = Timeline.of(times_in_index(read.index))
@@ -83,7 +83,7 @@ def _persisted(spec: Specification, design: Design, reads: Partitions) -> Partit
     return reads.map(_arrays_and_tally, Shared(spec), Shared(design)).persist()
 
 
-def _arrays_and_tally(read: DesignRows, spec: Specification, design: Design) -> tuple[Any, _Tally]:
+def _arrays_and_tally(read: KeptRows, spec: Specification, design: Design) -> tuple[Any, _Tally]:
     check_support(spec, design, read)
     ends = read.index[[0, -1] if len(read.index) else []]
     responses = ResponseSummary.of(read.y, read.weights)
@@ -99,7 +99,7 @@ def _partitioned_reading(parts: Partitions, tallies: list[_Tally]) -> Reading:
     return Reading(rows, sum(nobs), sum(dropped), labels, reduce(Timeline.then, timelines))
 
 
-def check_support(spec: Specification, design: Design, read: DesignRows) -> None:
+def check_support(spec: Specification, design: Design, read: KeptRows) -> None:
     """Raise an error if the family cannot have given one of the responses."""
     if spec.margin is None:
         return

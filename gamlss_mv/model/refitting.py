@@ -7,46 +7,46 @@ import numpy as np
 from gamlss_mv.families.multivariate.family import EllipticalFamily, is_automatic, structure_of
 from gamlss_mv.formula.syntax import tokens
 from gamlss_mv.formula.terms import parse_terms, unordered
-from gamlss_mv.model.learning import Knowledge
-from gamlss_mv.model.model_setup import Blueprint
+from gamlss_mv.model.learning import ModelState
+from gamlss_mv.model.model_setup import ModelSetup
 from gamlss_mv.model.specification import Entry, Specification
 from gamlss_mv.support.arrays import Array
 
 
-def same_specification(blueprint: Blueprint) -> Specification:
+def same_specification(setup: ModelSetup) -> Specification:
     """The model's own, with "." written out, since other data may have further columns."""
-    entries = list(blueprint.spec.entries)
-    for number, element in enumerate(blueprint.design.elements):
+    entries = list(setup.spec.entries)
+    for number, element in enumerate(setup.design.elements):
         if (False, ".") in tokens(entries[number].equation.formula):
-            entries[number] = _written_out(blueprint, number, np.ones(len(element.terms), bool))
-    return replace(blueprint.spec, entries=entries)
+            entries[number] = _written_out(setup, number, np.ones(len(element.terms), bool))
+    return replace(setup.spec, entries=entries)
 
 
-def selected_specification(blueprint: Blueprint, known: Knowledge) -> Specification:
+def selected_specification(setup: ModelSetup, learned: ModelState) -> Specification:
     """The model's formulas without their unselected terms, at the band or rank in use."""
-    spec, layout = same_specification(blueprint), blueprint.layout(known.size)
-    selected, entries = (known.state.coef != 0) | ~layout.terms.penalised, []
+    spec, layout = same_specification(setup), setup.layout(learned.size)
+    selected, entries = (learned.state.coef != 0) | ~layout.terms.penalised, []
     for at, number in enumerate(layout.ids):
         own = selected[layout.columns.start[at] : layout.columns.start[at + 1]]
-        entry = spec.entries[number] if own.all() else _written_out(blueprint, number, own)
+        entry = spec.entries[number] if own.all() else _written_out(setup, number, own)
         if entry.equation.formula != "~ 0" or entry.equation.parameter != "dependence":
             entries.append(entry)
     family = spec.family
     if isinstance(family, EllipticalFamily) and is_automatic(family):
-        size = {str(structure_of(family).size_argument): known.size}
+        size = {str(structure_of(family).size_argument): learned.size}
         family = type(family)(family.structure, links=family.links, **size)
     return replace(spec, family=family, entries=entries, penalties=dict.fromkeys(spec.penalties))
 
 
-def _written_out(blueprint: Blueprint, number: int, selected: Array) -> Entry:
+def _written_out(setup: ModelSetup, number: int, selected: Array) -> Entry:
     """An entry as the plain sum of its terms. A term stays whole if any column is selected."""
     (equation, position), element = (
-        blueprint.spec.entries[number],
-        blueprint.design.elements[number],
+        setup.spec.entries[number],
+        setup.design.elements[number],
     )
     kept = {term for term, chosen in zip(element.terms, selected, strict=True) if chosen}
     pieces = ["1" if element.intercept >= 0 else "0"]
-    for term in parse_terms(equation.formula, blueprint.design.covariate_names).terms:
+    for term in parse_terms(equation.formula, setup.design.covariate_names).terms:
         # "." may list a product's factors in another order than at the fit.
         is_exact = term.name in element.terms
         is_kept = term.name in kept if is_exact else unordered(term.name) in map(unordered, kept)

@@ -43,7 +43,7 @@ def find_separation(
     usual = CONVERGED if state.converged else STOPPED
     for name in layout.likelihood.links:
         # A harmless cap saturates rows of both signs, which could hide those at the other cap.
-        for sign in (0,) if layout.transforms[name].cap is None else (0, -1, 1):
+        for sign in (0,) if layout.parameter_links[name].cap is None else (0, -1, 1):
             criteria = usual._replace(ignored_sign=sign)
             (counts,) = rows.sum(_count_saturated, layout, state.coef, name, criteria)
             for element in (layout.elements[name].start + np.flatnonzero(counts)).tolist():
@@ -100,7 +100,7 @@ def _saturated_signs(
 ) -> Array:
     """By element and row: the sign of a saturated row's score, and else 0."""
     point = chunk.at(layout, coef)
-    slope = layout.transforms[name].link.derivative(point.values[name].eta)
+    slope = layout.parameter_links[name].link.derivative(point.values[name].eta)
     score = point.evaluation.score(name)
     information = point.evaluation.information(Coupling.diagonal(name, len(score))) * slope**2
     saturated = np.maximum(np.abs(score * slope), information) < criteria.saturated

@@ -24,7 +24,7 @@ ABSENCES = {
 
 
 @dataclass(frozen=True)
-class Evidence:
+class StoredInformation:
     """`absence` is a key of `ABSENCES` if `information` is None, and else empty."""
 
     information: Information | None
@@ -33,29 +33,29 @@ class Evidence:
     updated: bool
 
 
-def first_evidence(layout: Layout, coef: Array, rows: Rows) -> Evidence:
-    """The evidence of a first fit."""
+def first_information(layout: Layout, coef: Array, rows: Rows) -> StoredInformation:
+    """What a first fit stores."""
     shrunk = shrunk_parameters(layout)
     slopes = np.diff(layout.columns.start) - (layout.intercepts >= 0)
     varying = {name for name, elements in layout.elements.items() if slopes[elements].any()}
     if shrunk and varying <= set(shrunk):
-        return Evidence(None, "penalty", np.zeros((0, 0)), False)
+        return StoredInformation(None, "penalty", np.zeros((0, 0)), False)
     marks = fingerprint(layout, rows)[0]
     if layout.size > MOST_KEPT_COEFFICIENTS or len(layout.ids) > MOST_KEPT_ELEMENTS:
-        return Evidence(None, "size", marks, False)
+        return StoredInformation(None, "size", marks, False)
     return _checked(accumulate(None, layout, coef, rows), marks, False)
 
 
-def later_evidence(
-    past: Evidence, layout: Layout, coef: Array, rows: Rows, resized: bool
-) -> Evidence:
-    """The evidence once an update has taken `rows` and arrived at `coef`."""
+def later_information(
+    past: StoredInformation, layout: Layout, coef: Array, rows: Rows, resized: bool
+) -> StoredInformation:
+    """What is stored once an update has taken `rows` and arrived at `coef`."""
     if past.absence == "penalty":
         return replace(past, updated=True)
     kept = (1 - np.array(_rates(layout))[:, None]) ** rows.count
     marks = kept * past.fingerprint + fingerprint(layout, rows)[0]
     if past.information is None or resized:
-        return Evidence(None, past.absence or "resized", marks, True)
+        return StoredInformation(None, past.absence or "resized", marks, True)
     return _checked(accumulate(past.information, layout, coef, rows), marks, True)
 
 
@@ -99,7 +99,7 @@ def _marks(chunk: Chunk, rates: list[float]) -> tuple[Array, Array]:
     return sums, scales
 
 
-def _checked(information: Information, marks: Array, updated: bool) -> Evidence:
+def _checked(information: Information, marks: Array, updated: bool) -> StoredInformation:
     if information.finite:
-        return Evidence(information, "", marks, updated)
-    return Evidence(None, "overflow", marks, updated)
+        return StoredInformation(information, "", marks, updated)
+    return StoredInformation(None, "overflow", marks, updated)

@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 from gamlss_mv.data.frames import Header, as_frame, row_name
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.state import State
-from gamlss_mv.model.model_setup import Blueprint
+from gamlss_mv.model.model_setup import ModelSetup
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.warnings import DataWarning, warn
 
@@ -36,18 +36,18 @@ _suspects: "WeakKeyDictionary[Layout, list[_Suspects]]" = WeakKeyDictionary()
 
 
 def warn_of_unlearned_levels(
-    blueprint: Blueprint, layout: Layout, state: State, x: Array, data: Any
+    setup: ModelSetup, layout: Layout, state: State, x: Array, data: Any
 ) -> None:
     """Check the rows of `data`, for which `x` is the engine's matrix."""
     if layout not in _suspects:
-        _suspects[layout] = _find_suspects(blueprint, layout)
+        _suspects[layout] = _find_suspects(setup, layout)
     for each in _suspects[layout]:
         gram = state.grams[each.stage][each.block].reshape(len(each.coefs), -1)
         found = _in_empty_column(each, gram, x) or _in_flat_direction(each, gram, state.coef, x)
         if found:
             row, positions = found
-            columns = blueprint.scaling.source[each.sources[positions]]
-            names = blueprint.design.level_variables(columns)
+            columns = setup.scaling.source[each.sources[positions]]
+            names = setup.design.level_variables(columns)
             frame = as_frame(data, names)
             header = Header(frame.columns)
             values = {n: frame.iloc[[row], header.position(n)].tolist()[0] for n in names}
@@ -95,10 +95,10 @@ def _in_flat_direction(
     return row, plain[direction > OUTSIDE * direction.max()]
 
 
-def _find_suspects(blueprint: Blueprint, layout: Layout) -> list[_Suspects]:
+def _find_suspects(setup: ModelSetup, layout: Layout) -> list[_Suspects]:
     """Elements that have the same such columns learn from the same rows, so one stands for all."""
-    scaling = blueprint.scaling
-    has_levels, is_plain = blueprint.design.level_columns()
+    scaling = setup.scaling
+    has_levels, is_plain = setup.design.level_columns()
     found: dict[bytes, _Suspects] = {}
     for stage in layout.stages if has_levels.any() else ():
         pairs = stage.information.pairs

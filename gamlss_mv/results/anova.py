@@ -67,7 +67,7 @@ def anova(*fits: FittedModel, assume_nested: bool = False) -> pd.DataFrame:
 
 def _test(small: FittedModel, large: FittedModel, number: int) -> tuple[float, float, float]:
     df, gain = _test_df(large) - _test_df(small), large.loglik - small.loglik
-    smooth = any(fit._blueprint.layout(fit._known.size).smooths for fit in (small, large))
+    smooth = any(fit._setup.layout(fit._learned.size).smooths for fit in (small, large))
     if not smooth and (df <= 0 or gain < -ROUNDING):
         raise ArgumentError(
             f"Model {number} must have more coefficients than model {number - 1} and fit no worse, "
@@ -79,7 +79,7 @@ def _test(small: FittedModel, large: FittedModel, number: int) -> tuple[float, f
 
 
 def _test_df(fit: FittedModel) -> float:
-    tuning = fit._known.state.tuning
+    tuning = fit._learned.state.tuning
     if not tuning.l2.any():
         return fit.edf
     covariance = fit._covariance()
@@ -89,15 +89,15 @@ def _test_df(fit: FittedModel) -> float:
 
 
 def _obstacle(fit: FittedModel) -> str:
-    known, layout = fit._known, fit._blueprint.layout(fit._known.size)
+    learned, layout = fit._learned, fit._setup.layout(fit._learned.size)
     obstacles = {
         "it is penalised. Use refit(data)": shrunk_parameters(layout),
         "it forgets, which changes the statistic's law. Use wald_tests()": any(
             layout.forget.values()
         ),
         "mean_fit='marginal' maximises no likelihood. Use wald_tests()": layout.likelihood.separate,
-        "a copula is fitted in two stages. Use wald_tests()": known.correlation is not None,
-        "updates make its log-likelihood approximate. Use fit_again(data)": known.evidence.updated,
+        "a copula is fitted in two stages. Use wald_tests()": learned.correlation is not None,
+        "updates make its log-likelihood approximate. Use fit_again(data)": learned.stored.updated,
         "it has not converged": not fit.converged,
     }
     return next((text for text, holds in obstacles.items() if holds), "")
@@ -105,7 +105,7 @@ def _obstacle(fit: FittedModel) -> str:
 
 def _require_same_rows(small: FittedModel, large: FittedModel, number: int) -> None:
     first, second = (
-        np.append(fit._known.evidence.fingerprint[0, : fit._blueprint.spec.dimension], fit.nobs)
+        np.append(fit._learned.stored.fingerprint[0, : fit._setup.spec.dimension], fit.nobs)
         for fit in (small, large)
     )
     if first.shape != second.shape or not np.allclose(first, second, 1e-9, 1e-12 * small.nobs):
@@ -136,16 +136,16 @@ def _lack(small: FittedModel, large: FittedModel) -> str:
 
 def _family(fit: "FittedModel") -> object:
     """The family, without a band. A rank counts, as its test has no χ² law."""
-    family, layout = fit.family, fit._blueprint.layout(fit._known.size)
+    family, layout = fit.family, fit._setup.layout(fit._learned.size)
     if not isinstance(family, EllipticalFamily):
         return family
-    return type(family), family.structure, family.links, fit._known.size * is_low_rank(layout)
+    return type(family), family.structure, family.links, fit._learned.size * is_low_rank(layout)
 
 
 def _elements(fit: "FittedModel") -> dict[tuple[str, str], tuple[Element, set[str]]]:
     """Each element in use, with the names of its offsets."""
-    design, elements = fit._blueprint.design, {}
-    for number in fit._blueprint.layout(fit._known.size).ids:
+    design, elements = fit._setup.design, {}
+    for number in fit._setup.layout(fit._learned.size).ids:
         equation, element = design.equations[number], design.elements[number]
         terms = parse_terms(equation.formula, ["x"]).terms if element.offset >= 0 else []
         offsets = {term.name for term in terms if term.name.startswith("offset(")}

@@ -10,8 +10,8 @@ from gamlss_mv.data.frames import as_frame
 from gamlss_mv.data.timeline import Timeline
 from gamlss_mv.forecast import Forecast
 from gamlss_mv.model import learning, prediction, storage
-from gamlss_mv.model.learning import Knowledge
-from gamlss_mv.model.model_setup import Blueprint
+from gamlss_mv.model.learning import ModelState
+from gamlss_mv.model.model_setup import ModelSetup
 from gamlss_mv.model.refitting import same_specification, selected_specification
 from gamlss_mv.results import tables
 from gamlss_mv.results.inference_methods import InferenceMethods
@@ -36,11 +36,11 @@ class FittedModel(InferenceMethods):
     1461
     """
 
-    def __init__(self, blueprint: Blueprint, known: Knowledge) -> None:
-        self._blueprint, self._known = blueprint, known
+    def __init__(self, setup: ModelSetup, learned: ModelState) -> None:
+        self._setup, self._learned = setup, learned
 
     def __repr__(self) -> str:
-        responses = self._blueprint.spec.dimension
+        responses = self._setup.spec.dimension
         return (
             f"<FittedModel: {self.family!r}, {responses} response{'s' * (responses > 1)}, "
             f"{self.nobs} rows, edf {self.edf:.4g}, log-likelihood {self.loglik:.2f}>"
@@ -49,7 +49,7 @@ class FittedModel(InferenceMethods):
     @property
     def family(self) -> Any:
         """The family of the model."""
-        return self._blueprint.spec.family
+        return self._setup.spec.family
 
     @property
     def loglik(self) -> float:
@@ -57,27 +57,27 @@ class FittedModel(InferenceMethods):
 
         After `update`, the earlier rows enter by their quadratic approximation.
         """
-        return self._known.loglik
+        return self._learned.loglik
 
     @property
     def edf(self) -> float:
         """The effective degrees of freedom."""
-        return self._known.edf
+        return self._learned.edf
 
     @property
     def aic(self) -> float:
         """−2·loglik + 2·edf."""
-        return self._known.aic
+        return self._learned.aic
 
     @property
     def bic(self) -> float:
         """−2·loglik + log(n)·edf, where n is the discounted number of rows."""
-        return self._known.bic
+        return self._learned.bic
 
     @property
     def nobs(self) -> float:
         """The number of rows seen, or the sum of their weights. Forgetting does not lower it."""
-        nobs = self._known.nobs
+        nobs = self._learned.nobs
         return int(nobs) if nobs.is_integer() else nobs
 
     @property
@@ -86,16 +86,16 @@ class FittedModel(InferenceMethods):
 
         An update with one row turns it to False if it finds the model diverging.
         """
-        return self._known.state.converged
+        return self._learned.state.converged
 
     @property
     def _timeline(self) -> Timeline:
-        return self._known.timeline
+        return self._learned.timeline
 
     @property
     def structure_path(self) -> pd.DataFrame:
         """One row per band or rank tried: `size`, `loglik`, `df`, `criterion` and `selected`."""
-        return tables.size_table(self._blueprint, self._known)
+        return tables.size_table(self._setup, self._learned)
 
     @warns_once
     def update(self, data: Any, weights: Any = None) -> "FittedModel":
@@ -122,7 +122,7 @@ class FittedModel(InferenceMethods):
         >>> gamlss("temp_max ~ temp_min", data=weather[:100]).update(weather.iloc[100]).nobs
         101
         """
-        self._known = learning.updated(self._blueprint, self._known, data, weights)
+        self._learned = learning.updated(self._setup, self._learned, data, weights)
         return self
 
     @warns_once
@@ -145,7 +145,7 @@ class FittedModel(InferenceMethods):
         >>> fit.predict({"temp_min": [0, 10]}).mean().round(1).tolist()
         [5.9, 18.7]
         """
-        return prediction.predict(self._blueprint, self._known, data)
+        return prediction.predict(self._setup, self._learned, data)
 
     def residuals(self, data: Any, kind: str = "quantile", seed: int = 0) -> Any:
         """Give the residuals of rows that hold responses and covariates.
@@ -194,7 +194,7 @@ class FittedModel(InferenceMethods):
         >>> fit.coef("mu").set_index("term")["estimate"].round(2).to_dict()
         {'Intercept': 5.89, 'temp_min': 1.28}
         """
-        table = tables.coefficient_table(self._blueprint, self._known, self._covariance().errors)
+        table = tables.coefficient_table(self._setup, self._learned, self._covariance().errors)
         if parameter is None:
             return table
         require_choice("parameter", parameter, self.family.parameters)
@@ -226,7 +226,7 @@ class FittedModel(InferenceMethods):
         >>> fit.coef_path("mu").shape
         (50, 7)
         """
-        return tables.path_table(self._blueprint, self._known, parameter, element)
+        return tables.path_table(self._setup, self._learned, parameter, element)
 
     def summary(
         self, full: bool = False, *, kind: str | None = None, data: Any = None, weights: Any = None
@@ -254,7 +254,7 @@ class FittedModel(InferenceMethods):
         Response: temp_max
         Rows: 1461. Converged after ...
         """
-        return summarise(self._blueprint, self._known, self._covariance(kind, data, weights), full)
+        return summarise(self._setup, self._learned, self._covariance(kind, data, weights), full)
 
     def plot(self, data: Any = None, axes: Any = None) -> Any:
         """Draw residual diagnostics for the rows of `data`. It needs the `plot` extra.
@@ -309,7 +309,7 @@ class FittedModel(InferenceMethods):
         >>> bool(fit.refit(weather[700:]).coef()["std_error"].notna().all())
         True
         """
-        spec = selected_specification(self._blueprint, self._known)
+        spec = selected_specification(self._setup, self._learned)
         return FittedModel(*learning.first_fit(spec, data, weights))
 
     def save(self, path: archive.PathLike) -> None:
@@ -325,7 +325,7 @@ class FittedModel(InferenceMethods):
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     fit.save(f"{folder}/model.zip")
         """
-        archive.write(path, "model", storage.to_state(self._blueprint, self._known))
+        archive.write(path, "model", storage.to_state(self._setup, self._learned))
 
     @warns_once
     def fit_again(self, data: Any, weights: Any = None) -> "FittedModel":
@@ -344,4 +344,4 @@ class FittedModel(InferenceMethods):
         >>> gamlss("temp_max ~ temp_min", data=weather).fit_again(weather[:365]).nobs
         365
         """
-        return FittedModel(*learning.first_fit(same_specification(self._blueprint), data, weights))
+        return FittedModel(*learning.first_fit(same_specification(self._setup), data, weights))

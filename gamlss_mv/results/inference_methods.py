@@ -11,8 +11,8 @@ from gamlss_mv.inference.covariance import Covariance, covariance
 from gamlss_mv.inference.mcmc.posterior import Posterior
 from gamlss_mv.inference.mcmc.sampler import sample
 from gamlss_mv.inference.wald import wald_table
-from gamlss_mv.model.learning import Knowledge
-from gamlss_mv.model.model_setup import KEYS, Blueprint
+from gamlss_mv.model.learning import ModelState
+from gamlss_mv.model.model_setup import KEYS, ModelSetup
 from gamlss_mv.results import tables
 from gamlss_mv.support.arguments import as_level
 from gamlss_mv.support.errors import ArgumentError
@@ -21,19 +21,19 @@ from gamlss_mv.support.errors import ArgumentError
 class InferenceMethods:
     """The part of `FittedModel` that says how certain its coefficients are."""
 
-    _blueprint: Blueprint
-    _known: Knowledge
-    _cached: tuple[Knowledge, Covariance] | None = None
+    _setup: ModelSetup
+    _learned: ModelState
+    _cached: tuple[ModelState, Covariance] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_cached"}
 
     def _covariance(self, kind: Any = None, data: Any = None, weights: Any = None) -> Covariance:
-        known, cached = self._known, self._cached
+        learned, cached = self._learned, self._cached
         if kind is not None or data is not None or weights is not None:
-            return covariance(self._blueprint, known, kind, data, weights)
-        if cached is None or cached[0] is not known:
-            cached = self._cached = known, covariance(self._blueprint, known)
+            return covariance(self._setup, learned, kind, data, weights)
+        if cached is None or cached[0] is not learned:
+            cached = self._cached = learned, covariance(self._setup, learned)
         return cached[1]
 
     def _required_covariance(self, kind: Any, data: Any, weights: Any) -> Covariance:
@@ -73,11 +73,11 @@ class InferenceMethods:
         (3, 3)
         """
         found = self._required_covariance(kind, data, weights)
-        table = tables.coefficient_table(self._blueprint, self._known, found.errors)
+        table = tables.coefficient_table(self._setup, self._learned, found.errors)
         shown = ~found.without()
         shown = np.outer(shown, shown)
         if found.kind == "observed":  # Margins' likelihoods do not say how their errors covary.
-            group = self._blueprint.layout(self._known.size).group_of
+            group = self._setup.layout(self._learned.size).group_of
             shown &= group[:, None] == group
         matrix = np.full((len(table), len(table)), np.nan)
         matrix[: len(shown), : len(shown)] = np.where(shown, found.matrix, np.nan)
@@ -109,7 +109,7 @@ class InferenceMethods:
         """
         width = special.ndtri(0.5 + as_level(level) / 2)
         errors = self._required_covariance(kind, data, weights).errors
-        table = tables.coefficient_table(self._blueprint, self._known, errors)
+        table = tables.coefficient_table(self._setup, self._learned, errors)
         half = width * table["std_error"]
         return table.assign(lower=table["estimate"] - half, upper=table["estimate"] + half)
 
@@ -141,7 +141,7 @@ class InferenceMethods:
         {'temp_min': 1.0, 'weather': 4.0}
         """
         found = self._required_covariance(kind, data, weights)
-        return wald_table(self._blueprint, self._known, found)
+        return wald_table(self._setup, self._learned, found)
 
     def term_effects(
         self,
@@ -188,11 +188,11 @@ class InferenceMethods:
         >>> list(fit.term_effects("mu", "s(temp_min)"))
         ['temp_min', 'effect', 'lower', 'upper']
         """
-        blueprint, known = self._blueprint, self._known
+        setup, learned = self._setup, self._learned
         grid = effects.term_grid(
-            blueprint, known.size, parameter, term, element, at, points, intercept
+            setup, learned.size, parameter, term, element, at, points, intercept
         )
-        estimates = blueprint.in_data_units(blueprint.layout(known.size), known.state.coef)
+        estimates = setup.in_data_units(setup.layout(learned.size), learned.state.coef)
         return effects.wald_bands(grid, estimates, self._covariance(kind, data, weights), level)
 
     def sample_posterior(
@@ -242,5 +242,5 @@ class InferenceMethods:
         (2, 100, 3)
         """
         return sample(
-            self._blueprint, self._known, data, weights, draws, chains, warmup, thin, seed, progress
+            self._setup, self._learned, data, weights, draws, chains, warmup, thin, seed, progress
         )

@@ -15,8 +15,8 @@ from gamlss_mv.families.multivariate.family import (
 from gamlss_mv.forecast.labels import abbreviate
 from gamlss_mv.inference.covariance import GAPS, REFIT, Covariance
 from gamlss_mv.inference.wald import wald_table
-from gamlss_mv.model.learning import Knowledge
-from gamlss_mv.model.model_setup import KEYS, Blueprint
+from gamlss_mv.model.learning import ModelState
+from gamlss_mv.model.model_setup import KEYS, ModelSetup
 from gamlss_mv.results.tables import coefficient_table, size_table
 from gamlss_mv.support.report import Report, Table
 
@@ -25,21 +25,21 @@ MOST_LINES_PER_PARAMETER = 22
 CROWDED = 0.1  # Smooths with this many degrees of freedom per row bias the spread visibly.
 
 
-def summarise(blueprint: Blueprint, known: Knowledge, covariance: Covariance, full: bool) -> Report:
+def summarise(setup: ModelSetup, learned: ModelState, covariance: Covariance, full: bool) -> Report:
     """The fit in a few lines, a table per parameter, and notes."""
-    spec, layout = blueprint.spec, blueprint.layout(known.size)
-    coefficients = coefficient_table(blueprint, known, covariance.errors)
+    spec, layout = setup.spec, setup.layout(learned.size)
+    coefficients = coefficient_table(setup, learned, covariance.errors)
     coefficients["z"] = coefficients["estimate"] / coefficients["std_error"]
     coefficients["p_value"] = 2 * special.ndtr(-coefficients["z"].abs())
-    details = _with_details(coefficients, blueprint, known)
+    details = _with_details(coefficients, setup, learned)
     linear, smooths = details[details["smooth"] == ""], _smooths(details)
     brief = not full and len(linear) + len(smooths) > MOST_LINES
-    tests = wald_table(blueprint, known, covariance).dropna()
+    tests = wald_table(setup, learned, covariance).dropna()
     smooths = smooths.merge(tests.drop(columns="df"), "left", KEYS)
     widths = linear.groupby(["parameter", "element", "whole"]).size()
     factors = tests[pd.MultiIndex.from_frame(tests[KEYS]).isin(widths.index[widths > 1])]
 
-    parts: list[str | Table] = [_header(blueprint, known)]
+    parts: list[str | Table] = [_header(setup, learned)]
     for name in spec.family.parameters:
         link = layout.likelihood.links.get(name)
         heading = f"{name}: {link.name} link" if link else f"{name}: correlations"
@@ -60,18 +60,18 @@ def summarise(blueprint: Blueprint, known: Knowledge, covariance: Covariance, fu
         parts.append(
             Table(
                 f"Choice of the {structure_of(spec.family).size_argument}",
-                size_table(blueprint, known),
+                size_table(setup, learned),
             )
         )
-    dispersion = known.state.dispersions(layout, known.state.tuning.edf).max(initial=1.0)
-    notes = _notes(details, known, covariance, dispersion, brief)
+    dispersion = learned.state.dispersions(layout, learned.state.tuning.edf).max(initial=1.0)
+    notes = _notes(details, learned, covariance, dispersion, brief)
     return Report(repr(spec.family), [*parts, *(["\n".join(notes)] if notes else [])], coefficients)
 
 
-def _header(blueprint: Blueprint, known: Knowledge) -> str:
-    spec, state = blueprint.spec, known.state
-    rows = f"Rows: {known.nobs:.12g}"
-    rows += f" ({known.dropped} more dropped for missing values)" if known.dropped else ""
+def _header(setup: ModelSetup, learned: ModelState) -> str:
+    spec, state = setup.spec, learned.state
+    rows = f"Rows: {learned.nobs:.12g}"
+    rows += f" ({learned.dropped} more dropped for missing values)" if learned.dropped else ""
     rows += f", {state.n['mu']:.1f} after forgetting" if spec.forget["mu"] else ""
     ending = "Converged" if state.converged else "NOT CONVERGED"
     marginal = spec.mean_fit == "marginal" and spec.margin is None
@@ -79,23 +79,23 @@ def _header(blueprint: Blueprint, known: Knowledge) -> str:
         f"Response{'s' * (spec.dimension > 1)}: {abbreviate(spec.responses.names)}"
         + "; each mean is fitted on its own margin" * marginal,
         f"{rows}. {ending} after {state.sweeps} sweeps.",
-        f"Log-likelihood: {known.loglik:.2f}   edf: {round(known.edf, 2):g}   "
-        f"AIC: {known.aic:.2f}   BIC: {known.bic:.2f}",
+        f"Log-likelihood: {learned.loglik:.2f}   edf: {round(learned.edf, 2):g}   "
+        f"AIC: {learned.aic:.2f}   BIC: {learned.bic:.2f}",
     ]
     return "\n".join(lines)
 
 
 def _with_details(
-    coefficients: pd.DataFrame, blueprint: Blueprint, known: Knowledge
+    coefficients: pd.DataFrame, setup: ModelSetup, learned: ModelState
 ) -> pd.DataFrame:
     """Add to each coefficient its whole term, its smooth, its edf and its element's labels."""
-    layout, rows = blueprint.layout(known.size), list[tuple[Any, ...]]()
+    layout, rows = setup.layout(learned.size), list[tuple[Any, ...]]()
     for number in layout.ids:
-        element, labels = blueprint.design.elements[number], blueprint.spec.labels(number)
+        element, labels = setup.design.elements[number], setup.spec.labels(number)
         smooth_of = {at: smooth.label for smooth in element.smooths for at in smooth.columns}
         rows += [(term, smooth_of.get(at, ""), labels) for at, term in enumerate(element.terms)]
     details = pd.DataFrame(rows, columns=["whole", "smooth", "labels"])
-    details["edf"] = known.state.tuning.edf
+    details["edf"] = learned.state.tuning.edf
     free = ~layout.terms.penalised & np.isinf(layout.terms.low) & np.isinf(layout.terms.high)
     details["aliased"] = free & (details["edf"] == 0) & (details["smooth"] == "")
     rest = {"whole": "correlation", "smooth": "", "labels": (), "edf": 1.0, "aliased": False}
@@ -166,7 +166,11 @@ def _with_placeholder(term: str, label: Any, placeholder: str, once: bool = Fals
 
 
 def _notes(
-    details: pd.DataFrame, known: Knowledge, covariance: Covariance, dispersion: float, brief: bool
+    details: pd.DataFrame,
+    learned: ModelState,
+    covariance: Covariance,
+    dispersion: float,
+    brief: bool,
 ) -> list[str]:
     notes = []
     aliased = details[details["aliased"]]
@@ -190,8 +194,8 @@ def _notes(
             "Standard errors add up each update's information at the coefficients of its time. "
             "summary(data=rows) computes them afresh.": covariance.from_updates,
             "Standard errors are those of the margins. The copula's correlations have "
-            "none.": known.correlation is not None,
-            "Standard errors take the band or rank as given.": len(known.states) > 1,
+            "none.": learned.correlation is not None,
+            "Standard errors take the band or rank as given.": len(learned.states) > 1,
         }
         notes += [remark for remark, applies in remarks.items() if applies]
     if dispersion > 1 / (1 - CROWDED):

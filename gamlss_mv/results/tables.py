@@ -6,37 +6,37 @@ import numpy as np
 import pandas as pd
 
 from gamlss_mv.fitting import sizes
-from gamlss_mv.model.learning import Knowledge
-from gamlss_mv.model.model_setup import Blueprint
+from gamlss_mv.model.learning import ModelState
+from gamlss_mv.model.model_setup import ModelSetup
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError
 
 
-def coefficient_table(blueprint: Blueprint, known: Knowledge, errors: Array) -> pd.DataFrame:
+def coefficient_table(setup: ModelSetup, learned: ModelState, errors: Array) -> pd.DataFrame:
     """One row per coefficient, in the engine's order; a copula's correlations come last."""
-    layout = blueprint.layout(known.size)
-    table = blueprint.names(layout)
-    table["estimate"] = blueprint.in_data_units(layout, known.state.coef)
+    layout = setup.layout(learned.size)
+    table = setup.names(layout)
+    table["estimate"] = setup.in_data_units(layout, learned.state.coef)
     table["std_error"] = errors
-    if known.correlation is None:
+    if learned.correlation is None:
         return table
-    labels = blueprint.spec.responses.labels
+    labels = setup.spec.responses.labels
     later, earlier = np.tril_indices(len(labels), -1)
     correlations = {
         "parameter": "dependence",
         "element": [f"{labels[i]},{labels[j]}" for i, j in zip(later, earlier, strict=True)],
         "term": "Intercept",
-        "estimate": known.correlation.matrix[later, earlier],
+        "estimate": learned.correlation.matrix[later, earlier],
     }
     return pd.concat([table, pd.DataFrame(correlations)], ignore_index=True)
 
 
 def path_table(
-    blueprint: Blueprint, known: Knowledge, parameter: str, element: Any
+    setup: ModelSetup, learned: ModelState, parameter: str, element: Any
 ) -> pd.DataFrame:
     """An element's coefficients along the path of λ, computed from the stored quadratic."""
-    layout, state = blueprint.layout(known.size), known.state
-    number, penalty = blueprint.find(layout, parameter, element), layout.penalties.get(parameter)
+    layout, state = setup.layout(learned.size), learned.state
+    number, penalty = setup.find(layout, parameter, element), layout.penalties.get(parameter)
     stage = next((stage for stage in layout.stages if parameter in stage.names), None)
     if penalty is None:
         raise ArgumentError(
@@ -58,17 +58,17 @@ def path_table(
         coefs[selected], lambdas[selected] = state.coef, tuning.lam[number]
     head = {"lambda": lambdas, "df": df, "criterion": criteria}
     head["selected"] = np.arange(len(coefs)) == selected
-    names = blueprint.design.elements[layout.ids[number]].names
+    names = setup.design.elements[layout.ids[number]].names
     names = [f"`{name}`" if name in head else name for name in names]
-    terms = pd.DataFrame(blueprint.in_data_units(layout, coefs)[:, own], columns=names)
+    terms = pd.DataFrame(setup.in_data_units(layout, coefs)[:, own], columns=names)
     return pd.concat([pd.DataFrame(head), terms], axis=1)
 
 
-def size_table(blueprint: Blueprint, known: Knowledge) -> pd.DataFrame:
+def size_table(setup: ModelSetup, learned: ModelState) -> pd.DataFrame:
     """One row per band or rank that is in the running."""
-    control = blueprint.spec.control
+    control = setup.spec.control
     rows = [
-        (size, state.loglik, state.edf, sizes.criterion(state, control), size == known.size)
-        for size, state in known.states.items()
+        (size, state.loglik, state.edf, sizes.criterion(state, control), size == learned.size)
+        for size, state in learned.states.items()
     ]
     return pd.DataFrame(rows, columns=["size", "loglik", "df", "criterion", "selected"])

@@ -17,7 +17,7 @@ HOMOTOPY, DESCENT = None, True
 FIRST_GUESS = -2.0
 
 
-class Rule(NamedTuple):
+class PenaltyRule(NamedTuple):
     """The penalty and the criterion, as numbers."""
 
     alpha: float
@@ -45,7 +45,7 @@ def block_path(
     problem: Reduced,
     members: Array,
     terms: Terms,
-    rule: Rule,
+    rule: PenaltyRule,
     fixed: float,
     rss: float,
     descent: bool | None,
@@ -114,7 +114,7 @@ def solve_blocks(
     gram: Array,
     terms: Terms,
     ridge: Array,
-    rule: Rule,
+    rule: PenaltyRule,
     solution: Solution,
     lam: Array,
     choice: Array,

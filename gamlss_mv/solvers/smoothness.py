@@ -12,7 +12,7 @@ LEAST, FIRST, MOST = 1e-10, 1e-3, 1e4
 MOST_DISPERSION = 100
 
 
-class Smooth(NamedTuple):
+class SmoothPenalty(NamedTuple):
     """A smooth's coefficients, those among them with a ridge penalty, and its fixed edf."""
 
     coefs: Array
@@ -22,7 +22,7 @@ class Smooth(NamedTuple):
     of_mean: slice | None
 
 
-def dispersion(smooth: Smooth, edf: Array, n: float) -> float:
+def dispersion(smooth: SmoothPenalty, edf: Array, n: float) -> float:
     """By how much a smooth's weights overstate its information.
 
     A variance that is fitted to the residuals divides them by n, where REML has n − edf.
@@ -35,7 +35,7 @@ def dispersion(smooth: Smooth, edf: Array, n: float) -> float:
 class Smoothing:
     """The smooths of one stage. Each of a smooth's ridge coefficients holds the same weight."""
 
-    def __init__(self, smooths: Sequence[Smooth]) -> None:
+    def __init__(self, smooths: Sequence[SmoothPenalty]) -> None:
         self._smooths = smooths = [smooth for smooth in smooths if len(smooth.ridge)]
         none = np.zeros(0, dtype=np.int64)
         self.ridged = np.concatenate([none, *(smooth.ridge for smooth in smooths)])

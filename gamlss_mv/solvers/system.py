@@ -15,13 +15,13 @@ from gamlss_mv.solvers.quadratic import Columns, Pairs, product
 from gamlss_mv.solvers.selection import (
     DESCENT,
     HOMOTOPY,
-    Rule,
+    PenaltyRule,
     Solution,
     block_path,
     coefficients,
     solve_blocks,
 )
-from gamlss_mv.solvers.smoothness import Smooth, Smoothing
+from gamlss_mv.solvers.smoothness import Smoothing, SmoothPenalty
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.parallel import thread_map
 
@@ -54,7 +54,7 @@ class Tuning:
     lam: Array  # By element: λ, and its position on the path.
     choice: Array
     rss: Array  # By element: the weighted sum of squares of the working residuals.
-    spillover: Array  # By element: see `Rule.spillover`.
+    spillover: Array  # By element: see `PenaltyRule.spillover`.
     criteria: Array  # By element and position, kept only where the rows had to judge.
 
     @classmethod
@@ -73,7 +73,7 @@ class Tuning:
         return size * (self.l1 + 0.5 * self.l2 * size)
 
 
-class Effort(NamedTuple):
+class SolverOptions(NamedTuple):
     """How a step is worked out."""
 
     passes: int = 1  # Over blocks that are coupled to each other.
@@ -94,11 +94,11 @@ class PathBlocks:
         self.everything = np.arange(len(groups))
         self.method = HOMOTOPY if penalty.alpha == 1 and not penalty.bounds else DESCENT
 
-    def rule(self, n: float, tuning: Tuning) -> Rule:
+    def rule(self, n: float, tuning: Tuning) -> PenaltyRule:
         penalty = self.penalty
         cost = cost_per_coefficient(penalty.criterion, n)
         spillover, by_rss = float(tuning.spillover[self.leaders[0]]), penalty.selection == "rss"
-        return Rule(penalty.alpha, penalty.n_lambda, n, cost, spillover, by_rss)
+        return PenaltyRule(penalty.alpha, penalty.n_lambda, n, cost, spillover, by_rss)
 
     def solve(self, chosen: Array, arguments: Any) -> None:
         """Call `solve_blocks`, and give descent any block on which the homotopy fails."""
@@ -119,7 +119,7 @@ class System:
         terms: Terms,
         plain: Sequence[Sequence[int]],
         penalised: Sequence[tuple[ElasticNet, Sequence[Sequence[int]]]],
-        smooths: Sequence[Smooth],
+        smooths: Sequence[SmoothPenalty],
     ) -> None:
         self.columns, self.pairs, self.terms = columns, pairs, terms
         self.plain = PlainBlocks(plain, columns, pairs)
@@ -157,7 +157,7 @@ class System:
         quadratic: Quadratic,
         solution: Solution,
         tuning: Tuning,
-        effort: Effort,
+        options: SolverOptions,
         frozen: Array,
         judge: Judge,
         factor: Array | None,
@@ -167,11 +167,11 @@ class System:
         Both change only within this stage. Elements with `frozen` ≥ 0 keep that λ.
         """
         if not len(self.smoothing.ridged):
-            self._solve_once(quadratic, solution, tuning, effort, frozen, judge, factor)
+            self._solve_once(quadratic, solution, tuning, options, frozen, judge, factor)
             return
-        for _ in range(effort.smoothing_rounds):
+        for _ in range(options.smoothing_rounds):
             self.smoothing.limit(tuning.ridge, quadratic.gram[self._ridge_entries])
-            self._solve_once(quadratic, solution, tuning, effort, frozen, judge, None)
+            self._solve_once(quadratic, solution, tuning, options, frozen, judge, None)
             self.smoothing.improve(tuning.ridge, solution.coef, solution.edf, quadratic.n)
 
     def _solve_once(
@@ -179,7 +179,7 @@ class System:
         quadratic: Quadratic,
         solution: Solution,
         tuning: Tuning,
-        effort: Effort,
+        options: SolverOptions,
         frozen: Array,
         judge: Judge,
         factor: Array | None,
@@ -190,15 +190,15 @@ class System:
             if part.penalty.selection == "likelihood":
                 self._choose_by_likelihood(part, quadratic, tuning, judge)
         if factor is None and len(self.plain.blocks.members):
-            factor = self.plain.factorise(quadratic.gram, tuning.ridge, effort.threads)
-        for turn in range(effort.passes if self.coupled else 1):
+            factor = self.plain.factorise(quadratic.gram, tuning.ridge, options.threads)
+        for turn in range(options.passes if self.coupled else 1):
             if self.coupled and turn:
                 unseen = self.coupled.polish(quadratic.gram, solution)
                 self._note_spillover(unseen, quadratic, tuning)
             if factor is not None:
                 self._solve_plain(quadratic.gram, factor, tuning.ridge, solution)
             for part in self.paths:
-                self._solve_paths(part, quadratic, solution, tuning, effort.threads)
+                self._solve_paths(part, quadratic, solution, tuning, options.threads)
 
     def _note_spillover(self, unseen: float, quadratic: Quadratic, tuning: Tuning) -> None:
         """Spread the loss from shrinkage that no block sees over their n·λ²·df."""

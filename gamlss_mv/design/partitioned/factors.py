@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gamlss_mv.data.reader import Table
+from gamlss_mv.data.reader import VariableTable
 from gamlss_mv.design.bases import BASES
 from gamlss_mv.design.encodings import holds_levels, labels_of
 from gamlss_mv.design.factors import ONE_COLUMN, Factor, learn_factor, require_row_by_row
@@ -49,7 +49,7 @@ def learn_factors(
     return [learned.get(expression, Factor(expression, ONE_COLUMN)) for expression in expressions]
 
 
-def _witnesses(part: Part, expressions: Sequence[Expression]) -> list[tuple[Table, Array]]:
+def _witnesses(part: Part, expressions: Sequence[Expression]) -> list[tuple[VariableTable, Array]]:
     """For each expression some rows, and 1 for those of them that have weight."""
     table, has_weight, excerpts = part[0], part[2] > 0, []
     for expression in expressions:
@@ -65,7 +65,7 @@ def _witnesses(part: Part, expressions: Sequence[Expression]) -> list[tuple[Tabl
     return excerpts
 
 
-def _telling_rows(value: Any, label: str, table: Table) -> list[Array]:
+def _telling_rows(value: Any, label: str, table: VariableTable) -> list[Array]:
     if not isinstance(value, SmoothCall):
         return [_one_of_each_level(value, label, len(table))] if holds_levels(value) else []
     rows = _telling_rows(value.by, label, table)
@@ -124,7 +124,7 @@ def _survey(part: Part, factors: Sequence[Factor]) -> list[Moments]:
     return moments
 
 
-def _examined(factor: Factor, table: Table, weights: Array) -> Moments:
+def _examined(factor: Factor, table: VariableTable, weights: Array) -> Moments:
     expression, encoding = factor.expression, factor.encoding
     if not expression.is_plain:
         require_row_by_row(factor, table)

@@ -25,7 +25,7 @@ from gamlss_mv.data.values import (
 )
 from gamlss_mv.design.partitioned.factors import learn_factors
 from gamlss_mv.design.partitioned.parts import Declared, Part
-from gamlss_mv.design.plan import Draft, Equation, Plan, count_gaps, no_rows, no_weight
+from gamlss_mv.design.plan import Equation, ParsedFormulas, Plan, count_gaps, no_rows, no_weight
 from gamlss_mv.formula.responses import Responses
 from gamlss_mv.support import limits
 from gamlss_mv.support.arrays import Array
@@ -57,8 +57,8 @@ def learn_partitioned_plan(
     """Return the plan, and each partition's `Part`."""
     header = Header(frame.columns)
     kind_of = cache(lambda name: _kind(frame, header, name))
-    draft = Draft(equations, responses, header, kind_of, weights, context)
-    reader = draft.reader
+    formulas = ParsedFormulas(equations, responses, header, kind_of, weights, context)
+    reader = formulas.reader
     parts = partitions_for(frame, reader, weights).map(_read, reader, weights, na_action).persist()
     summaries = parts.map(_summary).gather()
 
@@ -73,10 +73,10 @@ def learn_partitioned_plan(
         name: declared[name] or sorted_levels(v for each in summaries for v in each.levels[name])
         for name in names
     }
-    factors = learn_factors([*draft.expressions, *draft.targets], parts, declared)
+    factors = learn_factors([*formulas.expressions, *formulas.targets], parts, declared)
     lows = np.min([summary.lows for summary in summaries], axis=0)
     highs = np.max([summary.highs for summary in summaries], axis=0)
-    plan = draft.plan(factors, lows, highs, levels, na_action)
+    plan = formulas.plan(factors, lows, highs, levels, na_action)
     screen([summary.census for summary in summaries], plan.computations)
     return plan, parts
 

@@ -114,14 +114,14 @@ def _rows_are_independent(layout: Layout, names: tuple[str, ...]) -> bool:
         and likelihood.structure in (ModifiedCholesky, Cholesky)
         and "nu" not in likelihood.sizes
         and "mu" not in names
-        and all(layout.transforms[name].domain is None for name in names)
+        and all(layout.parameter_links[name].domain is None for name in names)
     )
 
 
 def _is_gaussian(layout: Layout, names: tuple[str, ...]) -> bool:
     likelihood, coefs = layout.likelihood, layout.coefs[names[0]]
     bounded = np.isfinite([layout.terms.low[coefs], layout.terms.high[coefs]]).any()
-    if bounded or not layout.transforms[names[0]].is_identity:
+    if bounded or not layout.parameter_links[names[0]].is_identity:
         return False
     if isinstance(likelihood, Margins):
         return type(likelihood.family) is Normal and names == ("mu",)

@@ -12,8 +12,8 @@ from gamlss_mv.inference import effects
 from gamlss_mv.inference.covariance import covariance
 from gamlss_mv.inference.mcmc.mixing import diagnose
 from gamlss_mv.model import identification, prediction
-from gamlss_mv.model.learning import Knowledge
-from gamlss_mv.model.model_setup import Blueprint
+from gamlss_mv.model.learning import ModelState
+from gamlss_mv.model.model_setup import ModelSetup
 from gamlss_mv.support.arguments import as_count, as_generator, as_level
 from gamlss_mv.support.arrays import Array, row_chunks
 from gamlss_mv.support.extras import import_extra
@@ -49,20 +49,20 @@ class Posterior:
 
     def __init__(
         self,
-        blueprint: Blueprint,
-        known: Knowledge,
+        setup: ModelSetup,
+        learned: ModelState,
         coefs: Array,
         variances: Array,
         smooths: pd.DataFrame,
         acceptance: pd.DataFrame,
     ) -> None:
-        self._blueprint, self._known, layout = blueprint, known, blueprint.layout(known.size)
+        self._setup, self._learned, layout = setup, learned, setup.layout(learned.size)
         self._coefs = coefs.reshape(-1, layout.size)  # In the engine's units.
-        self.draws, self.terms = blueprint.in_data_units(layout, coefs), blueprint.names(layout)
+        self.draws, self.terms = setup.in_data_units(layout, coefs), setup.names(layout)
         self.variances, self.smooths, self.acceptance = variances, smooths, acceptance
 
     def __repr__(self) -> str:
-        family = self._blueprint.spec.family
+        family = self._setup.spec.family
         return f"<Posterior: {family!r}, {self._extent}, {len(self.terms)} coefficients>"
 
     @property
@@ -123,7 +123,7 @@ class Posterior:
         2 chains of 100 draws. ...
         """
         table, linear = self.coef(level), np.ones(len(self.terms), dtype=bool)
-        for smooth in [] if full else self._blueprint.layout(self._known.size).smooths:
+        for smooth in [] if full else self._setup.layout(self._learned.size).smooths:
             linear[smooth.coefs] = False
         variances = _described(self.smooths, self.variances, diagnose(self.variances), level)
         parts: list[str | Table] = [
@@ -143,9 +143,9 @@ class Posterior:
         return Report(title, parts + self._notes(table), table)
 
     def _notes(self, table: pd.DataFrame) -> list[Any]:
-        layout, coef = self._blueprint.layout(self._known.size), self._known.state.coef
+        layout, coef = self._setup.layout(self._learned.size), self._learned.state.coef
         unmixed = table["r_hat"].max() > LARGEST_R_HAT or table["ess"].min() < SMALLEST_ESS
-        capped = covariance(self._blueprint, self._known).gaps.get("cap", False)
+        capped = covariance(self._setup, self._learned).gaps.get("cap", False)
         notes = {
             f"R-hat should be below {LARGEST_R_HAT} and the effective sample size above "
             f"{SMALLEST_ESS}. Take more draws.": unmixed,
@@ -154,7 +154,7 @@ class Posterior:
             "A parameter has run off to its cap, where only the prior holds its "
             "coefficients.": np.any(capped),
             "Each margin is sampled on its own, and the copula's correlations stay at their "
-            "estimate.": self._known.correlation is not None,
+            "estimate.": self._learned.correlation is not None,
             "The likelihood is discounted by forget.": layout.forget["mu"] > 0,
         }
         return [note for note, applies in notes.items() if applies]
@@ -191,7 +191,7 @@ class Posterior:
         (100, 4)
         """
         grid = effects.term_grid(
-            self._blueprint, self._known.size, parameter, term, element, at, points, intercept
+            self._setup, self._learned.size, parameter, term, element, at, points, intercept
         )
         return effects.credible_bands(grid, self.draws.reshape(-1, len(self.terms)), level)
 
@@ -221,17 +221,19 @@ class Posterior:
         <Forecast: 1000 draws, 3 rows of temp_max>
         """
         size, rng = as_count(size, "size", least=2), as_generator(seed)
-        blueprint, layout = self._blueprint, self._blueprint.layout(self._known.size)
-        x, index, complete = blueprint.design.covariates(data)
-        x, dimension = blueprint.scaling.apply(x), blueprint.spec.dimension
-        correlation = None if self._known.correlation is None else self._known.correlation.matrix
+        setup, layout = self._setup, self._setup.layout(self._learned.size)
+        x, index, complete = setup.design.covariates(data)
+        x, dimension = setup.scaling.apply(x), setup.spec.dimension
+        correlation = (
+            None if self._learned.correlation is None else self._learned.correlation.matrix
+        )
         coefs = self._coefs[np.arange(size) * len(self._coefs) // size]
         members = np.empty((size, len(index), dimension))
         for some in row_chunks(size, max(len(index), 1) * (len(layout.ids) + dimension**2)):
             thetas = [prediction.parameters(layout, c, x, index, complete) for c in coefs[some]]
             stacked = {name: np.hstack([theta[name] for theta in thetas]) for name in thetas[0]}
             rows = pd.RangeIndex(len(thetas) * len(index))
-            forecast = prediction.forecast_of(blueprint, layout, stacked, rows, correlation)
+            forecast = prediction.forecast_of(setup, layout, stacked, rows, correlation)
             members[some] = forecast.sample(1, rng).reshape(len(thetas), len(index), dimension)
         return SampleForecast(members.transpose(1, 0, 2), replace(forecast.labels, index=index))
 

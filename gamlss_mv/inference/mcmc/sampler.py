@@ -11,8 +11,8 @@ from gamlss_mv.inference.mcmc.chain import Chain, sampled_smooths
 from gamlss_mv.inference.mcmc.moves import Block, plan_moves
 from gamlss_mv.inference.mcmc.posterior import Posterior
 from gamlss_mv.model import identification
-from gamlss_mv.model.learning import Knowledge
-from gamlss_mv.model.model_setup import KEYS, Blueprint
+from gamlss_mv.model.learning import ModelState
+from gamlss_mv.model.model_setup import KEYS, ModelSetup
 from gamlss_mv.model.stored_information import shrunk_parameters
 from gamlss_mv.support.arguments import as_count, as_generator
 from gamlss_mv.support.arrays import Array
@@ -27,8 +27,8 @@ HOPELESS_R_HAT, DRAWS_TO_JUDGE = 1.5, 200
 
 
 def sample(
-    blueprint: Blueprint,
-    known: Knowledge,
+    setup: ModelSetup,
+    learned: ModelState,
     data: Any,
     weights: Any,
     draws: int,
@@ -39,13 +39,13 @@ def sample(
     progress: bool | None,
 ) -> Posterior:
     """Run the chains. The arguments are those of `sample_posterior`."""
-    layout, state = blueprint.layout(known.size), known.state
+    layout, state = setup.layout(learned.size), learned.state
     draws, chains = as_count(draws, "draws", FEWEST_DRAWS), as_count(chains, "chains")
     warmup, thin = as_count(warmup, "warmup", 0), as_count(thin, "thin")
     require_choice("progress", progress, (None, True, False))
     _require_posterior(layout, chains * draws)
     # Chunks larger than the fit's, as a move has only a few of the model's weights.
-    rows = same_rows(blueprint, known, data, weights).split(layout.width // 8 + 1)
+    rows = same_rows(setup, learned, data, weights).split(layout.width // 8 + 1)
     free = ~identification.aliased(layout, state) & (layout.terms.low < layout.terms.high)
     moves = plan_moves(layout, free)
     blocks, smooths = [b for move in moves for b in move.blocks], sampled_smooths(layout, state)
@@ -53,7 +53,7 @@ def sample(
     coefs = np.empty((chains, draws, layout.size))
     variances = np.empty((chains, draws, len(smooths)))
     accepted = np.zeros((chains, len(blocks)))
-    progress = blueprint.spec.progress if progress is None else progress
+    progress = setup.spec.progress if progress is None else progress
     bar = progress_bar(progress, "Sampling", chains * (warmup + draws * thin), " iterations")
     with bar, np.errstate(all="ignore"):  # A proposal that overflows is rejected.
         for number, own_seed in enumerate(as_generator(seed).integers(2**63, size=chains)):
@@ -67,11 +67,11 @@ def sample(
             accepted[number] = [chain.accepted[block] / (draws * thin) for block in blocks]
 
     acceptance = pd.DataFrame(
-        [_described(blueprint, layout, block) for block in blocks],
+        [_described(setup, layout, block) for block in blocks],
         columns=["parameter", "element", "coefficients"],
     ).assign(acceptance=accepted.mean(axis=0))
-    names = _smooth_names(blueprint, layout).iloc[smooths].reset_index(drop=True)
-    posterior = Posterior(blueprint, known, coefs, variances, names, acceptance)
+    names = _smooth_names(setup, layout).iloc[smooths].reset_index(drop=True)
+    posterior = Posterior(setup, learned, coefs, variances, names, acceptance)
     _warn_if_stuck(posterior, accepted.min(axis=0))
     return posterior
 
@@ -112,17 +112,17 @@ def _require_posterior(layout: Layout, draws: int) -> None:
         )
 
 
-def _described(blueprint: Blueprint, layout: Layout, block: Block) -> tuple[str, str, int]:
-    equations = [blueprint.design.equations[number] for number in layout.ids[block.elements]]
+def _described(setup: ModelSetup, layout: Layout, block: Block) -> tuple[str, str, int]:
+    equations = [setup.design.equations[number] for number in layout.ids[block.elements]]
     parameters = dict.fromkeys(equation.parameter for equation in equations)
     elements = [equation.element for equation in equations]
     shown = elements[0] if len(elements) == 1 else f"{elements[0]} ... {elements[-1]}"
     return " and ".join(parameters), shown, len(block.coefs)
 
 
-def _smooth_names(blueprint: Blueprint, layout: Layout) -> pd.DataFrame:
+def _smooth_names(setup: ModelSetup, layout: Layout) -> pd.DataFrame:
     """One row for each of `layout.smooths`."""
-    design = blueprint.design
+    design = setup.design
     rows = [
         (design.equations[number].parameter, design.equations[number].element, smooth.label)
         for number in layout.ids

@@ -4,26 +4,26 @@ from collections.abc import Mapping
 from typing import Any
 
 from gamlss_mv.design.design import Design
-from gamlss_mv.model.learning import Knowledge
-from gamlss_mv.model.model_setup import Blueprint
+from gamlss_mv.model.learning import ModelState
+from gamlss_mv.model.model_setup import ModelSetup
 from gamlss_mv.model.storage import model_state, specification
 from gamlss_mv.support.errors import ArgumentError, GamlssError, StorageError
 
 
-def to_state(blueprint: Blueprint, known: Knowledge) -> dict[str, Any]:
+def to_state(setup: ModelSetup, learned: ModelState) -> dict[str, Any]:
     """All of a model but the user's own code."""
     return {
-        "settings": specification.write(blueprint.spec),
-        "design": blueprint.design.to_state(),
-        "mean": blueprint.scaling.mean,
-        "spread": blueprint.scaling.spread,
-        "knowledge": model_state.write(blueprint, known),
+        "settings": specification.write(setup.spec),
+        "design": setup.design.to_state(),
+        "mean": setup.scaling.mean,
+        "spread": setup.scaling.spread,
+        "knowledge": model_state.write(setup, learned),
     }
 
 
 def from_state(
     state: Any, context: Mapping[str, Any] | None, family: Any, trusted: bool
-) -> tuple[Blueprint, Knowledge]:
+) -> tuple[ModelSetup, ModelState]:
     """Rebuild a model, and check every array against the shape that compiled code will assume."""
     if not isinstance(context, Mapping | None):
         raise ArgumentError(f"context must be a dict of names, not {type(context).__name__}.")
@@ -33,8 +33,8 @@ def from_state(
         if not trusted:
             specification.require_checked_code(spec, design)
         moments = (model_state.checked(state[k], (design.n_columns,)) for k in ("mean", "spread"))
-        blueprint = Blueprint(spec, design, *moments)
-        return blueprint, model_state.read(state["knowledge"], blueprint)
+        setup = ModelSetup(spec, design, *moments)
+        return setup, model_state.read(state["knowledge"], setup)
     except StorageError:
         raise
     except (GamlssError, ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as e:

@@ -10,42 +10,41 @@ from gamlss_mv.fitting.state import State
 from gamlss_mv.model.attenuation import TERMS
 from gamlss_mv.model.correlation import Correlation, Sums
 from gamlss_mv.model.information import Information, Pairing
-from gamlss_mv.model.learning import Knowledge
-from gamlss_mv.model.model_setup import Blueprint
-from gamlss_mv.model.stored_information import ABSENCES, Evidence, fingerprint_shape
+from gamlss_mv.model.learning import ModelState
+from gamlss_mv.model.model_setup import ModelSetup
+from gamlss_mv.model.stored_information import ABSENCES, StoredInformation, fingerprint_shape
 from gamlss_mv.solvers.system import Tuning
 from gamlss_mv.support.arrays import Array
 
 
-def write(blueprint: Blueprint, known: Knowledge) -> dict[str, Any]:
+def write(setup: ModelSetup, learned: ModelState) -> dict[str, Any]:
     """The states of all sizes, and what goes with the one in use."""
-    information = known.evidence.information
+    information = learned.stored.information
     return {
         "states": [
-            _write_state(size, blueprint.layout(size), state)
-            for size, state in known.states.items()
+            _write_state(size, setup.layout(size), state) for size, state in learned.states.items()
         ],
-        "size": known.size,
-        "nobs": known.nobs,
-        "dropped": known.dropped,
-        "correlation": known.correlation and vars(known.correlation),
-        "evidence": {**vars(known.evidence), "information": information and vars(information)},
+        "size": learned.size,
+        "nobs": learned.nobs,
+        "dropped": learned.dropped,
+        "correlation": learned.correlation and vars(learned.correlation),
+        "evidence": {**vars(learned.stored), "information": information and vars(information)},
         "timeline": {
-            "first": time_to_state(known.timeline.first),
-            "last": time_to_state(known.timeline.last),
-            "increasing": known.timeline.increasing,
+            "first": time_to_state(learned.timeline.first),
+            "last": time_to_state(learned.timeline.last),
+            "increasing": learned.timeline.increasing,
         },
     }
 
 
-def read(saved: Any, blueprint: Blueprint) -> Knowledge:
+def read(saved: Any, setup: ModelSetup) -> ModelState:
     """The inverse of `write`."""
-    spec, size = blueprint.spec, int(saved["size"])
+    spec, size = setup.spec, int(saved["size"])
     sizes = [int(state["size"]) for state in saved["states"]]
     if size not in sizes or not all(each in spec.sizes for each in sizes):
         raise ValueError("a band or rank is out of range")
     states = {
-        each: _read_state(blueprint.layout(each), state)
+        each: _read_state(setup.layout(each), state)
         for each, state in zip(sizes, saved["states"], strict=True)
     }
     correlation = None
@@ -61,13 +60,13 @@ def read(saved: Any, blueprint: Blueprint) -> Knowledge:
                 _positive(sums[0]), checked(sums[1], shape), checked(sums[2], expansion.shape)
             )
         correlation = Correlation(products, expansion, n, matrix, df, strength, loglik, sums)
-    evidence = _read_evidence(blueprint.layout(size), saved["evidence"])
+    stored = _read_stored_information(setup.layout(size), saved["evidence"])
     nobs, dropped = _positive(saved["nobs"]), int(saved["dropped"])
     timeline = Timeline()
     if own := saved.get("timeline"):
         ends = (time_from_state(own[end]) for end in ("first", "last"))
         timeline = Timeline(next(ends), next(ends), bool(own["increasing"]))
-    return Knowledge(states, size, nobs, dropped, correlation, evidence, timeline)
+    return ModelState(states, size, nobs, dropped, correlation, stored, timeline)
 
 
 def checked(values: Any, shape: tuple[int, ...], dtype: Any = np.float64) -> Array:
@@ -125,7 +124,7 @@ def _read_state(layout: Layout, saved: Any) -> State:
     )
 
 
-def _read_evidence(layout: Layout, saved: Any) -> Evidence:
+def _read_stored_information(layout: Layout, saved: Any) -> StoredInformation:
     own, information, absence = saved["information"], None, saved["absence"]
     if (absence not in ABSENCES) if own is None else (absence != ""):
         raise ValueError(f"the reason {absence!r:.50} is unknown")
@@ -139,6 +138,6 @@ def _read_evidence(layout: Layout, saved: Any) -> Evidence:
             checked(own["expected_meat"], (narrow if pairing.rates.any() else 0,)),
         )
     shape = (0, 0) if absence == "penalty" else fingerprint_shape(layout)
-    return Evidence(
+    return StoredInformation(
         information, absence, checked(saved["fingerprint"], shape), bool(saved["updated"])
     )
