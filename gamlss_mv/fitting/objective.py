@@ -9,7 +9,7 @@ import numpy as np
 from gamlss_mv.fitting import step_limits, sums
 from gamlss_mv.fitting.control import Control
 from gamlss_mv.fitting.layout import Layout, Stage
-from gamlss_mv.fitting.past import Move, PastQuadratic
+from gamlss_mv.fitting.past import PastChange, PastQuadratic
 from gamlss_mv.fitting.rows import Rows
 from gamlss_mv.fitting.state import State, Stop
 from gamlss_mv.solvers.selection import FIRST_GUESS, Solution
@@ -116,7 +116,7 @@ class Objective:
         move = self.past.move(stages, np.clip(self.coef + step, terms.low, terms.high) - self.coef)
         (value,) = self.rows.sum(sums.objective, self.layout, stages[0].number, self.coef)
         accepted = self._gain(stages[0], move, value, self.tuning.penalty(self.coef)) > least_gain
-        self._take(Move(*(np.where(self._by_coef(accepted), part, 0.0) for part in move)))
+        self._take(PastChange(*(np.where(self._by_coef(accepted), part, 0.0) for part in move)))
         return accepted
 
     def store_information(self, stages: list[Stage]) -> None:
@@ -195,8 +195,8 @@ class Objective:
         return gram, factor
 
     def _line_search(
-        self, stage: Stage, move: Move, needed: Array, value: Array, penalty: Array
-    ) -> tuple[Move, Array, Array]:
+        self, stage: Stage, move: PastChange, needed: Array, value: Array, penalty: Array
+    ) -> tuple[PastChange, Array, Array]:
         """Halve each group's move until it gains enough. Returns it, its share and the gain."""
         most = self.control.max_halvings
         size, share, tried = np.ones(len(value)), np.ones(1), move
@@ -210,7 +210,7 @@ class Objective:
             tried = move.scaled(share)
         return tried, share, gain
 
-    def _gain(self, stage: Stage, move: Move, value: Array, penalty: Array) -> Array:
+    def _gain(self, stage: Stage, move: PastChange, value: Array, penalty: Array) -> Array:
         """How much a move lowers the objective. The rows' `value` and `penalty` are from before."""
         coef = self.coef + move.step
         (of_rows,) = self.rows.sum(sums.objective, self.layout, stage.number, coef)
@@ -219,7 +219,7 @@ class Objective:
         )
         return of_rows - value + self.layout.by_group(elsewhere)
 
-    def _take(self, move: Move) -> None:
+    def _take(self, move: PastChange) -> None:
         self.coef = self.coef + move.step
         if self.has_past:
             self.past = self.past.after(move)
@@ -234,7 +234,7 @@ class Objective:
         return -2 * float(of_rows.sum() + move.step @ self.past.mean_gradient(move))
 
 
-def _high_leverage(stage: Stage, move: Move, allowed: Array, change: Array) -> bool:
+def _high_leverage(stage: Stage, move: PastChange, allowed: Array, change: Array) -> bool:
     """Whether one row has far more information than the past on its step in the means."""
     if stage.names != ("mu",):
         return False

@@ -10,15 +10,17 @@ from gamlss_mv.solvers.quadratic import product
 from gamlss_mv.support.arrays import Array
 
 
-class Move(NamedTuple):
+class PastChange(NamedTuple):
     """A step in the coefficients, and by how much it lowers the past's gradient."""
 
     step: Array
     gradient_change: Array  # G·step.
     cross_change: Array  # The part of that which comes from the blocks of `Layout.memory`.
 
-    def scaled(self, share: Array) -> "Move":
-        return Move(share * self.step, share * self.gradient_change, share * self.cross_change)
+    def scaled(self, share: Array) -> "PastChange":
+        return PastChange(
+            share * self.step, share * self.gradient_change, share * self.cross_change
+        )
 
 
 class PastQuadratic(NamedTuple):
@@ -40,24 +42,24 @@ class PastQuadratic(NamedTuple):
         is_empty = not state.n["mu"] > 0
         return cls(layout, state, is_empty, state.loglik, state.gradient, state.tuning.rss)
 
-    def move(self, stages: list[Stage], step: Array) -> Move:
+    def move(self, stages: list[Stage], step: Array) -> PastChange:
         """The move for a step that is zero outside these stages."""
         layout, state = self.layout, self.state
         cross = np.zeros(layout.size)
         if self.is_empty:
-            return Move(step, cross, cross)
+            return PastChange(step, cross, cross)
         if any(stage.remembered for stage in stages):
             product(layout.columns, layout.memory.pairs, state.memory, step, cross)
         whole = cross.copy()
         for stage in stages:
             product(layout.columns, stage.information.pairs, state.grams[stage.number], step, whole)
-        return Move(step, whole, cross)
+        return PastChange(step, whole, cross)
 
-    def mean_gradient(self, move: Move) -> Array:
+    def mean_gradient(self, move: PastChange) -> Array:
         """The gradient halfway along a move. Times the step, it is the gain in log-likelihood."""
         return self.gradient - 0.5 * move.gradient_change
 
-    def after(self, move: Move) -> "PastQuadratic":
+    def after(self, move: PastChange) -> "PastQuadratic":
         """The same quadratic, written around the coefficients that a move leads to."""
         layout, rss = self.layout, self.rss
         gains = move.step * self.mean_gradient(move)

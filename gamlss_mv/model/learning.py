@@ -14,8 +14,8 @@ from gamlss_mv.fitting.objective import NotFinite
 from gamlss_mv.fitting.rows import Rows
 from gamlss_mv.fitting.state import State
 from gamlss_mv.forecast.labels import abbreviate
-from gamlss_mv.model.correlation import Correlation, track
-from gamlss_mv.model.diagnosis import Fit, diagnosed
+from gamlss_mv.model.copula.correlation import Correlation, track
+from gamlss_mv.model.diagnosis.findings import Fit, diagnosed
 from gamlss_mv.model.model_setup import ModelSetup
 from gamlss_mv.model.reading import first_rows, later_rows
 from gamlss_mv.model.scaling import column_moments

@@ -11,9 +11,9 @@ from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.point import parameter_values
 from gamlss_mv.forecast import EllipticalForecast, Forecast, Labels, MarginsForecast
 from gamlss_mv.forecast.partitioned import PartitionedForecast
+from gamlss_mv.model.diagnosis.unlearned import warn_of_unlearned_levels
 from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import ModelSetup
-from gamlss_mv.model.unlearned import warn_of_unlearned_levels
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import DataError
 from gamlss_mv.support.partitions import Shared, is_dask_frame, without_rows

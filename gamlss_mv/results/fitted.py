@@ -36,8 +36,8 @@ class FittedModel(InferenceMethods):
     1461
     """
 
-    def __init__(self, setup: ModelSetup, learned: ModelState) -> None:
-        self._setup, self._learned = setup, learned
+    def __init__(self, blueprint: ModelSetup, known: ModelState) -> None:
+        self._setup, self._learned = blueprint, known  # The arguments keep their released names.
 
     def __repr__(self) -> str:
         responses = self._setup.spec.dimension

@@ -49,13 +49,14 @@ class Posterior:
 
     def __init__(
         self,
-        setup: ModelSetup,
-        learned: ModelState,
+        blueprint: ModelSetup,
+        known: ModelState,
         coefs: Array,
         variances: Array,
         smooths: pd.DataFrame,
         acceptance: pd.DataFrame,
     ) -> None:
+        setup, learned = blueprint, known  # The arguments keep their released names.
         self._setup, self._learned, layout = setup, learned, setup.layout(learned.size)
         self._coefs = coefs.reshape(-1, layout.size)  # In the engine's units.
         self.draws, self.terms = setup.in_data_units(layout, coefs), setup.names(layout)

@@ -7,8 +7,8 @@ import numpy as np
 from gamlss_mv.data.timeline import Timeline, time_from_state, time_to_state
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.state import State
-from gamlss_mv.model.attenuation import TERMS
-from gamlss_mv.model.correlation import Correlation, Sums
+from gamlss_mv.model.copula.attenuation import TERMS
+from gamlss_mv.model.copula.correlation import Correlation, Sums
 from gamlss_mv.model.information import Information, Pairing
 from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import ModelSetup

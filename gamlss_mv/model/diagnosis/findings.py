@@ -12,10 +12,10 @@ from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.point import Point, parameter_values
 from gamlss_mv.fitting.rows import Chunk, Rows
 from gamlss_mv.fitting.state import Cause, State
-from gamlss_mv.model.aliasing import lost_to_collinearity
-from gamlss_mv.model.correlation import Correlation
+from gamlss_mv.model.copula.correlation import Correlation
+from gamlss_mv.model.diagnosis.aliasing import lost_to_collinearity
+from gamlss_mv.model.diagnosis.separation import find_separation
 from gamlss_mv.model.model_setup import ModelSetup
-from gamlss_mv.model.separation import find_separation
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.warnings import ConvergenceWarning, warn
 

@@ -10,7 +10,7 @@ from gamlss_mv.families.copula import GaussianCopula
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.rows import Chunk, Rows
 from gamlss_mv.forecast import normal_scores
-from gamlss_mv.model import attenuation
+from gamlss_mv.model.copula import attenuation
 from gamlss_mv.solvers.graphical import graphical_lasso
 from gamlss_mv.solvers.penalties import cost_per_coefficient
 from gamlss_mv.support.arrays import Array

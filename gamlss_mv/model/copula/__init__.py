@@ -1,0 +1,1 @@
+"""A Gaussian copula's correlations, which are estimated after the margins."""
