@@ -19,7 +19,7 @@ PAGES = {
     "Evaluation": ("evaluation",),
     "Combination": ("combination",),
     "Plots": ("plots",),
-    "Data": ("data", "datasets"),
+    "Data": ("families.transform", "data", "datasets"),
     "Estimators": ("estimators",),
     "Errors": ("support.errors", "support.warnings"),
 }

@@ -50,6 +50,7 @@ from gamlss_mv.families.links import (
     Sqrt,
 )
 from gamlss_mv.families.multivariate.family import MvNormal, MvT
+from gamlss_mv.families.transform import Transform
 from gamlss_mv.families.univariate import (
     Beta,
     BetaInflated,
@@ -167,6 +168,7 @@ __all__ = [
     "StorageError",
     "StudentT",
     "UnavailableError",
+    "Transform",
     "Weibull",
     "WeightSpline",
     "ZeroAdjustedGamma",
