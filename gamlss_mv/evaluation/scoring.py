@@ -10,7 +10,7 @@ from gamlss_mv.evaluation.inputs import require_forecast
 from gamlss_mv.evaluation.joint_rules import energy_of_row, moment_score, variogram_of_row
 from gamlss_mv.evaluation.marginal_rules import crps_ensemble, crps_quantiles
 from gamlss_mv.evaluation.observed import OBSERVED, note_of
-from gamlss_mv.forecast import Forecast, QuantileForecast, SampleForecast, UnavailableError
+from gamlss_mv.forecast import Forecast, SampleForecast, UnavailableError
 from gamlss_mv.forecast.partitioned import PartitionedForecast
 from gamlss_mv.support.arguments import (
     as_count,
@@ -87,9 +87,7 @@ def score(
     wanted = _wanted_rules(rules, len(forecast.names), per_component)
     size, rng = as_count(size, "size", least=2), as_generator(seed)
     observed = forecast.observations(y)
-    if probs is None and isinstance(forecast, QuantileForecast):
-        probs = forecast.probs
-    probs = None if probs is None else as_probabilities(probs, "probs")
+    probs = forecast._crps_probs if probs is None else as_probabilities(probs, "probs")
     scores: dict[str, Array] = {}
     from_draws = []
     for rule in wanted:

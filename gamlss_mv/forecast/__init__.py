@@ -1,5 +1,6 @@
 """Predictive distributions, one per row of data."""
 
+from gamlss_mv.forecast import dependence as dependence  # It completes Forecast.with_dependence.
 from gamlss_mv.forecast.base import Forecast, UnavailableError, concat
 from gamlss_mv.forecast.elliptical import EllipticalForecast
 from gamlss_mv.forecast.empirical import QuantileForecast, SampleForecast

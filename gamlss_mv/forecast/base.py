@@ -3,7 +3,7 @@
 import numbers
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -46,6 +46,7 @@ class Forecast(Distribution["Forecast"]):
     """
 
     labels: Labels
+    _couple: ClassVar[Callable[["Forecast", "Forecast"], "Forecast"]]  # Set by dependence.py.
 
     @property
     def params(self) -> dict[str, Array]:
@@ -335,6 +336,30 @@ class Forecast(Distribution["Forecast"]):
         """
         size, rng = as_count(size, "size", 2), as_generator(seed)
         return self._aggregate(*self.labels.weighted_sums(weights), size, rng)
+
+    def with_dependence(self, other: "Forecast") -> "Forecast":
+        """Return the forecast with these margins and the copula of `other`.
+
+        A forecast of quantiles gets exponential tails beyond its outer probabilities, and so has
+        draws, moments and sums.
+
+        Parameters
+        ----------
+        other : Forecast
+            A joint forecast of the same rows and components. If it is made of draws, the margins
+            are put in the order of its members, which is ensemble copula coupling.
+
+        Examples
+        --------
+        >>> from gamlss_mv.forecast import QuantileForecast
+        >>> from gamlss_mv.forecast.example import example_forecast
+        >>> joint, probs = example_forecast()[0], [0.1, 0.3, 0.5, 0.7, 0.9]
+        >>> margins = QuantileForecast(2 * joint.quantile(probs), probs, joint.labels)
+        >>> coupled = margins.with_dependence(joint)
+        >>> coupled.mean()["b"].round(2).tolist(), coupled.corr()[0].round(1).tolist()
+        ([20.0, 22.0, 24.0], [[1.0, 0.5], [0.5, 1.0]])
+        """
+        return Forecast._couple(self, other)
 
     def _by_row(self, compute: Callable[..., Array], *arrays: Array, whole: bool = False) -> Array:
         """Compute on the complete rows, and give NaN in the others.

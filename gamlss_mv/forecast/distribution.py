@@ -35,6 +35,11 @@ class Distribution(Generic[Derived]):
         """A short description. Forecasts of one kind can be joined."""
         raise NotImplementedError
 
+    @property
+    def _crps_probs(self) -> Array | None:
+        """The probabilities of the pinball losses that the CRPS is the mean of, if it is one."""
+        return None
+
     def _complete(self) -> Array:
         """Return a mask (n,) of the rows whose parameters are all known."""
         raise NotImplementedError

@@ -104,7 +104,8 @@ class QuantileForecast(Forecast):
     """Marginal quantiles for each row, as a combination of forecasts gives them.
 
     Quantiles between `probs` are interpolated linearly. The CRPS is twice the mean pinball loss
-    over `probs`. There are no moments, density or joint distribution.
+    over `probs`. There are no moments, density or joint distribution; `with_dependence` adds
+    tails and a copula.
 
     Parameters
     ----------
@@ -139,6 +140,10 @@ class QuantileForecast(Forecast):
     def _kind(self) -> str:
         return f"{len(self.probs)} marginal quantiles"
 
+    @property
+    def _crps_probs(self) -> Array | None:
+        return self.probs
+
     def _complete(self) -> Array:
         return ~np.isnan(self.quantiles.sum(axis=(1, 2)))
 
@@ -171,6 +176,20 @@ class QuantileForecast(Forecast):
     def _marginal(self, positions: list[int], labels: Labels) -> Forecast:
         quantiles = np.where(self._complete()[:, None, None], self.quantiles[:, positions], np.nan)
         return QuantileForecast(quantiles, self.probs, labels)
+
+
+def sums_of_draws(
+    forecast: Forecast, weights: Array, labels: Labels, size: int, rng: np.random.Generator
+) -> SampleForecast:
+    """Aggregate by sampling, a few rows at a time."""
+    dimension, used = len(forecast.names), weights.any(axis=0)
+    # A component of weight 0 may have overflowed, and must not spoil the sum.
+    columns = slice(None) if used.all() else used
+    sums = np.empty((len(forecast), size, len(weights)))
+    for rows in row_chunks(len(forecast), size * dimension):
+        draws = forecast[rows].sample(size, rng).reshape(-1, size, dimension)
+        sums[rows] = draws[..., columns] @ weights.T[columns]
+    return SampleForecast(sums, labels)
 
 
 def _scores_in_bins(points: Array, edges: Array, y: Array, rng: np.random.Generator) -> Array:

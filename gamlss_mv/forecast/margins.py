@@ -14,7 +14,7 @@ from gamlss_mv.forecast.distribution import (
     correlation_of,
     solve_rows,
 )
-from gamlss_mv.forecast.empirical import SampleForecast
+from gamlss_mv.forecast.empirical import sums_of_draws
 from gamlss_mv.forecast.labels import Labels
 from gamlss_mv.support.arrays import Array, row_chunks, with_gaps
 from gamlss_mv.support.errors import DataError
@@ -202,9 +202,4 @@ class MarginsForecast(Forecast):
     def _aggregate(
         self, weights: Array, labels: Labels, size: int, rng: np.random.Generator
     ) -> Forecast:
-        draws = np.empty((len(self), size, len(weights)))
-        for rows in row_chunks(len(self), size * len(self.names)):
-            draws[rows] = (
-                self[rows].sample(size, rng).reshape(-1, size, len(self.names)) @ weights.T
-            )
-        return SampleForecast(draws, labels)
+        return sums_of_draws(self, weights, labels, size, rng)

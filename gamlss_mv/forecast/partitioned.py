@@ -239,6 +239,17 @@ class PartitionedForecast:
         """As `Forecast.aggregate`."""
         return self._call("aggregate", weights=weights, size=size, seed=seed)
 
+    def with_dependence(self, other: "PartitionedForecast") -> "PartitionedForecast":
+        """As `Forecast.with_dependence`."""
+        if not isinstance(other, PartitionedForecast) or other.npartitions != self.npartitions:
+            raise ArgumentError(
+                "The other forecast must be of a Dask frame with the same partitions. Predict "
+                "both from one frame, or call compute() on each."
+            )
+        empty = self._empty.with_dependence(other._empty)
+        parts = self._parts.map(Forecast.with_dependence, other._parts)
+        return PartitionedForecast(parts, empty, self._divisions)
+
 
 def _apply(function: Callable[..., Any], *arguments: Any) -> Any:
     return function(*arguments[:-1], **arguments[-1])

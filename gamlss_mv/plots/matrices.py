@@ -114,7 +114,10 @@ def _rows(forecast: Forecast, row: int | None) -> Forecast:
 def _mean(matrices: Array, shown: Forecast) -> tuple[Array, str]:
     known = matrices[~np.isnan(matrices).any(axis=(1, 2))]
     if not len(known):
-        raise DataError("Nothing to plot: the forecast is NaN in all chosen rows.")
+        raise DataError(
+            "Nothing to plot: the forecast is NaN in all chosen rows, or has no covariance there. "
+            "A t under the log or asinh has one only if its Transform has bounds."
+        )
     title = row_title(shown.index) if len(shown) == 1 else f"mean of {len(known)} rows"
     return known.mean(axis=0), title
 

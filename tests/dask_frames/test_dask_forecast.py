@@ -65,6 +65,11 @@ def test_derived_forecasts(frame):
     assert_same(lazy.marginal(["c"]).logpdf(data), forecast.marginal(["c"]).logpdf(frame))
     assert_same(lazy.aggregate([1, 1, 0]).std(), forecast.aggregate([1, 1, 0]).std())
     assert_same(lazy.condition(data[["a"]]).mean(), forecast.condition(frame[["a"]]).mean())
+    other = mvgamlss("a + b + c ~ 1", family=MvT(), data=frame)
+    coupled = forecast.with_dependence(other.predict(frame))
+    assert_same(lazy.with_dependence(other.predict(data)).logpdf(data), coupled.logpdf(frame))
+    with pytest.raises(ArgumentError, match="same partitions"):
+        lazy.with_dependence(forecast)
 
 
 def test_scores(fit, frame):
