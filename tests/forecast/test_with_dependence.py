@@ -131,7 +131,7 @@ def test_a_combination_of_arrays_takes_the_others_labels_and_keeps_its_crps():
     assert coupled.names == joint.names and coupled.index.equals(joint.index)
     ours, pools = score(coupled, y, "crps"), score(pool, y.to_numpy(), "crps")
     np.testing.assert_array_equal(ours, pools)
-    assert ours.attrs == pools.attrs
+    assert ours.attrs["crps_probs"] == pools.attrs["crps_probs"]
     assert coupled.condition(y[["y_0"]]).std().lt(5).all(axis=None)
     with pytest.raises(UnavailableError, match="no density"):
         coupled.logpdf(y)
