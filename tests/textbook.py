@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-STRUCTURES = ["MCD", "CD", "LRA", "AR1", "CC"]
+STRUCTURES = ["MCD", "CD", "LRA", "FA", "AR1", "CC"]
+WITH_LOADINGS = ("LRA", "FA")
 
 
 def dependence_keys(structure, dimension, size=None):
     if structure == "AR1":
         return [(1, 0)]
-    if structure == "LRA":
+    if structure in WITH_LOADINGS:
         return [(i, k) for i in range(dimension) for k in range(1 if size is None else size)]
     size = dimension if size is None else size
     return [(i, j) for i in range(dimension) for j in range(i) if i - j <= size]
@@ -29,6 +30,8 @@ def scale_matrices(structure, sigma, dependence, keys):
         return np.linalg.inv(_t(diagonal + filled) @ (diagonal + filled))
     if structure == "LRA":
         return np.linalg.inv(diagonal + filled @ _t(filled))
+    if structure == "FA":
+        return diagonal + filled @ _t(filled)
     if structure == "AR1":
         lags = np.abs(np.subtract.outer(np.arange(dimension), np.arange(dimension)))
         return outer * dependence[:, :, None] ** lags
@@ -70,7 +73,7 @@ class LinearModel:
         }
         rng = np.random.default_rng(seed)
         levels = rng.uniform(0.3, 0.7, len(self.keys)) * rng.choice([-1, 1], len(self.keys))
-        if structure == "LRA":
+        if structure in WITH_LOADINGS:
             levels = 1.8 * levels
         slopes = [] if structure == "CC" else [rng.uniform(-0.2, 0.2, len(self.keys))]
         self.truth = np.concatenate(
@@ -115,10 +118,10 @@ class LinearModel:
         return 2e-5 * np.sqrt(np.diag(np.linalg.inv(scores @ scores.T)))
 
     def aligned(self, coef):
-        """`coef` with the sign of LRA's loadings, which is arbitrary, as in the truth."""
+        """`coef` with the sign of the loadings, which is arbitrary, as in the truth."""
         own = slice(4 * self.dimension, len(coef) - self.heavy)
         coef = coef.copy()
-        if self.structure == "LRA":
+        if self.structure in WITH_LOADINGS:
             coef[own] *= np.sign(coef[own] @ self.truth[own])
         return coef
 

@@ -1,7 +1,7 @@
 """The RS loop of Rigby and Stasinopoulos, for every family, for first fits and for updates.
 
 It follows Algorithm 2 of Hirsch, *Online Multivariate Regularized Distributional Regression*.
-What the paper does not have is in `safeguards.py` and `acceleration.py`.
+What the paper does not have is in `safeguards.py`, `acceleration.py` and `factor_steps.py`.
 """
 
 from collections.abc import Callable
@@ -10,6 +10,7 @@ from gamlss_mv.fitting import safeguards
 from gamlss_mv.fitting.acceleration import Acceleration
 from gamlss_mv.fitting.choices import LambdaSelection
 from gamlss_mv.fitting.control import Control
+from gamlss_mv.fitting.factor_steps import step_along_factors
 from gamlss_mv.fitting.layout import Layout, Stage
 from gamlss_mv.fitting.objective import NotFinite, Objective, Step
 from gamlss_mv.fitting.rows import Rows
@@ -58,7 +59,7 @@ def _sweep(objective: Objective, sweep: int) -> Step:
     """Visit each stage, and step in it for as long as the steps are large."""
     layout, control = objective.layout, objective.control
     options = SolverOptions(PASSES, SMOOTHING_ROUNDS, control.scoring == "newton", control.threads)
-    total = Step.none(layout)
+    total = Step.none(layout)._replace(full=step_along_factors(objective, sweep))
     # In an update the scale goes before the mean, so that it can discount an outlier.
     for stage in layout.stages[::-1] if objective.has_past else layout.stages:
         longest = safeguards.damping(objective, stage, sweep)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gamlss_mv.fitting import step_limits
+from gamlss_mv.fitting.factor_steps import step_along_factors
 from gamlss_mv.fitting.layout import Stage
 from gamlss_mv.fitting.objective import NotFinite, Objective, ScaleCollapsed
 from gamlss_mv.fitting.state import Cause, State, Stop
@@ -22,6 +23,7 @@ def single_step(objective: Objective) -> State:
     options, high_leverage = SolverOptions(threads=objective.control.threads), False
     try:
         objective.store_information([])
+        step_along_factors(objective)
         for stages in filter(None, (layout.joint, layout.separate)):
             high_leverage = objective.step(stages, options).high_leverage or high_leverage
     except ScaleCollapsed:

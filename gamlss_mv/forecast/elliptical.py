@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from gamlss_mv.families.floors import at_floor
+from gamlss_mv.families.multivariate.fa import CommonFactors
 from gamlss_mv.families.multivariate.scale import DenseScale, Scale, concat_scales
 from gamlss_mv.families.multivariate.structure import Key, Structure
 from gamlss_mv.families.multivariate.tails import tail_of
@@ -181,7 +182,7 @@ class EllipticalForecast(Forecast):
 
     def _marginal(self, positions: list[int], labels: Labels) -> Forecast:
         keep = self._complete()
-        matrices = self._matrices_of(keep)[:, positions][:, :, positions]
+        matrices = self._scale_of(keep).submatrix(positions)
         return _dense(self.location[positions].T[keep], matrices, self.nu, keep, labels)
 
     def _condition(
@@ -190,9 +191,11 @@ class EllipticalForecast(Forecast):
         keep = self._complete() & ~np.isnan(values).any(axis=1)
         location = self.location.T[keep]
         deviations = values[keep] - location[:, given]
-        shift, matrices, distance = condition_normal(
-            self._matrices_of(keep), given, deviations, rest
-        )
+        scale = self._scale_of(keep)
+        if isinstance(scale, CommonFactors):
+            shift, matrices, distance = scale.conditional(given, deviations, rest)
+        else:
+            shift, matrices, distance = condition_normal(scale.matrix(), given, deviations, rest)
         nu = None
         if self.nu is not None:
             nu = self.nu + len(given)
@@ -203,11 +206,11 @@ class EllipticalForecast(Forecast):
         self, weights: Array, labels: Labels, size: int, rng: np.random.Generator
     ) -> Forecast:
         keep = self._complete()
-        matrices = weights @ self._matrices_of(keep) @ weights.T
+        matrices = self._scale_of(keep).of_sums(weights)
         return _dense(self.location.T[keep] @ weights.T, matrices, self.nu, keep, labels)
 
-    def _matrices_of(self, keep: Array) -> Array:
-        return self.scale.take(np.flatnonzero(keep)).matrix()
+    def _scale_of(self, keep: Array) -> Scale:
+        return self.scale.take(np.flatnonzero(keep))
 
 
 def _dense(

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from gamlss_mv.families.multivariate.elliptical import Elliptical
-from gamlss_mv.families.multivariate.lra import LowRank
+from gamlss_mv.families.multivariate.loadings import DiagonalPlusLowRank
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.state import State
 from gamlss_mv.support.arrays import Array
@@ -60,13 +60,16 @@ def at_cap(layout: Layout, state: State, information: Array) -> Array:
 
 
 def is_low_rank(layout: Layout) -> bool:
-    return isinstance(layout.likelihood, Elliptical) and layout.likelihood.structure is LowRank
+    likelihood = layout.likelihood
+    return isinstance(likelihood, Elliptical) and issubclass(
+        likelihood.structure, DiagonalPlusLowRank
+    )
 
 
 def rotations(layout: Layout, coef: Array) -> tuple[Array, Array]:
-    """The loadings of LRA that a rotation changes, and a few of them that pin it down.
+    """The loadings of LRA or FA that a rotation changes, and a few of them that pin it down.
 
-    Two columns of V can turn into each other only if their formulas are the same.
+    Two columns of loadings can turn into each other only if their formulas are the same.
     """
     turning, pinned = np.zeros((2, layout.size), dtype=bool)
     likelihood, start, source = layout.likelihood, layout.columns.start, layout.columns.source

@@ -9,6 +9,7 @@ from gamlss_mv.families.links import Link, Log
 from gamlss_mv.families.multivariate.ar1 import Autoregressive
 from gamlss_mv.families.multivariate.cc import ConstantCorrelation
 from gamlss_mv.families.multivariate.cd import Cholesky
+from gamlss_mv.families.multivariate.fa import CommonFactors
 from gamlss_mv.families.multivariate.lra import LowRank
 from gamlss_mv.families.multivariate.mcd import ModifiedCholesky
 from gamlss_mv.families.multivariate.structure import Structure
@@ -16,7 +17,14 @@ from gamlss_mv.support.errors import ArgumentError, require_choice
 
 STRUCTURES: dict[str, type[Structure]] = {
     structure.name: structure
-    for structure in (ModifiedCholesky, Cholesky, LowRank, Autoregressive, ConstantCorrelation)
+    for structure in (
+        ModifiedCholesky,
+        Cholesky,
+        LowRank,
+        CommonFactors,
+        Autoregressive,
+        ConstantCorrelation,
+    )
 }
 
 
@@ -83,14 +91,14 @@ class MvNormal(EllipticalFamily):
 
     Parameters
     ----------
-    structure : {"MCD", "CD", "LRA", "AR1", "CC"}
+    structure : {"MCD", "CD", "LRA", "FA", "AR1", "CC"}
         How `sigma` and `dependence` make up the covariance matrix: by the modified or the plain
-        Cholesky decomposition of its inverse, a diagonal plus low-rank inverse, autoregressive
-        correlation, or constant correlation.
+        Cholesky decomposition of its inverse, a diagonal plus low-rank inverse, common factors
+        plus independent noise, autoregressive correlation, or constant correlation.
     band : int or "auto", optional
         For "MCD" and "CD": keep the elements with i − j ≤ band. The default keeps all.
     rank : int or "auto", optional
-        For "LRA": the number of loading columns. The default is 1.
+        For "LRA" and "FA": the number of loading columns. The default is 1.
     links : dict, optional
         Link names or `Link` objects by parameter, in place of the default links.
 

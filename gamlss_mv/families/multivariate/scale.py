@@ -33,6 +33,14 @@ class Scale(ABC):
         """The diagonal of Σ, of shape (D, n)."""
         return np.einsum("nii->in", self.matrix())
 
+    def submatrix(self, positions: list[int]) -> Array:
+        """The scale matrices of k components, of shape (n, k, k)."""
+        return self.matrix()[:, positions][:, :, positions]
+
+    def of_sums(self, weights: Array) -> Array:
+        """WΣWᵀ for `weights` W of shape (k, D), of shape (n, k, k)."""
+        return weights @ self.matrix() @ weights.T
+
     def precision(self) -> Array:
         """Σ⁻¹, of shape (n, D, D)."""
         inverse_root = on_finite_rows(np.linalg.inv, self._root)

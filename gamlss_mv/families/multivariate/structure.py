@@ -50,7 +50,7 @@ class Pattern:
 
 def pairs_within(dimension: int, band: int) -> tuple[Array, Array]:
     """The positions (a, b) with a < b ≤ a + band."""
-    a, b = np.triu_indices(dimension, 1)
+    a, b = np.triu_indices(dimension if band else 0, 1)
     return a[b - a <= band], b[b - a <= band]
 
 
