@@ -18,7 +18,9 @@ NEAR = 1.025
 def tail_floor(caps: Mapping[str, Interval]) -> tuple[str, float] | None:
     """The parameter whose small values make the tails heavy, and its least value."""
     name = "tau" if "tau" in caps else "nu"
-    return (name, caps[name][0]) if name in caps and caps[name][0] > 0 else None
+    low, high = caps.get(name, (0.0, 0.0))
+    # One that cannot exceed 2 is a probability or Tweedie's power, and leaves every moment finite.
+    return (name, low) if low > 0 and high > 2 else None
 
 
 def at_floor(values: Array, floor: float) -> Array:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from gamlss_mv.families.bounded_links import CLogLog, Logit1To2
 from gamlss_mv.families.links import (
     Identity,
     Inverse,
@@ -21,7 +22,7 @@ from gamlss_mv.support.errors import ArgumentError, StorageError, suggestion
 _NAMED: dict[str, Link] = {
     link.name: link
     for link in (
-        *(Identity(), Logit(), Probit(), Inverse(), Rho()),
+        *(Identity(), Logit(), Probit(), CLogLog(), Logit1To2(), Inverse(), Rho()),
         *(LogIdent(), LogIdent(differentiable=True)),
         *(kind(shift) for kind in (Log, Sqrt, Softplus) for shift in (0, 1, 2)),
     )

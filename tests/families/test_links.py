@@ -26,6 +26,8 @@ DEFINITIONS = {
     "logshiftto2": (POSITIVE + 2, lambda x: np.log(x - 2)),
     "logit": (UNIT, lambda x: np.log(x / (1 - x))),
     "probit": (UNIT, stats.norm.ppf),
+    "cloglog": (UNIT, stats.gumbel_l.ppf),
+    "logit1to2": (UNIT + 1, lambda x: np.log((x - 1) / (2 - x))),
     "inverse": (POSITIVE - 2, lambda x: 1 / x),
     "sqrt": (POSITIVE, np.sqrt),
     "sqrtshiftto2": (POSITIVE + 2, lambda x: np.sqrt(x - 2)),

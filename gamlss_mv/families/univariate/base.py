@@ -54,6 +54,9 @@ class Family:
         The pairs of parameters that `cross_information` covers.
     known : dict
         The data columns that are passed in `p` beside the parameters, by their name in `p`.
+    moving_end : tuple
+        If an end of the support depends on the parameters: the scale, which moves it outwards,
+        and the shape, at whose 0 there is no end.
 
     Examples
     --------
@@ -77,6 +80,7 @@ class Family:
     max_steps: dict[str, float] = {}
     coupled: tuple[tuple[str, str], ...] = ()
     known: dict[str, str] = {}
+    moving_end: tuple[str, ...] = ()
 
     def __init_subclass__(cls) -> None:
         if "code" not in vars(cls):
@@ -119,7 +123,7 @@ class Family:
         return f"{kind} {' and '.join(limits)}".strip()
 
     def response_ends(self, p: Parameters) -> tuple[Any, Any]:
-        """Return the ends of the support, which may depend on the known columns in `p`.
+        """Return the ends of the support, which may depend on what `p` holds.
 
         Examples
         --------

@@ -19,6 +19,8 @@ _R_NAMES = {
     "BI": "bernoulli",
     "TF": "scat student t",
     "GA": "gammals",
+    "GEV": "gevlss",
+    "Tweedie": "tw twlss",
 }
 # The nearest true equivalents of R's other families. A similar spelling is no guide to them.
 _NEAREST = {
@@ -28,22 +30,20 @@ _NEAREST = {
     "BEo": "'BE' is the same family, with the mean as mu",
     "TF2 GT NET cauchy": "The nearest is 'TF', Student's t",
     "PE2 laplace": "'PE' is the power exponential, and Laplace's at nu = 1",
-    "quasipoisson NBII NBF PIG DPO GPO DEL SI SICHEL GEOM": "The nearest for overdispersed "
-    "counts is 'NBI'",
-    "quasibinomial BB DBI ZIBI ZABI ZIBB ZABB": "The nearest is 'BI', which has no "
-    "overdispersion. For proportions there is 'BE'",
-    "ZINBI ZANBI ZIP2 ZAP ZIPIG ziplss": "The nearest are 'ZIP' for extra zeros and 'NBI' for "
-    "overdispersion",
-    "tw Tweedie twlss ZAIG": "The nearest for amounts with exact zeros is 'ZAGA'",
+    "quasipoisson NBII NBF DPO GPO DEL SI SICHEL GEOM": "The nearest for overdispersed "
+    "counts is 'NBI', or 'PIG' for a longer tail",
+    "quasibinomial DBI ZIBI ZABI ZIBB ZABB": "The nearest is 'BB', the overdispersed binomial",
+    "ZIP2 ZAP ZIPIG ZAPIG ziplss": "The nearest are 'ZIP' and 'ZINBI' for extra zeros, and the "
+    "hurdle 'ZANBI'",
+    "ZAIG": "The nearest for amounts with exact zeros are 'ZAGA' and 'Tweedie'",
     "BEZI BEOI BEINF0 BEINF1": "The nearest is 'BEINF', with mass at both 0 and 1",
-    "SHASH SHASHo2": "The nearest is 'SHASHo'",
+    "SHASHo2": "The nearest is 'SHASHo'",
     "ST1 ST2 ST4 ST5 SST SN1 SN2 SEP1 SEP2 SEP3 SEP4 EGB2": "The nearest skewed families are "
     "'ST3' and 'JSU'",
-    "BCTo": "That is BoxCoxT(links={'mu': 'log'})",
-    "BCPEo": "That is BoxCoxPowerExponential(links={'mu': 'log'})",
-    "GG GIG GB2 IGAMMA": "The nearest for positive values are 'GA', 'BCCG' and 'BCT'",
-    "GEV gevlss gumbls": "The nearest is 'RG', the Gumbel distribution of maxima",
-    "GP GPD PARETO PARETO2": "The nearest are 'EXP', and 'BCT' for a heavy tail",
+    "GIG IGAMMA": "The nearest is 'GG', which is the inverse gamma at nu = -1",
+    "gumbls": "'RG' is the Gumbel distribution of maxima",
+    "GP PARETO PARETO2 PARETO2o": "'GPD' is the generalised Pareto, with the scale as mu and the "
+    "shape as sigma",
     "multinom multinomial MN3 MN4 MN5 ocat": "There is none for categories but 'BI', for two",
 }
 

@@ -5,13 +5,14 @@ from functools import cache
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, special, stats
 
-from gamlss_mv.families.univariate import Binomial, get_family
+from gamlss_mv.families.univariate import BetaBinomial, Binomial, get_family
 from gamlss_mv.families.univariate.registry import FAMILIES
 from gamlss_mv.support.errors import ArgumentError, DataError
 
@@ -40,6 +41,12 @@ SCIPY = {
     "NBI": lambda mu, sigma: stats.nbinom(1 / sigma, 1 / (1 + sigma * mu)),
     "BI": lambda mu: stats.binom(12, mu),
     "BE": lambda mu, sigma: stats.beta(mu * (sigma**-2 - 1), (1 - mu) * (sigma**-2 - 1)),
+    "GG": lambda mu, sigma, nu: stats.gengamma(
+        (sigma * nu) ** -2, nu, scale=mu * ((sigma * nu) ** 2) ** (1 / nu)
+    ),
+    "BB": lambda mu, sigma: stats.betabinom(12, mu / sigma, (1 - mu) / sigma),
+    "GEV": lambda mu, sigma, nu: stats.genextreme(-nu, mu, sigma),
+    "GPD": lambda mu, sigma: stats.genpareto(sigma, scale=mu),
 }
 VALUES = {
     **{code: [(1.5, 0.7)] for code in ("NO", "LO", "GU", "RG", "IG", "LOGNO")},
@@ -63,16 +70,33 @@ VALUES = {
     "BE": [(0.3, 0.4)],
     "BEINF": [(0.3, 0.4, 0.2, 0.5)],
     "ZAGA": [(2.0, 0.7, 0.25)],
+    "BCTo": [(5.0, 0.2, 0.9, 9.0)],
+    "BCPEo": [(5.0, 0.2, 0.4, 1.8)],
+    "GG": [(2.0, 0.5, 0.6), (2.0, 0.2, -2.0)],
+    "GB2": [(2.0, 5.0, 0.6, 1.7)],
+    "SHASH": [(1.5, 0.7, 0.6, 1.5)],
+    "GEV": [(1.5, 0.7, 0.15), (1.5, 0.7, -0.15), (1.5, 0.7, 0.0)],
+    "GPD": [(2.0, 0.15), (2.0, -0.15), (2.0, 0.0)],
+    "Tweedie": [(2.0, 1.2, 1.4), (30.0, 0.1, 1.8)],
+    "BB": [(0.3, 0.2), (0.7, 3.0)],
+    "ZINBI": [(3.5, 0.6, 0.3)],
+    "ZANBI": [(3.5, 0.6, 0.3), (0.05, 20.0, 0.6)],
+    "PIG": [(3.5, 0.6), (400.0, 0.3), (600.0, 1e-3)],
 }
 CASES = [(code, values) for code, settings in VALUES.items() for values in settings]
 every_case = pytest.mark.parametrize(("code", "values"), CASES, ids=[str(c) for c in CASES])
 every_family = pytest.mark.parametrize("code", VALUES)
 PROBS = np.array([0.001, 0.13, 0.41, 0.77, 0.999])
-BY_QUADRATURE = {"JSU", "JSUo", "SHASHo", "BCCG", "BCCGo", "BCT", "BCPE"}
+INFORMATION_TOLERANCES = {
+    **dict.fromkeys(["JSU", "JSUo", "SHASHo", "BCCG", "BCCGo", "BCT", "BCPE"], 0.03),
+    **dict.fromkeys(["BCTo", "BCPEo", "Tweedie"], 0.03),
+    **dict.fromkeys(["SHASH", "ZANBI", "PIG"], 5e-3),
+    **dict.fromkeys(["NBI", "ZINBI", "GEV"], 1e-3),
+}
 
 
 def build(code, values=None):
-    family = Binomial(trials=12) if code == "BI" else get_family(code)
+    family = FAMILIES[code](trials=12) if code in ("BI", "BB") else get_family(code)
     values = values or VALUES[code][0]
     return family, dict(zip(family.parameters, map(np.float64, values), strict=True))
 
@@ -99,15 +123,21 @@ def population(code, values):
 @every_family
 def test_matches_r(code, data_file):
     references = json.loads(data_file("gamlss_univariate.json").read_text())
+    references |= json.loads(data_file("gamlss_more_families.json").read_text())
     assert set(references) <= set(FAMILIES) == set(VALUES)
-    if code not in references:
-        pytest.skip("R gives no reference for this family")
+    if code not in references or code == "ZANBI":  # See test_counts.py for its reference.
+        pytest.skip("R gives no sound reference for this family")
     family, points = get_family(code), references[code]["points"]
     y, p = np.array(points["y"]), {k: np.array(v) for k, v in points["params"].items()}
+    if "trials" in references[code]:
+        family = BetaBinomial(trials="trials")
+        p["trials"] = pd.read_csv(data_file(references[code]["data"])).trials.values[points["row"]]
     assert {name: link.name for name, link in family.links.items()} == references[code]["links"]
     assert_allclose(family.logpdf(y, p), points["logpdf"], rtol=0, atol=1e-7)
     assert_allclose(family.cdf(y, p), points["cdf"], rtol=1e-7)
-    assert_allclose(family.quantile(0.9, p), points["q90"], rtol=1e-7)
+    if code == "SHASH":  # R stops its search for the quantile early.
+        assert_allclose(family.cdf(family.quantile(0.9, p), p), 0.9, rtol=1e-14)
+    assert_allclose(family.quantile(0.9, p), points["q90"], rtol=1e-5 if code == "SHASH" else 1e-7)
 
 
 @pytest.mark.parametrize(("code", "values"), [case for case in CASES if case[0] in SCIPY])
@@ -173,13 +203,28 @@ def test_information_is_the_covariance_of_the_scores(code, values):
         i, j = names.index(a), names.index(b)
         rows[:, i, j] = rows[:, j, i] = value
     unit = np.sqrt(np.outer(np.diag(exact), np.diag(exact)))
-    tolerance = np.full(
-        unit.shape, 0.03 if code in BY_QUADRATURE else 1e-3 if code == "NBI" else 1e-6
-    )
+    tolerance = np.full(unit.shape, INFORMATION_TOLERANCES.get(code, 1e-6))
     if code == "ST3":  # The root of the robust weight has an expectation just under 1.
         tolerance[0, 2] = tolerance[2, 0] = 0.03
     assert np.all(np.abs(np.tensordot(mass, rows, 1) - exact) / unit < tolerance)
     assert np.linalg.eigvalsh(rows / unit).min() > -1e-10
+
+
+@pytest.mark.parametrize(
+    ("code", "values"), [case for case in CASES if case[0] in INFORMATION_TOLERANCES]
+)
+def test_many_rows_get_the_information_of_single_rows(code, values):
+    family, usual = build(code, values)
+    rng = np.random.default_rng(0)
+    p = {name: value * rng.uniform(0.9, 1.1, 300) for name, value in usual.items()}
+    y, few = family.quantile(0.7, p), {name: value[:20] for name, value in p.items()}
+    own = {name: family.derivatives(name, y[:20], few)[1] for name in p}
+    for name in p:
+        assert_allclose(family.derivatives(name, y, p)[1][:20], own[name], rtol=3e-3)
+    for (a, b), value in family.cross_information(y, p).items():
+        error = value[:20] - family.cross_information(y[:20], few)[a, b]
+        assert np.all(np.abs(error) <= 3e-3 * np.sqrt(own[a] * own[b]))
+    assert_allclose(family.logpdf(y, p)[:20], family.logpdf(y[:20], few), rtol=1e-14, atol=1e-15)
 
 
 @pytest.mark.parametrize(
@@ -204,7 +249,7 @@ def test_edges_of_the_support(code):
     family, p = build(code)
     low, high = family.response_ends(p)
     y = np.array([-np.inf, low - 1, high + 1, np.inf, np.nan])
-    assert not family.in_support(y, {}).any()
+    assert not family.in_support(y, p if family.moving_end else {}).any()
     assert_array_equal(family.logpdf(y, p), [-np.inf] * 4 + [np.nan])
     assert_array_equal(family.cdf(y, p), [0, 0, 1, 1, np.nan])
     assert_array_equal(family.cdf_below(y, p), [0, 0, 1, 1, np.nan])
@@ -290,6 +335,14 @@ def test_a_gross_outlier_gets_little_weight(code):
         ("BCT", (1, 0.5, 0, 9), False),
         ("BCT", (1, 0.5, 0.5, 3), True),
         ("BCPE", (1, 0.5, 0, 0.8), False),
+        ("GG", (1, 1, -1.1), False),
+        ("GG", (1, 1, -0.6), True),
+        ("GB2", (1, 2, 1, 0.5), False),
+        ("GB2", (1, 2, 1, 0.9), True),
+        ("GEV", (1, 1, 1), False),
+        ("GEV", (1, 1, 0.5), True),
+        ("GPD", (1, 1), False),
+        ("GPD", (1, 0.5), True),
     ],
 )
 def test_missing_moments_are_nan(code, values, has_mean):

@@ -11,7 +11,9 @@ from gamlss_mv import gamlss
 from gamlss_mv.families.univariate import Binomial, Family, get_family
 from gamlss_mv.families.univariate.registry import FAMILIES
 
-WITH_REFERENCE = [code for code in FAMILIES if code != "JSUo"]
+WITH_REFERENCE = [
+    code for code in FAMILIES if code not in ("JSUo", "GEV", "GPD", "Tweedie", "ZANBI")
+]
 every_family = pytest.mark.parametrize("code", WITH_REFERENCE)
 UNBOUNDED = [
     code
@@ -23,8 +25,10 @@ UNBOUNDED = [
 @pytest.fixture
 def example(code, data_file):
     """R's result, its data, and the arguments that repeat its fit."""
-    reference = json.loads(data_file("gamlss_univariate.json").read_text())[code]
-    arguments = {name: reference[name] for name in reference["links"]} | {"family": code}
+    references = json.loads(data_file("gamlss_univariate.json").read_text())
+    reference = (references | json.loads(data_file("gamlss_more_families.json").read_text()))[code]
+    family = FAMILIES[code](trials=reference["trials"]) if "trials" in reference else code
+    arguments = {name: reference[name] for name in reference["links"]} | {"family": family}
     return reference, pd.read_csv(data_file(reference["data"])), arguments
 
 
@@ -43,6 +47,7 @@ def test_fit_matches_r(example):
     errors = np.array(reference.get("std_error", table.std_error), dtype=float)
     scale = np.fmax(np.abs(expected), errors)
     assert_allclose(table.estimate / scale, expected / scale, rtol=0, atol=1e-3)
+    assert_allclose(table.std_error, errors, rtol=0.01)
 
 
 @every_family
@@ -77,6 +82,9 @@ def test_units_do_not_matter(example, code, unit):
         ("BCT", "LOGNO", (1.0, 0.2)),
         ("NBI", "PO", (4.0,)),
         ("ZIP", "PO", (4.0,)),
+        ("ZINBI", "PO", (4.0,)),
+        ("PIG", "PO", (4.0,)),
+        ("GG", "LOGNO", (1.0, 0.2)),
         ("ZAGA", "GA", (4.0, 0.5)),
         ("BEINF", "BE", (0.4, 0.3)),
     ],

@@ -13,28 +13,9 @@ from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError, DataError
 
 
-class Binomial(Family):
-    """The binomial distribution, "BI": the number of successes, each with probability mu.
+class TrialsFamily(Family):
+    """A family of the successes among some trials, whose mean share is mu."""
 
-    Parameters
-    ----------
-    trials : int or str
-        The number of trials, or the name of the column that holds it. Keyword only. The response
-        "cbind(successes, failures)" of `gamlss` sets it, as in R.
-    links : dict, optional
-        Links by parameter, in place of logit.
-
-    Examples
-    --------
-    >>> from gamlss_mv import Binomial
-    >>> float(Binomial(trials=10).mean({"mu": 0.25}))
-    2.5
-    >>> Binomial(trials="patients").known
-    {'trials': 'patients'}
-    """
-
-    code = "BI"
-    default_links = {"mu": "logit"}
     discrete = True
 
     def __init__(self, links: Mapping[str, Any] | None = None, *, trials: int | str = 1) -> None:
@@ -69,10 +50,44 @@ class Binomial(Family):
     def response_ends(self, p: Parameters) -> tuple[Any, Any]:
         return 0.0, self._trials(p)
 
-    def logpdf(self, y: Array, p: Parameters) -> Array:
+    def _binomial_logpdf(self, y: Array, p: Parameters) -> Array:
         trials, mu = self._trials(p), p["mu"]
         ways = -np.log1p(trials) - special.betaln(y + 1.0, trials - y + 1.0)
         return ways + y * np.log(mu) + (trials - y) * np.log1p(-mu)
+
+    def mean(self, p: Parameters) -> Array:
+        return self._trials(p) * p["mu"]
+
+    def _mean_share(self, mean: Array) -> Array:
+        # With a column of trials, the moments are already those of y / trials.
+        return mean if self.known else mean / self._trials({})
+
+
+class Binomial(TrialsFamily):
+    """The binomial distribution, "BI": the number of successes, each with probability mu.
+
+    Parameters
+    ----------
+    trials : int or str
+        The number of trials, or the name of the column that holds it. Keyword only. The response
+        "cbind(successes, failures)" of `gamlss` sets it, as in R.
+    links : dict, optional
+        Links by parameter, in place of logit.
+
+    Examples
+    --------
+    >>> from gamlss_mv import Binomial
+    >>> float(Binomial(trials=10).mean({"mu": 0.25}))
+    2.5
+    >>> Binomial(trials="patients").known
+    {'trials': 'patients'}
+    """
+
+    code = "BI"
+    default_links = {"mu": "logit"}
+
+    def logpdf(self, y: Array, p: Parameters) -> Array:
+        return self._binomial_logpdf(y, p)
 
     def cdf(self, y: Array, p: Parameters) -> Array:
         return special.betainc(self._trials(p) - y, y + 1.0, 1.0 - p["mu"])
@@ -85,12 +100,7 @@ class Binomial(Family):
         return root_finding.count_quantile(self, prob, p, guess)
 
     def sample(self, rng: np.random.Generator, shape: Shape, p: Parameters) -> Array:
-        trials = self._trials(p)
-        draws = rng.binomial(np.nan_to_num(trials).astype(np.int64), np.nan_to_num(p["mu"]), shape)
-        return np.where(np.isnan(trials + p["mu"]), np.nan, draws)
-
-    def mean(self, p: Parameters) -> Array:
-        return self._trials(p) * p["mu"]
+        return binomial_draws(rng, shape, self._trials(p), p["mu"])
 
     def variance(self, p: Parameters) -> Array:
         return self._trials(p) * p["mu"] * (1.0 - p["mu"])
@@ -101,5 +111,10 @@ class Binomial(Family):
         return (y - trials * mu) / spread, trials / spread
 
     def start(self, mean: Array, variance: Array) -> dict[str, Any]:
-        # With a column of trials, the moments are already those of y / trials.
-        return {"mu": mean if self.known else mean / self._trials({})}
+        return {"mu": self._mean_share(mean)}
+
+
+def binomial_draws(rng: np.random.Generator, shape: Shape, trials: Array, chance: Array) -> Array:
+    """Return binomial draws as floats, and NaN where an argument is."""
+    draws = rng.binomial(np.nan_to_num(trials).astype(np.int64), np.nan_to_num(chance), shape)
+    return np.where(np.isnan(trials + chance), np.nan, draws)

@@ -8,6 +8,12 @@ from scipy import special
 from gamlss_mv.families.univariate.base import Derivatives, Family, Parameters, Shape
 from gamlss_mv.families.univariate.counts.poisson import poisson_draws
 from gamlss_mv.families.univariate.machinery import gamma_functions, integration, root_finding
+from gamlss_mv.families.univariate.machinery.information_table import (
+    FEW_ROWS,
+    Axis,
+    InformationTable,
+    count_nodes,
+)
 from gamlss_mv.support.arrays import Array
 
 _NODES, _WEIGHTS = integration.half_line_rule(0.35, -2.8, 3.6)
@@ -28,6 +34,23 @@ def _sigma_information(mu: Array, sigma: Array) -> Array:
     # Near the Poisson the integrand cancels, and the limit is accurate.
     limit = 0.5 * (mu / (1.0 + sigma * mu)) ** 2 / (1.0 + sigma)
     return np.where((sigma > 1e-4) & (mu * sigma**2 > 1e-11) & (integral > 0), integral, limit)
+
+
+def rough_quantile(prob: Array, p: Parameters) -> Array:
+    """Return the normal approximation, from which a search can start."""
+    spread = np.sqrt(p["mu"] * (1.0 + p["sigma"] * p["mu"]))
+    return np.fmax(p["mu"] + spread * special.ndtri(prob), 0.0)
+
+
+def _rule(log_mu: Array, log_sigma: Array) -> tuple[Array, list[Array]]:
+    family, p = NegativeBinomial(), {"mu": np.exp(log_mu), "sigma": np.exp(log_sigma)}
+    y, width = count_nodes(p["mu"], np.sqrt(family.variance(p)), p["mu"] * p["sigma"], least=0.0)
+    mass = width * np.exp(family.logpdf(y, p))
+    return mass / mass.sum(axis=0), [family.score("sigma", y, p)]
+
+
+DISPERSION_AXES = (Axis(-30.0, 30.0, 0.125), Axis(-19.0, 14.0, 0.125))  # log mu and log sigma
+_TABLE = InformationTable(("sigma",), DISPERSION_AXES, _rule)
 
 
 class NegativeBinomial(Family):
@@ -52,13 +75,8 @@ class NegativeBinomial(Family):
 
     def logpdf(self, y: Array, p: Parameters) -> Array:
         mu, sigma = p["mu"], p["sigma"]
-        size = 1.0 / sigma
-        # Stirling's form of Gamma(y + size) / Gamma(size) stays accurate towards the Poisson.
-        remainder = gamma_functions.log_gamma_remainder
-        growth = np.log1p(sigma * y)
-        rising = (y + size - 0.5) * growth - y + remainder(y + size) - remainder(size)
-        odds = y * np.log(mu) - (y + size) * np.log1p(sigma * mu)
-        return rising + odds - special.gammaln(y + 1.0)
+        odds = y * np.log(mu) - (y + 1.0 / sigma) * np.log1p(sigma * mu)
+        return gamma_functions.log_rising(y, sigma) + odds - special.gammaln(y + 1.0)
 
     def cdf(self, y: Array, p: Parameters) -> Array:
         odds = p["sigma"] * p["mu"]
@@ -72,8 +90,7 @@ class NegativeBinomial(Family):
         return special.betainc(y + 1.0, 1.0 / p["sigma"], odds / (1.0 + odds))
 
     def quantile(self, prob: Array, p: Parameters) -> Array:
-        guess = p["mu"] + np.sqrt(self.variance(p)) * special.ndtri(prob)
-        return root_finding.count_quantile(self, prob, p, np.maximum(guess, 0.0))
+        return root_finding.count_quantile(self, prob, p, rough_quantile(prob, p))
 
     def sample(self, rng: np.random.Generator, shape: Shape, p: Parameters) -> Array:
         return poisson_draws(rng, shape, rng.gamma(1.0 / p["sigma"], p["sigma"] * p["mu"], shape))
@@ -84,16 +101,24 @@ class NegativeBinomial(Family):
     def variance(self, p: Parameters) -> Array:
         return p["mu"] * (1.0 + p["sigma"] * p["mu"])
 
-    def derivatives(self, name: str, y: Array, p: Parameters) -> Derivatives:
+    def score(self, name: str, y: Array, p: Parameters) -> Array:
         mu, sigma = p["mu"], p["sigma"]
         if name == "mu":
-            information = 1.0 / (mu * (1.0 + sigma * mu))
-            return (y - mu) * information, information
+            return (y - mu) / self.variance(p)
         size, deficit = 1.0 / sigma, gamma_functions.digamma_deficit
         excess = (y - mu) / (size + mu)
         log_ratio = np.where(excess > -0.5, np.log1p(excess), np.log((size + y) / (size + mu)))
         size_score = (log_ratio - excess) + (deficit(size) - deficit(y + size))
-        return -size_score * size**2, _sigma_information(mu, sigma)
+        return -size_score * size**2
+
+    def derivatives(self, name: str, y: Array, p: Parameters) -> Derivatives:
+        mu, sigma = p["mu"], p["sigma"]
+        if name == "mu":
+            information = 1.0 / self.variance(p)
+            return (y - mu) * information, information
+        if np.broadcast(mu, sigma).size <= FEW_ROWS:
+            return self.score(name, y, p), _sigma_information(mu, sigma)
+        return self.score(name, y, p), _TABLE([(name, name)], np.log(mu), np.log(sigma))[0]
 
     def start(self, mean: Array, variance: Array) -> dict[str, Any]:
         mu = np.where(mean > 0, mean, 0.01)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -14,8 +15,16 @@ from gamlss_mv.families.univariate.base import (
     Parameters,
 )
 from gamlss_mv.families.univariate.machinery import standard_normal
+from gamlss_mv.families.univariate.machinery.information_table import (
+    FEW_ROWS,
+    Axis,
+    InformationTable,
+    Pair,
+)
 from gamlss_mv.families.univariate.machinery.location_scale import LocationScale
 from gamlss_mv.support.arrays import Array
+
+_TABLES: dict[type, InformationTable] = {}
 
 
 class QuadratureFamily(Family):
@@ -23,7 +32,21 @@ class QuadratureFamily(Family):
 
     The matrix is then positive semi-definite by construction. A subclass states its scores in a
     variable of its choice, the "point", in which the nodes are easy to place.
+
+    For many rows the information is interpolated in a table over `_axes`. It is that of the
+    standard member at `_coordinates`, and each score is that member's times `_factor`.
     """
+
+    _axes: tuple[Axis, ...]
+
+    def _coordinates(self, p: Parameters) -> tuple[Array, ...]:
+        raise NotImplementedError
+
+    def _standard_member(self, *coordinates: Array) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _factor(self, name: str, p: Parameters) -> Any:
+        return 1.0 / p["sigma"] if name in ("mu", "sigma") else 1.0
 
     def _point(self, y: Array, p: Parameters) -> Array:
         raise NotImplementedError
@@ -41,6 +64,8 @@ class QuadratureFamily(Family):
     def derivatives(self, name: str, y: Array, p: Parameters) -> Derivatives:
         observed = self._point(y, p)
         shape = np.broadcast(observed, *p.values()).shape
+        if np.prod(shape) > FEW_ROWS:
+            return self._scores([name], observed, p)[0], self._tabulated([(name, name)], p)[0]
         nodes, weights = self._nodes(p, len(shape))
         # One pass over the observation and the nodes halves the NumPy calls of an update.
         points = np.empty((1 + len(nodes), *shape))
@@ -49,9 +74,25 @@ class QuadratureFamily(Family):
         return scores[0].copy(), _expectation(weights, scores[1:], scores[1:])
 
     def cross_information(self, y: Array, p: Parameters) -> CrossInformation:
+        if np.broadcast(y, *p.values()).size > FEW_ROWS:
+            return dict(zip(self.coupled, self._tabulated(self.coupled, p), strict=True))
         nodes, weights = self._nodes(p, np.broadcast(y, *p.values()).ndim)
         scores = dict(zip(self.parameters, self._scores(self.parameters, nodes, p), strict=True))
         return {(a, b): _expectation(weights, scores[a], scores[b]) for a, b in self.coupled}
+
+    def _tabulated(self, pairs: Sequence[Pair], p: Parameters) -> list[Array]:
+        if type(self) not in _TABLES:
+            _TABLES[type(self)] = InformationTable(self.parameters, self._axes, self._rule)
+        entries = _TABLES[type(self)](pairs, *self._coordinates(p))
+        return [
+            entry * self._factor(a, p) * self._factor(b, p)
+            for (a, b), entry in zip(pairs, entries, strict=True)
+        ]
+
+    def _rule(self, *coordinates: Array) -> tuple[Array, list[Array]]:
+        p = self._standard_member(*coordinates)
+        nodes, weights = self._nodes(p, 1)
+        return weights, self._scores(self.parameters, nodes, p)
 
 
 class TransformedNormal(QuadratureFamily, LocationScale):
@@ -60,6 +101,14 @@ class TransformedNormal(QuadratureFamily, LocationScale):
     default_links = {"mu": "identity", "sigma": "log", "nu": "identity", "tau": "log"}
     max_steps = {"nu": 1.0, "tau": 1.0}
     coupled = tuple(combinations(PARAMETER_NAMES, 2))
+    _axes = (Axis(-4.0, 4.0, 0.025), Axis(-3.0, 7.5, 0.025))
+
+    def _coordinates(self, p: Parameters) -> tuple[Array, ...]:
+        return np.arcsinh(p["nu"]), np.log(p["tau"])
+
+    def _standard_member(self, *coordinates: Array) -> dict[str, Any]:
+        skew, tails = coordinates
+        return {"mu": 0.0, "sigma": 1.0, "nu": np.sinh(skew), "tau": np.exp(tails)}
 
     def cdf(self, y: Array, p: Parameters) -> Array:
         return special.ndtr(self._point(y, p))

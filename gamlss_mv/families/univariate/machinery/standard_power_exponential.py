@@ -6,6 +6,7 @@ The density is proportional to exp(-W) with W = |z / scale|^power, and W is Gamm
 import numpy as np
 from scipy import special
 
+from gamlss_mv.families.univariate.machinery.gamma_functions import trigamma
 from gamlss_mv.support.arrays import Array
 
 POWER_CAPS = (0.1, 100.0)
@@ -31,6 +32,16 @@ def cdf(z: Array, power: Array) -> Array:
     flat = 1.0 - distance / special.gamma(1.0 + 1.0 / power)
     tail = 0.5 * np.where(w < _NEGLIGIBLE, flat, special.gammaincc(1.0 / power, w))
     return np.where(z < 0, tail, 1.0 - tail)
+
+
+def far_tail(bound: Array, power: Array) -> Array:
+    """Return P(Z > bound) for a positive bound, to an absolute error that 1 would not notice."""
+    bound, power = np.broadcast_arrays(bound, power)
+    # A power of at least 1 has a scale of at most the root of 3, which spares computing it.
+    matters = ~((power >= 1.0) & ((bound / 3**0.5) ** power > 42.0))
+    tail = np.zeros(bound.shape)
+    tail[matters] = cdf(-bound[matters], power[matters])
+    return tail
 
 
 def quantile(prob: Array, power: Array) -> Array:
@@ -63,5 +74,5 @@ def log_scale_power_information(power: Array) -> Array:
 
 def power_information(power: Array) -> Array:
     k = 1.0 / power
-    own_part = k**3 * ((1.0 + k) * special.zeta(2.0, 1.0 + k) - 1.0)
+    own_part = k**3 * ((1.0 + k) * trigamma(1.0 + k) - 1.0)
     return own_part + k * log_scale_power_information(power) ** 2

@@ -33,6 +33,27 @@ def cdf(z: Array, df: Array) -> Array:
     return np.where(huge & (df < _NEARLY_NORMAL), np.where(z < 0, tail, 1.0 - tail), prob)
 
 
+def far_tail(bound: Array, df: Array) -> Array:
+    """Return P(T > bound) for a positive bound, to an absolute error that 1 would not notice.
+
+    Far out, a few terms of the hypergeometric series take a fraction of the time of `cdf`.
+    """
+    bound, df = np.broadcast_arrays(bound, df)
+    if bound.size < 200:
+        return cdf(-bound, df)
+    x, term = df / (df + bound * bound), np.exp(logpdf(bound, df)) * bound / df
+    near = (x > 0.25) & (term > 1e-18 * (1.0 - x))
+    term = np.where(x > 0.25, 0.0, term)
+    tail, half = term.copy(), 0.5 * df
+    for k in range(1, 30):
+        if not np.any(term > 1e-17):
+            break
+        term *= x - 0.5 * x / (half + k)
+        tail += term
+    tail[near] = cdf(-bound[near], df[near])
+    return tail
+
+
 def quantile(prob: Array, df: Array) -> Array:
     z, tail = np.array(special.stdtrit(df, prob)), np.minimum(prob, 1.0 - prob)
     far = ((tail < FAR) | (np.abs(z) > _HUGE)) & (tail > 0) & (df < _NEARLY_NORMAL)

@@ -18,6 +18,7 @@ from gamlss_mv.families.univariate.machinery import (
     standard_power_exponential,
     standard_t,
 )
+from gamlss_mv.families.univariate.machinery.information_table import Axis
 from gamlss_mv.families.univariate.positive.box_cox_base import BoxCox, transform
 from gamlss_mv.support.arrays import Array
 
@@ -83,16 +84,20 @@ class BoxCoxColeGreenLog(BoxCoxColeGreen):
 class _ShapedBoxCox(BoxCox):
     """A Box-Cox family whose kernel has a shape tau."""
 
-    _kernel: ModuleType  # With the logpdf, cdf and quantile of the standard distribution.
+    _kernel: ModuleType  # With the logpdf, cdf, far_tail and quantile of the standard distribution.
     default_links = {"mu": "identity", "sigma": "log", "nu": "identity", "tau": "log"}
     max_steps = {"nu": 1.0, "tau": 1.0}
     coupled = tuple(combinations(PARAMETER_NAMES, 2))
+    _axes = (*BoxCox._axes, Axis(-2.4, 14.0, 0.05))
 
     def _kernel_logpdf(self, z: Array, tau: Any) -> Array:
         return self._kernel.logpdf(z, tau)
 
     def _kernel_cdf(self, z: Array, tau: Any) -> Array:
         return self._kernel.cdf(z, tau)
+
+    def _kernel_far_tail(self, bound: Array, tau: Any) -> Array:
+        return self._kernel.far_tail(bound, tau)
 
     def _kernel_quantile(self, prob: Array, tau: Any) -> Array:
         return self._kernel.quantile(prob, tau)
@@ -144,6 +149,25 @@ class BoxCoxT(_ShapedBoxCox):
         return p["nu"] * p["tau"] > order
 
 
+class BoxCoxTLog(BoxCoxT):
+    """`BoxCoxT` with a log link for mu, "BCTo".
+
+    Parameters
+    ----------
+    links : dict, optional
+        Links by parameter, in place of log, log, identity and log.
+
+    Examples
+    --------
+    >>> from gamlss_mv import BoxCoxTLog
+    >>> BoxCoxTLog().links["mu"].name
+    'log'
+    """
+
+    code = "BCTo"
+    default_links = {**BoxCoxT.default_links, "mu": "log"}
+
+
 class BoxCoxPowerExponential(_ShapedBoxCox):
     """The Box-Cox power exponential distribution, "BCPE".
 
@@ -177,3 +201,22 @@ class BoxCoxPowerExponential(_ShapedBoxCox):
     def _kernel_has_moment(self, order: int, p: Parameters) -> Array:
         light_laplace = (p["tau"] == 1.0) & (order * p["sigma"] < np.sqrt(2.0))
         return (p["nu"] > 0) | (p["tau"] > 1.0) | light_laplace
+
+
+class BoxCoxPowerExponentialLog(BoxCoxPowerExponential):
+    """`BoxCoxPowerExponential` with a log link for mu, "BCPEo".
+
+    Parameters
+    ----------
+    links : dict, optional
+        Links by parameter, in place of log, log, identity and log.
+
+    Examples
+    --------
+    >>> from gamlss_mv import BoxCoxPowerExponentialLog
+    >>> BoxCoxPowerExponentialLog().links["mu"].name
+    'log'
+    """
+
+    code = "BCPEo"
+    default_links = {**BoxCoxPowerExponential.default_links, "mu": "log"}

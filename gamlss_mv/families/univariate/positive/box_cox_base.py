@@ -12,6 +12,8 @@ from scipy import special
 
 from gamlss_mv.families.univariate.base import POSITIVE, Parameters
 from gamlss_mv.families.univariate.machinery import integration, standard_normal
+from gamlss_mv.families.univariate.machinery.information_table import Axis
+from gamlss_mv.families.univariate.machinery.limits_at_zero import log1p_ratio
 from gamlss_mv.families.univariate.machinery.quadrature_family import QuadratureFamily
 from gamlss_mv.support.arrays import Array
 
@@ -24,6 +26,7 @@ def _split_normal_rule() -> tuple[Array, Array]:
 
 
 _NORMAL_RULE = _split_normal_rule()
+_SMALL_SKEW = 0.01  # Above it, the table's nodes in sigma nu are spaced geometrically.
 
 
 def transform(log_ratio: Array, p: Parameters) -> Array:
@@ -33,7 +36,7 @@ def transform(log_ratio: Array, p: Parameters) -> Array:
 def _log_ratio(z: Array, p: Parameters) -> Array:
     """Invert `transform`."""
     x = np.maximum(p["nu"] * p["sigma"] * z, -1.0)
-    return p["sigma"] * z * np.where(x == 0, 1.0, np.log1p(x) / x)
+    return p["sigma"] * z * log1p_ratio(x)
 
 
 def _bound(p: Parameters) -> Array:
@@ -52,12 +55,18 @@ class BoxCox(QuadratureFamily):
     response_range = POSITIVE
     domains = {"mu": POSITIVE}
     starting_shapes: dict[str, float] = {}
+    # No node is at nu = 0, where a heavy tail makes the information of nu infinite.
+    _axes: tuple[Axis, ...] = (Axis(-9.015, 9.015, 0.03),)
 
     def _kernel_logpdf(self, z: Array, tau: Any) -> Array:
         raise NotImplementedError
 
     def _kernel_cdf(self, z: Array, tau: Any) -> Array:
         raise NotImplementedError
+
+    def _kernel_far_tail(self, bound: Array, tau: Any) -> Array:
+        """Return P(Z > bound). It only enters as 1 less it, and so may drop a tiny value."""
+        return self._kernel_cdf(-bound, tau)
 
     def _kernel_quantile(self, prob: Array, tau: Any) -> Array:
         raise NotImplementedError
@@ -82,7 +91,8 @@ class BoxCox(QuadratureFamily):
         return kernel + p["nu"] * log_ratio - np.log(p["sigma"]) - np.log1p(-cut)
 
     def logpdf(self, y: Array, p: Parameters) -> Array:
-        return self._log_ratio_logpdf(self._point(y, p), p, self._cut(p)) - np.log(y)
+        cut = self._kernel_far_tail(_bound(p), p.get("tau"))
+        return self._log_ratio_logpdf(self._point(y, p), p, cut) - np.log(y)
 
     def cdf(self, y: Array, p: Parameters) -> Array:
         z, cut = transform(self._point(y, p), p), self._cut(p)
@@ -125,6 +135,19 @@ class BoxCox(QuadratureFamily):
         """Return log(y / mu)."""
         return np.log(y / p["mu"])
 
+    def _coordinates(self, p: Parameters) -> tuple[Array, ...]:
+        skew = np.arcsinh(p["sigma"] * p["nu"] / _SMALL_SKEW)
+        return (skew, np.log(p["tau"])) if "tau" in self.parameters else (skew,)
+
+    def _standard_member(self, *coordinates: Array) -> dict[str, Any]:
+        p = {"mu": 1.0, "sigma": 1.0, "nu": _SMALL_SKEW * np.sinh(coordinates[0])}
+        return p | {"tau": np.exp(coordinates[1])} if "tau" in self.parameters else p
+
+    def _factor(self, name: str, p: Parameters) -> Any:
+        if name == "mu":
+            return 1.0 / (p["mu"] * p["sigma"])
+        return 1.0 / p["sigma"] if name == "sigma" else p["sigma"] if name == "nu" else 1.0
+
     def _nodes(self, p: Parameters, ndim: int) -> tuple[Array, Array]:
         normal, weights = (part.reshape(-1, *[1] * ndim) for part in _NORMAL_RULE)
         tau = p.get("tau")
@@ -157,12 +180,13 @@ class BoxCox(QuadratureFamily):
         def score(name: str) -> Array:
             if name == "mu":
                 return (slope * np.exp(nu * point) / sigma - nu) / p["mu"]
-            kept = 1.0 - self._cut(p)
             if name == "tau":
                 # No simple form exists for the slope of the kernel's cdf in its shape.
                 step = 1e-4 * p["tau"]
-                more, less = (self._kernel_cdf(-bound, p["tau"] + h) for h in (step, -step))
+                more, less = (self._kernel_far_tail(bound, p["tau"] + h) for h in (step, -step))
+                kept = 1.0 - 0.5 * (more + less)
                 return self._kernel_tau_score(z, tau) + (more - less) / (2.0 * step * kept)
+            kept = 1.0 - self._kernel_far_tail(bound, tau)
             edge = bound * np.exp(self._kernel_logpdf(bound, tau)) / kept
             if name == "sigma":
                 return (slope * z - 1.0 + edge) / sigma

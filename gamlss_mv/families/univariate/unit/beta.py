@@ -71,7 +71,7 @@ class Beta(Family):
         a_score = np.log(y / mu) + deficit(a)  # Both lack the same term in a + b.
         b_score = np.log1p(-y) - np.log1p(-mu) + deficit(b)
         if name == "mu":
-            trigammas = special.zeta(2.0, a) + special.zeta(2.0, b)
+            trigammas = gamma_functions.trigamma(a) + gamma_functions.trigamma(b)
             return total * (a_score - b_score), total**2 * trigammas
         excess, total_slope = gamma_functions.trigamma_excess, -2.0 / p["sigma"] ** 3
         score = mu * a_score + (1.0 - mu) * b_score - deficit(total)
