@@ -12,6 +12,7 @@ from gamlss_mv.fitting.choices import LambdaSelection
 from gamlss_mv.fitting.control import Control
 from gamlss_mv.fitting.factor_steps import step_along_factors
 from gamlss_mv.fitting.layout import Layout, Stage
+from gamlss_mv.fitting.moving_ends import enter_support
 from gamlss_mv.fitting.objective import NotFinite, Objective, Step
 from gamlss_mv.fitting.rows import Rows
 from gamlss_mv.fitting.state import State
@@ -28,6 +29,7 @@ def rs_loop(
 ) -> State:
     """Learn from `rows`. A first fit has an empty past; `tick` is called after each sweep."""
     objective = Objective(layout, rows, past, control)
+    enter_support(objective)
     if objective.is_one_row_update:
         return safeguards.single_step(objective)
 
