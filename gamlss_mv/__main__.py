@@ -9,17 +9,15 @@ RESPONSES = ["temp_min", "temp_max", "wind"]
 
 
 def main() -> None:
-    weather = datasets.seattle_weather()
-    angle = 2 * np.pi * weather.index.day_of_year / 365.25
-    days = weather.join(weather[RESPONSES].shift(1).add_prefix("last_"))
-    days = days.assign(season_cos=np.cos(angle), season_sin=np.sin(angle))
+    days = datasets.seattle_weather()
+    days["angle"] = 2 * np.pi * days.index.day_of_year / 365.25
     train, test = days[:"2014"], days["2015":]
 
     print("Fitting 2012 to 2014. The first run compiles the solvers, once.\n", flush=True)
     fit = mvgamlss(
-        mu="~ last_{*} + season_cos + season_sin",
-        sigma="~ last_wind + season_cos",
-        dependence="~ season_cos",
+        mu="~ lag({*}) + cos(angle) + sin(angle)",
+        sigma="~ lag(wind) + cos(angle)",
+        dependence="~ cos(angle)",
         response=RESPONSES,
         family=MvT("MCD"),
         data=train,

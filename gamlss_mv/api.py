@@ -37,6 +37,9 @@ def mvgamlss(
     context: Mapping[str, Any] | None = None,
     control: Control | None = None,
     progress: bool | None = None,
+    transform: Any = None,
+    time: Any = None,
+    step: Any = None,
 ) -> FittedModel:
     """Fit the joint distribution of several responses, with a formula for each parameter.
 
@@ -79,6 +82,14 @@ def mvgamlss(
         Tolerances and limits.
     progress : bool, optional
         The default shows a bar in a terminal or notebook once the work passes two seconds.
+    transform : str, Transform or dict, optional
+        The family describes the transformed responses, while forecasts stay on their own scale.
+        "log" is short for `Transform("log")`, and a dict gives each label its own.
+    time : str, optional
+        The column of times, for `lag`, `rolling` and `ewm`. The default is the index, if it holds
+        dates or periods. Without any time, rows count by position.
+    step : str, Timedelta or int, optional
+        The length of one lag, as in `add_lags`.
 
     Returns
     -------
@@ -114,6 +125,9 @@ def mvgamlss(
         context=context,
         control=control,
         progress=progress,
+        transform=transform,
+        time=time,
+        step=step,
     )
     return FittedModel(*first_fit(spec, data, weights))
 
@@ -141,6 +155,9 @@ def gamlss(
     context: Mapping[str, Any] | None = None,
     control: Control | None = None,
     progress: bool | None = None,
+    transform: Any = None,
+    time: Any = None,
+    step: Any = None,
 ) -> FittedModel:
     """Fit the distribution of one response, with a formula for each parameter.
 
@@ -156,7 +173,7 @@ def gamlss(
         object.
     response : str, optional
         The response column, if `mu` is one-sided.
-    penalty, forget, weights, na_action, context, control, progress
+    penalty, forget, weights, na_action, context, control, progress, transform, time, step
         As in `mvgamlss`.
 
     Returns
@@ -185,6 +202,9 @@ def gamlss(
         context=context,
         control=control,
         progress=progress,
+        transform=transform,
+        time=time,
+        step=step,
     )
     return FittedModel(*first_fit(spec, data, weights))
 

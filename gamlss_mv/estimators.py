@@ -62,6 +62,30 @@ class _Regressor(RegressorMixin, BaseEstimator):
     model_: FittedModel
     response_names_: list[str]
 
+    # scikit-learn takes whatever has the attribute `transform` for a transformer. So the argument
+    # of that name shows as an attribute only when it is given.
+    @property
+    def transform(self) -> Any:
+        """The argument of this name."""
+        if vars(self)["transform"] is None:
+            raise AttributeError(f"This {type(self).__name__} has no transform.")
+        return vars(self)["transform"]
+
+    @transform.setter
+    def transform(self, value: Any) -> None:
+        vars(self)["transform"] = value
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the arguments by name.
+
+        Examples
+        --------
+        >>> from gamlss_mv import GamlssRegressor
+        >>> GamlssRegressor(transform="log").get_params()["transform"]
+        'log'
+        """
+        return {name: vars(self).get(name) for name in self._get_param_names()}
+
     def _fit_model(self, data: pd.DataFrame, names: list[str], **options: Any) -> FittedModel:
         raise NotImplementedError
 
@@ -124,8 +148,11 @@ class _Regressor(RegressorMixin, BaseEstimator):
         self.model_.update(data, _weights(sample_weight, frame))
         return self
 
-    def predict_dist(self, X: Any) -> Forecast:
+    def predict_dist(self, X: Any, y: Any = None) -> Forecast:
         """Return the predictive distribution of each row, as a `Forecast`.
+
+        A model that lags its responses needs `y` for more than one row, and then forecasts each
+        row from those before it. ``model_.predict_ahead(X)`` does without.
 
         Examples
         --------
@@ -136,7 +163,11 @@ class _Regressor(RegressorMixin, BaseEstimator):
         """
         if not self.__sklearn_is_fitted__():
             raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit() first.")
-        return self.model_.predict(self._frame(X))
+        frame = self._frame(X)
+        if y is not None:
+            values = self._known_responses(y, len(frame))
+            frame = _with_responses(frame, values, self.response_names_)
+        return self.model_.predict(frame)
 
     def predict(self, X: Any) -> Array:
         """Return the predictive means as an array, NaN in a row that lacks a covariate.
@@ -166,7 +197,7 @@ class _Regressor(RegressorMixin, BaseEstimator):
         -1.02
         """
         require_choice("score_by", self.score_by, ("loglik", "r2"))
-        forecast = self.predict_dist(X)
+        forecast = self.predict_dist(X, y)
         values = self._known_responses(y, len(forecast))
         log_density = forecast.logpdf(values).to_numpy()
         complete = ~np.isnan(log_density)
@@ -290,7 +321,7 @@ class GamlssRegressor(_Regressor):
     ----------
     mu, sigma, nu, tau : str
         One-sided formulas in the columns of X, which are x0, x1, ... for an array.
-    family, penalty, forget, na_action, context, control
+    family, penalty, forget, na_action, context, control, transform, time, step
         As in `gamlss`.
     score_by : {"r2", "loglik"}
         What `score` gives, and so what a search maximises. Only "loglik" judges the spread.
@@ -327,11 +358,15 @@ class GamlssRegressor(_Regressor):
         context: Mapping[str, Any] | None = None,
         control: Control | None = None,
         score_by: str = "r2",
+        transform: Any = None,
+        time: Any = None,
+        step: Any = None,
     ) -> None:
         self.mu, self.sigma, self.nu, self.tau = mu, sigma, nu, tau
         self.family, self.penalty, self.forget = family, penalty, forget
         self.na_action, self.context, self.control = na_action, context, control
         self.score_by = score_by
+        self.transform, self.time, self.step = transform, time, step
 
     def _fit_model(self, data: pd.DataFrame, names: list[str], **options: Any) -> FittedModel:
         return gamlss(data=data, response=names[0], progress=False, **options)
@@ -351,7 +386,7 @@ class MvGamlssRegressor(_Regressor):
         The default is `MvNormal("MCD")`.
     components : sequence, optional
         The labels for `{i}`. The default is the names of y, which are y0, y1, ... for an array.
-    penalty, forget, mean_fit, na_action, context, control
+    penalty, forget, mean_fit, na_action, context, control, transform, time, step
         As in `mvgamlss`.
     score_by : {"r2", "loglik"}
         What `score` gives. Only "loglik" judges the spread and the dependence.
@@ -388,11 +423,15 @@ class MvGamlssRegressor(_Regressor):
         context: Mapping[str, Any] | None = None,
         control: Control | None = None,
         score_by: str = "r2",
+        transform: Any = None,
+        time: Any = None,
+        step: Any = None,
     ) -> None:
         self.mu, self.sigma, self.dependence, self.nu, self.tau = mu, sigma, dependence, nu, tau
         self.family, self.components, self.mean_fit = family, components, mean_fit
         self.penalty, self.forget, self.na_action = penalty, forget, na_action
         self.context, self.control, self.score_by = context, control, score_by
+        self.transform, self.time, self.step = transform, time, step
 
     def _fit_model(self, data: pd.DataFrame, names: list[str], **options: Any) -> FittedModel:
         options["family"] = MvNormal("MCD") if self.family is None else self.family

@@ -52,9 +52,9 @@ def load(
     True
     """
     trusted = as_flag(trusted, "trusted")
-    kind, state = archive.read(path)
+    kind, version, state = archive.read(path)
     if kind == "model":
-        return FittedModel(*storage.from_state(state, context, family, trusted))
+        return FittedModel(*storage.from_state(state, version, context, family, trusted))
     if kind == "combination":
         return Combination(*unpack(state))
     raise StorageError(f"The file holds a {kind!r:.50}, which this release cannot load.")

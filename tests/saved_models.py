@@ -17,6 +17,7 @@ from gamlss_mv import (
     MvNormal,
     MvT,
     Softplus,
+    Transform,
     combine,
     datasets,
     gamlss,
@@ -77,7 +78,15 @@ MODELS = {
         penalty=Lasso(unpenalized=["temp_min"]),
         data=data,
     ),
+    "series": lambda data: mvgamlss(
+        "temp_{i} ~ transformed(lag(temp_{*}, [1, 2])) + ewm(wind, 5) + lag(weather == 'rain')",
+        "~ rolling(precipitation, 3, 'max')",
+        components=["min", "max"],
+        transform=Transform("asinh", "lag(row_mean(temp_{*}))", "5 + wind", bounds=(-40, None)),
+        data=data,
+    ),
 }
+SINCE = {"series": 2}  # The first format version that can hold a model, if it is not 1.
 
 
 def fitted(name):
@@ -106,8 +115,10 @@ def results(model):
         ]
     data = weather()
 
+    has_lags = model.coef()["term"].str.contains("lag(", regex=False).any()
+
     def predictions():
-        forecast = model.predict(data[416:])
+        forecast = model.predict(data)[416:] if has_lags else model.predict(data[416:])
         try:
             joint = forecast.logpdf(data[416:])
         except UnavailableError:  # Margins with atoms have no joint density.

@@ -83,6 +83,13 @@ def times_in_index(index: pd.Index) -> pd.Index | None:
         return None
 
 
+def times_of(frame: pd.DataFrame, time: Any) -> pd.Index | None:
+    """The times in the column `time`, or else those in the index. None if there are none."""
+    if time is None or not len(frame):
+        return times_in_index(frame.index)
+    return read_times(frame, time)
+
+
 def warn_of_fall(timeline: Timeline, consequence: str) -> None:
     """Warn if the times fall, where the order of the rows matters for the stated reason."""
     if timeline.fall is not None:
@@ -102,7 +109,7 @@ def warn_of_overlap(learned: Timeline, new: Timeline) -> None:
         warn(
             f"The model has learned up to {show_time(learned.last)}, but the new rows go back to "
             f"{show_time(new.first)}. Rows that it has seen now count twice, and forecasts of them "
-            "look better than they are. Pass only later rows, oldest first.",
+            "look better than they are. Pass only later rows, or update with overlap='skip'.",
             DataWarning,
         )
 
@@ -112,8 +119,19 @@ def show_time(time: Any) -> str:
     return str(time).removesuffix(" 00:00:00")
 
 
-def time_to_state(time: Any) -> Any:
-    """A time as JSON values."""
+def timeline_to_state(timeline: Timeline) -> dict[str, Any]:
+    """A timeline as JSON values."""
+    first, last = map(_time_to_state, (timeline.first, timeline.last))
+    return {"first": first, "last": last, "increasing": bool(timeline.increasing)}
+
+
+def timeline_from_state(state: Any) -> Timeline:
+    """The inverse of `timeline_to_state`."""
+    first, last = map(_time_from_state, (state["first"], state["last"]))
+    return Timeline(first, last, bool(state["increasing"]))
+
+
+def _time_to_state(time: Any) -> Any:
     if isinstance(time, pd.Timestamp):
         return {"stamp": time.isoformat(), "zone": time.tzinfo and str(time.tzinfo)}
     if isinstance(time, pd.Period):
@@ -121,8 +139,7 @@ def time_to_state(time: Any) -> Any:
     return None if time is None else int(time)
 
 
-def time_from_state(state: Any) -> Any:
-    """The inverse of `time_to_state`."""
+def _time_from_state(state: Any) -> Any:
     if not isinstance(state, dict):
         return None if state is None else int(state)
     if "ordinal" in state:

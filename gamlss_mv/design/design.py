@@ -18,7 +18,7 @@ from gamlss_mv.design.encodings import Categorical
 from gamlss_mv.design.matrix import ColumnSpec, Matrix, ResponseReader
 from gamlss_mv.design.partitioned.parts import Part
 from gamlss_mv.design.partitioned.plan import learn_partitioned_plan, partitions_for
-from gamlss_mv.design.plan import Equation, Plan, learn_plan
+from gamlss_mv.design.plan import Equation, Plan, count_gaps, learn_plan
 from gamlss_mv.design.storage import read_plan, write
 from gamlss_mv.formula.responses import Responses
 from gamlss_mv.support.arrays import Array
@@ -44,14 +44,16 @@ class Design:
         context: Mapping[str, Any] | None = None,
         check: Callable[["Design", int], None] | None = None,
         has_spread: bool = True,
+        not_in_dot: Sequence[str] = (),
     ) -> tuple["Design", KeptRows]:
         """Settle column kinds, levels and transforms on `data`, and evaluate its rows.
 
         `check` sees the design and the number of complete rows, before they are evaluated.
+        `not_in_dot` are the columns that "." leaves out, beside the responses and weights.
         """
         require_choice("na_action", na_action, ["drop", "raise"])
         plan, table, kept, row_weights = learn_plan(
-            equations, responses, data, weights, na_action, _checked(context)
+            equations, responses, data, weights, na_action, _checked(context), not_in_dot
         )
         design = cls(plan)
         if check is not None:
@@ -70,11 +72,12 @@ class Design:
         weights: Any = None,
         na_action: str = "drop",
         context: Mapping[str, Any] | None = None,
+        not_in_dot: Sequence[str] = (),
     ) -> tuple["Design", Partitions]:
         """As `learn`, for a Dask frame. The rows are lazy, so `check_responses` is left to do."""
         require_choice("na_action", na_action, ["drop", "raise"])
         plan, parts = learn_partitioned_plan(
-            equations, responses, data, weights, na_action, _checked(context)
+            equations, responses, data, weights, na_action, _checked(context), not_in_dot
         )
         design = cls(plan)
         return design, parts.map(_rows_of_part, Shared(design))
@@ -115,6 +118,11 @@ class Design:
         weights = read_weights(weights, frame, kept)
         self._training_watch(table.numbers if weights.all() else table.numbers[:, weights > 0])
         return self._rows(table, kept, weights)
+
+    def columns_with_gaps(self, data: Any) -> list[str]:
+        """The columns in use that have a missing value in `data`."""
+        reader = self._training.reader
+        return list(+count_gaps(as_frame(data, reader.names_with()), reader))
 
     def partitioned_rows(self, data: Any, weights: Any = None) -> Partitions:
         """Return the lazy `KeptRows` of each partition of a Dask frame."""

@@ -106,5 +106,5 @@ def require_row_by_row(factor: Factor, table: VariableTable) -> None:
         raise FormulaError(
             f"{factor.expression.label} depends on other rows, so it cannot be computed from one "
             "new row. Write center(x) or scale(x), which remember the fit's values, use "
-            f"gamlss_mv.add_lags() for lags, or compute it as a column beforehand.{cause}"
+            f"lag() and rolling() for the past, or compute it as a column beforehand.{cause}"
         )

@@ -80,12 +80,14 @@ class ParsedFormulas:
         kind_of: Callable[[str], str],
         weights: Any,
         context: Mapping[str, Any],
+        not_in_dot: Sequence[str] = (),
     ) -> None:
         self.equations = list(equations)
         self.weights_column = weights if isinstance(weights, str) else None
         self.targets = [_response(code, header, kind_of, context) for code in responses.codes]
         taken = {name for target in self.targets for name, _ in target.variables}
-        dot = [name for name in header.names if name not in taken and name != self.weights_column]
+        taken |= {self.weights_column or "", *not_in_dot}
+        dot = [name for name in header.names if name not in taken]
         self.parsed = _parse(equations, dot, header)
 
         by_code: dict[str, Expression] = {}
@@ -140,6 +142,7 @@ def learn_plan(
     weights: Any,
     na_action: str,
     context: Mapping[str, Any],
+    not_in_dot: Sequence[str] = (),
 ) -> tuple[Plan, VariableTable, Array, Array]:
     """Return the plan, and the table, mask and weights of the kept rows."""
     data = in_memory(data)
@@ -152,7 +155,7 @@ def learn_plan(
             position = Header(part.columns).position(name)
         return infer_kind(column_values(part, position), name, part.index)
 
-    formulas = ParsedFormulas(equations, responses, header, kind_of, weights, context)
+    formulas = ParsedFormulas(equations, responses, header, kind_of, weights, context, not_in_dot)
     frame = as_frame(data, formulas.reader.names_with(weights))
     columns = Header(frame.columns)
     table, kept = complete_rows(formulas.reader, frame, na_action)
@@ -250,7 +253,7 @@ def _refuse_own_response(
             with _blaming(equation):
                 raise FormulaError(
                     f"The response {name!r} is among its own covariates. Remove it, or use "
-                    "gamlss_mv.add_lags() for its earlier values."
+                    f"lag({name}) for its earlier values."
                 )
 
 

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from gamlss_mv.data.frames import as_frame
-from gamlss_mv.data.timeline import Timeline, times_in_index, warn_of_fall, warn_of_overlap
 from gamlss_mv.evaluation.inputs import alike
 from gamlss_mv.forecast import Forecast, concat
 from gamlss_mv.forecast.checks import require_same_index
@@ -45,6 +44,8 @@ def backtest(
         The rows that are forecast between two updates.
     delay : int
         How many rows late a response arrives. Row t is forecast from rows up to t − 1 − `delay`.
+        If a formula lags a response by `delay` steps or fewer, the responses that have not arrived
+        are simulated, and the forecast is made of draws.
     weights : column name or array, optional
         The rows' weights in the updates.
     history : bool
@@ -79,10 +80,7 @@ def backtest(
     data = as_frame(data).copy()  # The copy merges the columns' blocks, which makes slices cheap.
     weights = _row_weights(weights, data)
     expect(INCOMPLETE_UPDATE)  # Such a row has no score either.
-    timeline = Timeline.of(times_in_index(data.index))
-    warn_of_fall(timeline, "A backtest would learn from the future.")
-    if hasattr(fit, "_timeline"):
-        warn_of_overlap(fit._timeline, timeline)
+    fit._check_test_rows(data)
     if refit is None and window is not None:
         raise ArgumentError("window needs refit=<the rows of the first fit>. Online, use forget=.")
     if refit is not None:
@@ -96,7 +94,7 @@ def backtest(
     starts = range(0, max(len(data), 1), batch_size)
     with progress_bar(progress, "Backtest", len(starts), "batch") as bar:
         for start in starts:
-            arrived = start - delay
+            arrived, batch = start - delay, slice(start, start + batch_size)
             with _naming(f"In the backtest, at the batch from position {start}"):
                 if arrived > learned and refit is None:
                     rows = slice(learned, arrived)
@@ -105,7 +103,7 @@ def backtest(
                     end = len(pool) - len(data) + arrived
                     model = fit.fit_again(pool.iloc[max(0, end - reach) : end])
                 learned = max(learned, arrived)
-                forecasts.append(model.predict(data.iloc[start : start + batch_size]))
+                forecasts.append(model._predict_late(data, learned, batch, delay))
             if history:
                 coefficients.record(model.coef())
             bar.update()
@@ -176,8 +174,7 @@ def cross_validate(
         for fold in range(folds):
             held_out = fold_of_row == fold
             with _naming(f"In fold {fold + 1} of {folds}"):
-                own = None if weights is None else weights[~held_out]
-                forecasts.append(fit.fit_again(data[~held_out], own).predict(data[held_out]))
+                forecasts.append(fit._predict_held_out(data, held_out, weights))
             bar.update()
     return concat(forecasts)[np.argsort(np.argsort(fold_of_row, kind="stable"))]
 

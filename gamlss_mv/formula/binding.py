@@ -14,6 +14,7 @@ from gamlss_mv.data.reader import Variable
 from gamlss_mv.data.values import LABEL, TIME
 from gamlss_mv.formula.functions import BUILT_INS, R_FUNCTIONS, STATEFUL
 from gamlss_mv.formula.r_names import FUNCTION_ADVICE, KEYWORD_ADVICE
+from gamlss_mv.formula.time_calls import time_function, with_names
 from gamlss_mv.support.errors import FormulaError, suggestion
 from gamlss_mv.support.warnings import FormulaWarning, warn
 
@@ -86,7 +87,7 @@ HELPERS = {
 
 
 class Spellings(ast.NodeTransformer):
-    """Treats Q("a b") and the column Sepal.Length as backticked names, and reads R's TRUE."""
+    """Treats Q("a b"), Sepal.Length and lag(x) as backticked names, and reads R's TRUE."""
 
     def __init__(
         self, columns: Container[str], aliases: dict[str, str], context: Container[str]
@@ -101,6 +102,10 @@ class Spellings(ast.NodeTransformer):
     def visit_Call(self, node: ast.Call) -> ast.AST:
         match node:
             case ast.Call(ast.Name("Q"), [ast.Constant(str(name))], []):
+                return self._alias(name)
+        if time_function(node, self.context):  # Its values have been computed as a column.
+            name = ast.unparse(with_names(node, self.aliases))
+            if name in self.columns:
                 return self._alias(name)
         return self.generic_visit(node)
 

@@ -13,6 +13,7 @@ from gamlss_mv.formula.allow_list import first_unlisted
 from gamlss_mv.formula.binding import HELPERS, Binder, Spellings, call_of
 from gamlss_mv.formula.functions import BUILT_INS
 from gamlss_mv.formula.syntax import column_of, label_of, parse_python, shorten
+from gamlss_mv.formula.time_calls import TIME_CALL
 from gamlss_mv.support.errors import DataError, FormulaError, GamlssError
 from gamlss_mv.support.warnings import FormulaWarning, warn
 
@@ -73,6 +74,10 @@ class Expression:
     ) -> dict[str, str]:
         tree, aliases = parse_python(self.code)
         tree = Spellings(columns, aliases, context).visit(tree)
+        if isinstance(tree.body, ast.Name) and TIME_CALL.match(aliases.get(tree.body.id, "")):
+            name = aliases[tree.body.id]  # A plain column is read much faster.
+            self.variables = [(name, kind_of(name))]
+            return {}
         names = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
         in_data = {name for name in names if name in aliases or name in columns}
         own = {n: context[n] for n in names if n in context and not _is_built_in(n, context[n])}

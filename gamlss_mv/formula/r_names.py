@@ -5,10 +5,6 @@ A similar spelling is no guide here: te() is no tan(), and lo() no log().
 
 import re
 
-_LAG = (
-    "It cannot be computed from one new row. Make the lagged columns beforehand with "
-    "gamlss_mv.add_lags(), and name them in the formula."
-)
 _FUNCTIONS = {
     "te ti t2": "The nearest is s(x, z), a thin-plate surface with one smoothness.",
     "pbm": "The nearest is s(x), which is not held monotone.",
@@ -21,7 +17,12 @@ _FUNCTIONS = {
     "ri": "List the terms, and pass penalty='ridge' or penalty='lasso'.",
     "rcs nsk": "Write ns(x, df=4) for a natural spline.",
     "polym": "Write poly(x, 2) * poly(z, 2).",
-    "lag Lag L lead diff d shift": _LAG,
+    "Lag L shift": "Write lag(x, 1) for the value one step earlier.",
+    "diff d": "Write I(x - lag(x)) for the change since the last step.",
+    "lead": "A forecast cannot see later rows. If they are known in advance, make a column.",
+    "rollmean rollapply frollmean SMA": "Write rolling(x, 7) for the mean of seven steps.",
+    "EMA": "Write ewm(x, 20) for a weighted mean with a half-life of 20 steps.",
+    "rowMeans": "Write row_mean(a, b), or row_mean(price_{*}) for all labels.",
     "mean sd var median": "It depends on other rows. center(x) and scale(x) remember the fit's.",
     "cumsum rank ave quantile": "It depends on other rows. Compute it as a column beforehand.",
     "cut findInterval": "Make a column with pandas.cut(), or write I(x > 1) for each step.",

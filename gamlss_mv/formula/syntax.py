@@ -14,7 +14,11 @@ from gamlss_mv.support.errors import ArgumentError, FormulaError
 QUOTED = r"""`[^`]*`|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"""
 # R's as.factor( and Boundary.knots= are no names in Python, and neither is lambda=.
 _R_NAME = r"(?:as|is)\.\w+(?=\s*\()|(?:[A-Za-z]\w*(?:\.\w+)+|lambda)(?=\s*=(?!=))"
-_RESPELT = re.compile(rf"{QUOTED}|\^|(?<![\w.])(?:(?P<r_name>{_R_NAME})|(?P<word>[^\W\d]\w*))")
+_STARRED = r"(?:[\w.]*\{\*\})+[\w.]*"  # In a time function, price_{*} stays a name.
+_RESPELT = re.compile(
+    rf"{QUOTED}|\^|(?<![\w.])"
+    rf"(?:(?P<starred>{_STARRED})|(?P<r_name>{_R_NAME})|(?P<word>[^\W\d]\w*))"
+)
 _STRUCTURE = re.compile(rf"""{QUOTED}|[()\[\]{{}}~,`"']""")
 _TOKEN = re.compile(r"""`[^`]*`|%in%|[\w.]+[(\[]?|\*\*|\S""")
 _NUMBER = re.compile(r"[0-9.]+")
@@ -35,6 +39,11 @@ def quote(name: object) -> str:
 def is_bare(name: str) -> bool:
     """Python would refuse `lambda`, and would read the micro sign as a Greek letter."""
     return name.isidentifier() and not iskeyword(name) and is_normalized("NFKC", name)
+
+
+def as_name(name: str) -> str:
+    """Return the column `name` as an expression spells it: in backticks only if need be."""
+    return name if is_bare(name) or re.fullmatch(_STARRED, name) else quote(name)
 
 
 def column_of(code: str) -> str | None:
@@ -179,7 +188,8 @@ def parse_python(code: str, *, as_in_r: bool = True) -> tuple[ast.Expression, di
             alias = f"_r_name_{len(r_names)}_"
             r_names[alias] = text
             return alias
-        if text[0] == "`" or (as_in_r and match["word"] and not is_normalized("NFKC", text)):
+        is_respelt = as_in_r and match["word"] and not is_normalized("NFKC", text)
+        if text[0] == "`" or match["starred"] or is_respelt:
             alias = ALIAS.format(len(columns))
             columns[alias] = text.strip("`")
             return f" {alias} "
@@ -225,5 +235,5 @@ def _printed(code: str, *, as_in_r: bool) -> str:
     except RecursionError:
         raise FormulaError(f"{shorten(code)} is too long. Compute it as a column.") from None
     for alias, name in columns.items():
-        text = text.replace(alias, name if is_bare(name) else quote(name))
+        text = text.replace(alias, as_name(name))
     return text

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 from gamlss_mv.formula.syntax import QUOTED, is_bare, quote, shorten, sides
+from gamlss_mv.formula.time_calls import TIME_CALL
 from gamlss_mv.support import limits
 from gamlss_mv.support.errors import FormulaError, suggestion
 
@@ -116,7 +117,7 @@ def fill(parameter: str, text: str, key: Any, labels: Iterable[Any]) -> str:
     values = () if key is None else key if _is_pair(parameter, key) else (key,)
     known = dict(zip(("{i}", "{j}"), map(str, values), strict=False))
     filled, length = [], 0
-    for piece, placeholders, in_python in _pieces(text):
+    for piece, placeholders, in_python, in_time_call in _pieces(text):
         for placeholder in placeholders:
             if placeholder != "{*}" and placeholder not in known:
                 raise FormulaError(
@@ -124,7 +125,9 @@ def fill(parameter: str, text: str, key: Any, labels: Iterable[Any]) -> str:
                     "{i} needs one formula per component, and {j} one per pair. "
                     "Use {*} for all components, or name the column."
                 )
-        if "{*}" in placeholders:
+        if "{*}" in placeholders and in_time_call:  # The call itself stands for the labels.
+            piece = _name(piece, {**known, "{*}": "{*}"}, in_python)
+        elif "{*}" in placeholders:
             names = [_name(piece, {**known, "{*}": str(label)}, in_python) for label in labels]
             piece = f"({' + '.join(names)})"
         elif placeholders:
@@ -138,28 +141,31 @@ def fill(parameter: str, text: str, key: Any, labels: Iterable[Any]) -> str:
 def _name(piece: str, values: dict[str, str], in_python: bool) -> str:
     """Fill one name, with backticks if a label would otherwise be read as operators."""
     name = PLACEHOLDER.sub(lambda match: values[match.group()], piece)
-    is_name = _NAME.fullmatch(name) and (name.isascii() or is_bare(name.replace(".", "_")))
+    plain = name.replace("{*}", "_")
+    is_name = _NAME.fullmatch(plain) and (plain.isascii() or is_bare(plain.replace(".", "_")))
     if piece[0] in "`\"'" or is_name or (in_python and _NUMBER.fullmatch(name)):
         return name
     return quote(name)
 
 
 @lru_cache(maxsize=256)
-def _pieces(text: str) -> list[tuple[str, list[str], bool]]:
-    """Cut `text` into (piece, its placeholders, whether it stands in a Python expression)."""
-    pieces: list[tuple[str, list[str], bool]] = []
-    in_python = [False]
+def _pieces(text: str) -> list[tuple[str, list[str], bool, bool]]:
+    """Cut `text` into (piece, placeholders, whether in an expression, whether in a time call)."""
+    pieces: list[tuple[str, list[str], bool, bool]] = []
+    in_python, in_time_call = [False], [False]
     previous = " "
     for piece in _PIECE.findall(text):
         if piece in ("(", "{"):
             is_call = previous[-1].isalnum() or previous[-1] in "_}"
             in_python.append(in_python[-1] or is_call or piece == "{")
+            in_time_call.append(in_time_call[-1] or bool(TIME_CALL.fullmatch(previous + piece)))
         elif piece in (")", "}") and len(in_python) > 1:
             in_python.pop()
+            in_time_call.pop()
         placeholders = PLACEHOLDER.findall(piece)
         if pieces and not placeholders and not pieces[-1][1]:
-            pieces[-1] = (pieces[-1][0] + piece, [], False)
+            pieces[-1] = (pieces[-1][0] + piece, [], False, False)
         else:
-            pieces.append((piece, placeholders, in_python[-1]))
+            pieces.append((piece, placeholders, in_python[-1], in_time_call[-1]))
         previous = piece
     return pieces

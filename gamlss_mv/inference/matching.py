@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gamlss_mv.fitting.rows import Rows
+from gamlss_mv.model.chronology import prepare_again
 from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import ModelSetup
 from gamlss_mv.model.reading import later_rows
@@ -18,6 +19,7 @@ TOLERANCE = 1e-9  # Rounding, and the digits that a round trip through a text fi
 def same_rows(setup: ModelSetup, learned: ModelState, data: Any, weights: Any) -> Rows:
     """The engine's rows for `data`, which must be all that the fit and its updates have seen."""
     spec = setup.spec
+    data, weights, _ = prepare_again(learned.history, data, weights)
     reading = later_rows(spec, setup.design, data, weights)
     advice = "Pass the rows of the fit" + " and of all its updates" * learned.stored.updated
     if not math.isclose(reading.nobs, learned.nobs, rel_tol=TOLERANCE):

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from gamlss_mv.data.frames import as_frame
 from gamlss_mv.data.timeline import Timeline, warn_of_fall, warn_of_overlap
-from gamlss_mv.design.plan import count_gaps
 from gamlss_mv.fitting import sizes
 from gamlss_mv.fitting.objective import NotFinite
 from gamlss_mv.fitting.rows import Rows
 from gamlss_mv.fitting.state import State
 from gamlss_mv.forecast.labels import abbreviate
+from gamlss_mv.model import chronology
+from gamlss_mv.model.chronology import History
 from gamlss_mv.model.copula.correlation import Correlation, track
 from gamlss_mv.model.diagnosis.findings import Fit, diagnosed
 from gamlss_mv.model.model_setup import ModelSetup
@@ -25,7 +25,7 @@ from gamlss_mv.model.stored_information import (
     first_information,
     later_information,
 )
-from gamlss_mv.support.errors import ArgumentError, DataError
+from gamlss_mv.support.errors import ArgumentError, DataError, require_choice
 from gamlss_mv.support.partitions import is_dask_frame
 from gamlss_mv.support.progress import progress_bar
 from gamlss_mv.support.warnings import INCOMPLETE_UPDATE, DataWarning, warn
@@ -42,14 +42,23 @@ class ModelState:
     correlation: Correlation | None
     stored: StoredInformation  # For standard errors, of the size in use.
     timeline: Timeline  # Of all rows learned. Whether it is `increasing` is said of the first fit.
+    log_jacobian: float = 0.0  # What the transforms add to the log-likelihood.
+    history: History | None = None  # If there are time functions.
 
     @property
     def state(self) -> State:
         return self.states[self.size]
 
     @property
+    def last_time(self) -> Any:
+        """A row that teaches nothing counts only where it enters the time functions' past."""
+        in_steps = self.history is not None and self.history.step is not None
+        return (self.history.timeline if self.history and in_steps else self.timeline).last
+
+    @property
     def loglik(self) -> float:
-        return self.state.loglik + (0.0 if self.correlation is None else self.correlation.loglik)
+        of_copula = 0.0 if self.correlation is None else self.correlation.loglik
+        return self.state.loglik + of_copula + self.log_jacobian
 
     @property
     def edf(self) -> float:
@@ -66,12 +75,9 @@ class ModelState:
 
 def first_fit(spec: Specification, data: Any, weights: Any) -> tuple[ModelSetup, ModelState]:
     """Learn the design from `data`, and fit the model."""
-    if weights is None and spec.weighted_by_array:
-        raise ArgumentError(
-            "The model was fitted with an array of weights, which it does not keep. Pass the "
-            "rows' weights again, or fit it with weights that name a column."
-        )
-    design, (rows, nobs, dropped, _, timeline) = first_rows(spec, data, weights)
+    require_weights(spec, weights)
+    data, weights, history = chronology.prepare_first(spec, data, weights)
+    design, (rows, nobs, dropped, _, timeline, log_jacobian) = first_rows(spec, data, weights)
     _check_order(spec, timeline)
     _require_rows(rows, dropped, 0)
     setup = ModelSetup(spec, design, *column_moments(rows))
@@ -94,13 +100,25 @@ def first_fit(spec: Specification, data: Any, weights: Any) -> tuple[ModelSetup,
     with np.errstate(all="ignore"):
         states[size] = diagnosed(Fit(setup, layout, states[size], rows, correlation))
         stored = first_information(layout, states[size].coef, rows)
-    return setup, ModelState(states, size, nobs, dropped, correlation, stored, timeline)
+    return setup, ModelState(
+        states, size, nobs, dropped, correlation, stored, timeline, log_jacobian, history
+    )
 
 
-def updated(setup: ModelSetup, learned: ModelState, data: Any, weights: Any) -> ModelState:
+def updated(
+    setup: ModelSetup, learned: ModelState, data: Any, weights: Any, overlap: str | None = None
+) -> ModelState:
     """What is known once the rows of `data` are added."""
     spec = setup.spec
-    rows, nobs, dropped, index, new = later_rows(spec, setup.design, data, weights)
+    require_choice("overlap", overlap, (None, "skip", "raise"))
+    if overlap is None and learned.history is not None and learned.timeline.increasing:
+        overlap = "raise"
+    if overlap is not None:
+        data, weights = chronology.without_overlap(
+            spec, learned.history, learned.last_time, data, weights, overlap
+        )
+    data, weights, history = chronology.prepare_update(spec, learned.history, data, weights)
+    rows, nobs, dropped, index, new, log_jacobian = later_rows(spec, setup.design, data, weights)
     if dropped and not rows.count:
         warn(
             f"Nothing was learned, as {'the row has' if dropped == 1 else 'every row has'} a "
@@ -116,7 +134,8 @@ def updated(setup: ModelSetup, learned: ModelState, data: Any, weights: Any) -> 
     )
     nobs, dropped = learned.nobs + nobs, learned.dropped + dropped
     if not rows.count:
-        return replace(learned, dropped=dropped)
+        return replace(learned, dropped=dropped, history=history)
+    log_jacobian += (1 - spec.forget["mu"]) ** rows.count * learned.log_jacobian
 
     progress = spec.progress if rows.count > 1 else False
     with progress_bar(progress, "Updating", None, " sweeps") as bar, np.errstate(all="ignore"):
@@ -140,7 +159,18 @@ def updated(setup: ModelSetup, learned: ModelState, data: Any, weights: Any) -> 
         past = learned.states.get(size, learned.state)
         states[size] = diagnosed(Fit(setup, layout, states[size], rows, None, past, index))
         stored = later_information(learned.stored, layout, coef, rows, size != learned.size)
-    return ModelState(states, size, nobs, dropped, correlation, stored, timeline)
+    return ModelState(
+        states, size, nobs, dropped, correlation, stored, timeline, log_jacobian, history
+    )
+
+
+def require_weights(spec: Specification, weights: Any) -> None:
+    """Raise an error if a new fit lacks the array of weights that the first one had."""
+    if weights is None and spec.weighted_by_array:
+        raise ArgumentError(
+            "The model was fitted with an array of weights, which it does not keep. Pass the "
+            "rows' weights again, or fit it with weights that name a column."
+        )
 
 
 def _check_order(spec: Specification, timeline: Timeline) -> None:
@@ -151,8 +181,7 @@ def _check_order(spec: Specification, timeline: Timeline) -> None:
 def _missing_columns(setup: ModelSetup, data: Any) -> str:
     if is_dask_frame(data):
         return "a column that the model uses"
-    gaps = +count_gaps(as_frame(data), setup.design._training.reader)
-    return abbreviate(list(map(repr, gaps)))
+    return abbreviate(list(map(repr, setup.design.columns_with_gaps(data))))
 
 
 def _require_rows(rows: Rows, dropped: int, needed: int) -> None:

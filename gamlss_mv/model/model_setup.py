@@ -183,7 +183,8 @@ def _filled(name: str, labels: tuple[Any, ...], everyone: Iterable[Any]) -> set[
     name = str(name)
     for placeholder, label in zip(("{i}", "{j}"), labels, strict=False):
         name = name.replace(placeholder, str(label))
-    return {name.replace("{*}", str(label)) for label in everyone}
+    # In a row function, as in row_mean(x_{*}), the placeholder is part of the name.
+    return {name, *(name.replace("{*}", str(label)) for label in everyone)}
 
 
 def _matching(element: Element, wanted: set[str]) -> list[int]:

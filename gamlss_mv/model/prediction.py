@@ -11,9 +11,12 @@ from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.point import parameter_values
 from gamlss_mv.forecast import EllipticalForecast, Forecast, Labels, MarginsForecast
 from gamlss_mv.forecast.partitioned import PartitionedForecast
+from gamlss_mv.forecast.transformed import TransformedForecast
+from gamlss_mv.model import chronology
 from gamlss_mv.model.diagnosis.unlearned import warn_of_unlearned_levels
 from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import ModelSetup
+from gamlss_mv.model.transforming import warp_of
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import DataError
 from gamlss_mv.support.partitions import Shared, is_dask_frame, without_rows
@@ -24,23 +27,28 @@ def predict(setup: ModelSetup, learned: ModelState, data: Any) -> Any:
 
     A Dask frame gives a `PartitionedForecast`, and anything else a `Forecast`.
     """
+    if learned.history is not None:
+        data = chronology.prepare_forecast(setup.spec, learned.history, data)
     if not is_dask_frame(data):
-        return _predict_rows(data, setup, learned)
+        return predict_rows(data, setup, learned)
     frames = setup.design.covariate_partitions(data)
     # An update replaces `learned` and never changes it, so this is a snapshot.
-    parts = frames.map(_predict_rows, Shared(setup), Shared(learned))
-    empty = _predict_rows(without_rows(data), setup, learned)
+    parts = frames.map(predict_rows, Shared(setup), Shared(learned))
+    empty = predict_rows(without_rows(data), setup, learned)
     return PartitionedForecast(parts, empty, data.divisions)
 
 
-def _predict_rows(data: Any, setup: ModelSetup, learned: ModelState) -> Forecast:
+def predict_rows(data: Any, setup: ModelSetup, learned: ModelState) -> Forecast:
+    """The forecast of rows in memory that have the time functions' columns."""
     x, index, complete = setup.design.covariates(data)
+    warp = warp_of(setup.spec, setup.design, x, index) if setup.spec.transforms else None
     layout = setup.layout(learned.size)
     x = setup.scaling.apply(x)
     warn_of_unlearned_levels(setup, layout, learned.state, x, data)
     theta = parameters(layout, learned.state.coef, x, index, complete)
     correlation = None if learned.correlation is None else learned.correlation.matrix
-    return forecast_of(setup, layout, theta, index, correlation)
+    forecast = forecast_of(setup, layout, theta, index, correlation)
+    return forecast if warp is None else TransformedForecast(forecast, warp)
 
 
 def parameters(
@@ -65,6 +73,13 @@ def parameters(
     return theta
 
 
+def labels_of(setup: ModelSetup, index: pd.Index) -> Labels:
+    """The labels of a forecast of the rows `index`."""
+    univariate, responses = isinstance(setup.spec.family, Family), setup.spec.responses
+    reader = setup.design.response_reader
+    return Labels(index, responses.names, univariate, reader, responses.labels)
+
+
 def forecast_of(
     setup: ModelSetup,
     layout: Layout,
@@ -74,10 +89,7 @@ def forecast_of(
 ) -> Forecast:
     """The forecast with the given parameter values."""
     spec, likelihood = setup.spec, layout.likelihood
-    univariate, responses = isinstance(spec.family, Family), spec.responses
-    labels = Labels(
-        index, responses.names, univariate, setup.design.response_reader, responses.labels
-    )
+    labels = labels_of(setup, index)
     if not isinstance(likelihood, Elliptical):
         return MarginsForecast(spec.margin, theta, labels, correlation)
     scale, nu = likelihood.scale(theta), theta["nu"][0] if "nu" in theta else None

@@ -8,13 +8,16 @@ import numpy as np
 import pandas as pd
 
 from gamlss_mv.data.degenerate import ResponseSummary, check_responses
+from gamlss_mv.data.frames import as_frame
 from gamlss_mv.data.kept_rows import KeptRows
 from gamlss_mv.data.timeline import Timeline, times_in_index
+from gamlss_mv.data.times import read_times
 from gamlss_mv.design.design import Design
 from gamlss_mv.fitting.partitioned import PartitionedRows
 from gamlss_mv.fitting.rows import LocalRows, Rows, with_weight
 from gamlss_mv.model.capacity import check_capacity
 from gamlss_mv.model.specification import Specification
+from gamlss_mv.model.transforming import transformed
 from gamlss_mv.support.errors import DataError
 from gamlss_mv.support.partitions import Partitions, Shared, is_dask_frame
 
@@ -27,6 +30,7 @@ class Reading(NamedTuple):
     dropped: int
     labels: pd.Index  # Those of the first and the last row at least, for messages.
     timeline: Timeline
+    log_jacobian: float  # Of the responses' transforms.
 
 
 class _Tally(NamedTuple):
@@ -37,6 +41,7 @@ class _Tally(NamedTuple):
     dropped: int
     ends: pd.Index
     timeline: Timeline
+    log_jacobian: float
 
 
 def first_rows(spec: Specification, data: Any, weights: Any) -> tuple[Design, Reading]:
@@ -48,34 +53,54 @@ def first_rows(spec: Specification, data: Any, weights: Any) -> tuple[Design, Re
         "weights": spec.weights if weights is None else weights,
         "na_action": spec.na_action,
         "context": spec.context,
+        "not_in_dot": [*spec.time_calls, *([] if spec.time is None else [str(spec.time)])],
     }
     if not is_dask_frame(data):
         check = partial(check_capacity, spec)
         design, read = Design.learn(
             equations, spec.responses, data, check=check, **options, has_spread=has_spread
         )
-        return design, _reading(spec, design, read)
+        return design, _reading(spec, design, read, data)
+    data = _indexed_by_time(data, spec.time)
     design, parts = Design.learn_partitioned(equations, spec.responses, data, **options)
     check_capacity(spec, design, rows=0)  # The workers hold the rows, and can spill them.
     parts = _persisted(spec, design, parts)  # Lets go of the raw columns while the design is made.
     tallies = parts.map(itemgetter(1)).gather()
     check_responses([tally.responses for tally in tallies], spec.responses.names, has_spread)
-    return design, _partitioned_reading(parts, tallies)
+    return design, _partitioned_reading(spec, parts, tallies)
 
 
 def later_rows(spec: Specification, design: Design, data: Any, weights: Any) -> Reading:
     """Read data by a design that is settled."""
     if not is_dask_frame(data):
-        return _reading(spec, design, design.rows(data, weights))
+        return _reading(spec, design, design.rows(data, weights), data)
+    data = _indexed_by_time(data, spec.time)
     parts = _persisted(spec, design, design.partitioned_rows(data, weights))
-    return _partitioned_reading(parts, parts.map(itemgetter(1)).gather())
+    return _partitioned_reading(spec, parts, parts.map(itemgetter(1)).gather())
 
 
-def _reading(spec: Specification, design: Design, read: KeptRows) -> Reading:
+def _reading(spec: Specification, design: Design, read: KeptRows, data: Any) -> Reading:
+    read, log_jacobian = transformed(spec, design, read)
     check_support(spec, design, read)
     rows = LocalRows.of(read.x, read.y, read.weights, spec.control.threads)
-    timeline = Timeline.of(times_in_index(read.index))
-    return Reading(rows, float(read.weights.sum()), read.dropped, read.index, timeline)
+    if spec.time is None or not len(read.index):
+        timeline = Timeline.of(times_in_index(read.index))
+    else:
+        timeline = Timeline.of(read_times(as_frame(data, [spec.time]), spec.time)[read.kept])
+    nobs = float(read.weights.sum())
+    return Reading(rows, nobs, read.dropped, read.index, timeline, log_jacobian)
+
+
+def _indexed_by_time(data: Any, time: Any) -> Any:
+    """A Dask frame whose partitions have their times as the index."""
+    if time is None:
+        return data
+    options = {"meta": data._meta, "enforce_metadata": False, "clear_divisions": True}
+    return data.map_partitions(_with_time_index, time, **options)
+
+
+def _with_time_index(frame: pd.DataFrame, time: Any) -> pd.DataFrame:
+    return frame.set_axis(read_times(frame, time).rename(None)) if len(frame) else frame
 
 
 def _persisted(spec: Specification, design: Design, reads: Partitions) -> Partitions:
@@ -84,19 +109,23 @@ def _persisted(spec: Specification, design: Design, reads: Partitions) -> Partit
 
 
 def _arrays_and_tally(read: KeptRows, spec: Specification, design: Design) -> tuple[Any, _Tally]:
+    responses = ResponseSummary.of(read.y, read.weights)
+    read, log_jacobian = transformed(spec, design, read)
     check_support(spec, design, read)
     ends = read.index[[0, -1] if len(read.index) else []]
-    responses = ResponseSummary.of(read.y, read.weights)
-    timeline = Timeline.of(times_in_index(read.index))
-    tally = _Tally(responses, float(read.weights.sum()), read.dropped, ends, timeline)
+    timeline = Timeline.of(times_in_index(read.index) if spec.time is None else read.index)
+    tally = _Tally(responses, float(read.weights.sum()), read.dropped, ends, timeline, log_jacobian)
     return with_weight(read.x, read.y, read.weights), tally
 
 
-def _partitioned_reading(parts: Partitions, tallies: list[_Tally]) -> Reading:
-    responses, nobs, dropped, ends, timelines = zip(*tallies, strict=True)
+def _partitioned_reading(spec: Specification, parts: Partitions, tallies: list[_Tally]) -> Reading:
+    responses, nobs, dropped, ends, timelines, jacobians = zip(*tallies, strict=True)
     rows = PartitionedRows.of(parts.map(itemgetter(0)), [each.rows for each in responses])
     labels = pd.Index([at for two in ends for at in two])
-    return Reading(rows, sum(nobs), sum(dropped), labels, reduce(Timeline.then, timelines))
+    ages = rows.count - np.cumsum([each.rows for each in responses])
+    log_jacobian = float(np.dot(jacobians, (1 - spec.forget["mu"]) ** ages))
+    timeline = reduce(Timeline.then, timelines)
+    return Reading(rows, sum(nobs), sum(dropped), labels, timeline, log_jacobian)
 
 
 def check_support(spec: Specification, design: Design, read: KeptRows) -> None:
@@ -112,7 +141,8 @@ def check_support(spec: Specification, design: Design, read: KeptRows) -> None:
         row, component = np.argwhere(outside.T)[0]
         beside = "".join(f" with {k} = {v[component, row]:g}" for k, v in known.items())
         raise DataError(
-            f"The response {spec.responses.names[component]!r} is {read.y[component, row]:g}"
+            f"The {'transformed ' * bool(spec.transforms)}response "
+            f"{spec.responses.names[component]!r} is {read.y[component, row]:g}"
             f"{beside} in row {read.index[row : row + 1].tolist()[0]!r}, but the support of "
             f"{spec.margin.code} is {spec.margin.support}. Mend the value, or choose another "
             "family."

@@ -31,6 +31,7 @@ def selected_specification(setup: ModelSetup, learned: ModelState) -> Specificat
         entry = spec.entries[number] if own.all() else _written_out(setup, number, own)
         if entry.equation.formula != "~ 0" or entry.equation.parameter != "dependence":
             entries.append(entry)
+    entries += spec.transform_entries
     family = spec.family
     if isinstance(family, EllipticalFamily) and is_automatic(family):
         size = {str(structure_of(family).size_argument): learned.size}
@@ -46,7 +47,8 @@ def _written_out(setup: ModelSetup, number: int, selected: Array) -> Entry:
     )
     kept = {term for term, chosen in zip(element.terms, selected, strict=True) if chosen}
     pieces = ["1" if element.intercept >= 0 else "0"]
-    for term in parse_terms(equation.formula, setup.design.covariate_names).terms:
+    dot = [name for name in setup.design.covariate_names if name not in setup.spec.time_calls]
+    for term in parse_terms(equation.formula, dot).terms:
         # "." may list a product's factors in another order than at the fit.
         is_exact = term.name in element.terms
         is_kept = term.name in kept if is_exact else unordered(term.name) in map(unordered, kept)

@@ -1,11 +1,14 @@
 """What the user asked for, checked and with every formula filled in."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any, NamedTuple, cast
 
+import numpy as np
+
+from gamlss_mv.data.times import is_count, read_step
 from gamlss_mv.design.plan import Equation
 from gamlss_mv.families.copula import GaussianCopula
 from gamlss_mv.families.likelihood import Likelihood
@@ -17,12 +20,16 @@ from gamlss_mv.families.multivariate.family import (
     structure_of,
 )
 from gamlss_mv.families.multivariate.structure import Pattern
+from gamlss_mv.families.transform import Transform
 from gamlss_mv.families.univariate import Family
 from gamlss_mv.fitting.control import Control
 from gamlss_mv.formula.responses import Responses
 from gamlss_mv.formula.syntax import quote
 from gamlss_mv.formula.templates import expand
+from gamlss_mv.formula.time_calls import Expander, names_in, outermost_calls
+from gamlss_mv.model.response_transforms import TRANSFORM_ARGUMENTS, read_transforms
 from gamlss_mv.solvers.penalties import ElasticNet, get_penalty
+from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError, FormulaError, require_choice, suggestion
 
 AnyFamily = Family | EllipticalFamily | GaussianCopula
@@ -55,6 +62,9 @@ class Specification:
     control: Control
     progress: bool | None
     independent: bool  # Whether a copula's correlations are fixed at zero.
+    transforms: tuple[Transform, ...] = ()  # One for each component, or none.
+    time: Any = None  # The name of the times' column.
+    step: Any = None
 
     @classmethod
     def of(
@@ -71,6 +81,9 @@ class Specification:
         context: Mapping[str, Any] | None,
         control: Control | None,
         progress: bool | None,
+        transform: Any = None,
+        time: Any = None,
+        step: Any = None,
     ) -> "Specification":
         """Check the arguments of `gamlss` or `mvgamlss`."""
         require_choice("mean_fit", mean_fit, ("joint", "marginal"))
@@ -86,10 +99,14 @@ class Specification:
                 )
         penalties = _by_parameter("penalty", penalty, family.parameters, None)
         rates = _by_parameter("forget", forget, family.parameters, 0.0)
-        return cls(
+        expander = Expander(responses.labels, context if isinstance(context, Mapping) else {})
+        transforms = read_transforms(transform, responses, expander)
+        _check_time(time, responses, expander)
+        entries = _entries(family, responses, formulas, control)
+        spec = cls(
             family,
             responses,
-            _entries(family, responses, formulas, control),
+            _expanded(entries, transforms, expander) + _transform_entries(transforms, responses),
             {name: get_penalty(value) for name, value in penalties.items()},
             {name: checked_rate(rate) for name, rate in rates.items()},
             weights if isinstance(weights, str) else None,
@@ -100,7 +117,16 @@ class Specification:
             control,
             progress,
             isinstance(family, GaussianCopula) and _is_independent(formulas["dependence"]),
+            transforms,
+            time,
+            step if step is None or is_count(step) else read_step(step),
         )
+        if transforms and spec.margin is not None and spec.margin.discrete:
+            raise ArgumentError(
+                f"{spec.margin.code} describes counts, which a transform would turn into "
+                "fractions. Drop transform=, or choose a continuous family."
+            )
+        return spec
 
     @property
     def dimension(self) -> int:
@@ -126,6 +152,41 @@ class Specification:
             return sizes_of(self.family, self.dimension, self.control.max_size)
         return range(1)
 
+    @cached_property
+    def time_calls(self) -> list[str]:
+        """The calls of time functions, each of which becomes a column before the design."""
+        context = self.context if isinstance(self.context, Mapping) else {}
+        formulas = dict.fromkeys(equation.formula for equation, _ in self.entries)
+        return list(dict.fromkeys(c for text in formulas for c in outermost_calls(text, context)))
+
+    @property
+    def response_columns(self) -> list[str]:
+        """The names of the columns that the responses are made of, and perhaps of functions."""
+        return [name for code in self.responses.codes for name in names_in(code)]
+
+    @cached_property
+    def transform_arguments(self) -> dict[str, tuple[Array, list[int], list[int]]]:
+        """For center and scale: the constants, and the components and entries of expressions."""
+        found = {}
+        for name in TRANSFORM_ARGUMENTS:
+            given = [getattr(transform, name) for transform in self.transforms]
+            constants = np.array([np.nan if isinstance(x, str) else x for x in given], dtype=float)
+            numbers = [at for at, (own, _) in enumerate(self.entries) if own.parameter == _of(name)]
+            found[name] = constants, [self.entries[at].position[0] for at in numbers], numbers
+        return found
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        """The lower and the upper limit of each response."""
+        ends = np.array([each.bounds or (None, None) for each in self.transforms], dtype=float)
+        low, high = np.where(np.isnan(ends), [-np.inf, np.inf], ends).T
+        return low, high
+
+    @property
+    def transform_entries(self) -> list[Entry]:
+        """The last of `entries`, which compute the transforms' centres and scales as offsets."""
+        return _transform_entries(self.transforms, self.responses)
+
     def numbers(self, size: int) -> list[int]:
         """The positions in `entries` of the elements that a size has."""
         keys = set()
@@ -135,6 +196,7 @@ class Specification:
             number
             for number, (equation, position) in enumerate(self.entries)
             if equation.parameter != "dependence" or position in keys
+            if equation.parameter not in map(_of, TRANSFORM_ARGUMENTS)
         ]
 
     def likelihood(self, size: int) -> Likelihood:
@@ -154,6 +216,10 @@ class Specification:
             _check_counts(self.family, self.dimension, self.sizes[-1])
         likelihood = self.likelihood(self.sizes[-1])
         expected = [name for name, count in likelihood.sizes.items() for _ in range(count)]
+        own = self.transform_entries
+        expected += [equation.parameter for equation, _ in own]
+        if self.entries[len(self.entries) - len(own) :] != own:
+            raise ValueError("the formulas are not those of the transforms")
         pairs = [at for equation, at in self.entries if equation.parameter == "dependence"]
         if [equation.parameter for equation, _ in self.entries] != expected or pairs != sorted(
             set(pairs)
@@ -180,6 +246,42 @@ def _by_parameter(argument: str, given: Any, names: Sequence[str], absent: Any) 
                 f"{suggestion(name, names)} Its parameters are {', '.join(names)}."
             )
     return {name: given.get(name, absent) for name in names}
+
+
+def _check_time(time: Any, responses: Responses, expander: Expander) -> None:
+    if not isinstance(time, str | int | None):
+        raise ArgumentError(f"time must be the name of a column, not a {type(time).__name__}.")
+    for code in responses.codes:
+        for call in outermost_calls(code, expander.context):
+            raise FormulaError(
+                f"A response cannot hold a time function such as {call}. To model the change in y, "
+                "pass transform=Transform('identity', center='lag(y)')."
+            )
+
+
+def _expanded(
+    entries: list[Entry], transforms: Sequence[Transform], expander: Expander
+) -> list[Entry]:
+    """Write out lists of lags. Where transforms differ, an element takes its own component's."""
+    differ, expanded = len(set(transforms)) > 1, []
+    for equation, position in entries:
+        component = expander.labels[position[0]] if differ and position else None
+        formula = expander.formula(equation.formula, component)
+        expanded.append(Entry(replace(equation, formula=formula), position))
+    return expanded
+
+
+def _of(argument: str) -> str:
+    return f"the transform's {argument}"
+
+
+def _transform_entries(transforms: Sequence[Transform], responses: Responses) -> list[Entry]:
+    return [
+        Entry(Equation(_of(name), str(responses.labels[at]), f"~ 0 + offset({text})"), (at,))
+        for name in TRANSFORM_ARGUMENTS
+        for at, transform in enumerate(transforms)
+        if isinstance(text := getattr(transform, name), str)
+    ]
 
 
 def checked_rate(rate: Any) -> float:

@@ -106,7 +106,7 @@ def centiles(
     fit : fitted model
     data : DataFrame
     x : str
-        A numeric column of `data`.
+        A numeric column of `data`, or a time function of the model such as "lag(y)".
     component : name, optional
         Needed for a multivariate model.
     probs : sequence of float
@@ -120,6 +120,7 @@ def centiles(
     'temp_max'
     """
     data, levels = as_frame(data), np.sort(as_probabilities(probs, "probs"))[::-1]
+    data = fit._with_time_columns(data)
     if x not in data.columns:
         raise DataError(f"data has no column {x!r}.{suggestion(x, data.columns)}")
     covariate = as_numbers(data[x], f"Column {x!r}")
@@ -131,7 +132,7 @@ def centiles(
         grid = distinct[np.linspace(0, len(distinct) - 1, GRID_POINTS).round().astype(int)]
     typical = pd.DataFrame({name: _typical(column) for name, column in data.items()})
     typical[x] = grid
-    forecast = fit.predict(typical)
+    forecast = fit._predict_grid(typical)
     if component is None and len(forecast.names) > 1:
         raise ArgumentError(f"Choose a component, as in component={forecast.names[0]!r}.")
     position = 0 if component is None else forecast.labels.positions([component])[0]

@@ -7,7 +7,6 @@ import pandas as pd
 
 from gamlss_mv import plots
 from gamlss_mv.data.frames import as_frame
-from gamlss_mv.data.timeline import Timeline
 from gamlss_mv.forecast import Forecast
 from gamlss_mv.model import learning, prediction, storage
 from gamlss_mv.model.learning import ModelState
@@ -16,13 +15,14 @@ from gamlss_mv.model.refitting import same_specification, selected_specification
 from gamlss_mv.results import tables
 from gamlss_mv.results.inference_methods import InferenceMethods
 from gamlss_mv.results.summary import summarise
+from gamlss_mv.results.time_methods import TimeMethods
 from gamlss_mv.support import archive
 from gamlss_mv.support.errors import ArgumentError, require_choice
 from gamlss_mv.support.report import Report
 from gamlss_mv.support.warnings import warns_once
 
 
-class FittedModel(InferenceMethods):
+class FittedModel(InferenceMethods, TimeMethods):
     """A distributional regression model, as `gamlss` and `mvgamlss` return it.
 
     It keeps no rows: only coefficients, and sums from which `update` goes on.
@@ -89,8 +89,9 @@ class FittedModel(InferenceMethods):
         return self._learned.state.converged
 
     @property
-    def _timeline(self) -> Timeline:
-        return self._learned.timeline
+    def last_time(self) -> Any:
+        """The time of the latest row, or None if the rows have no times."""
+        return self._learned.last_time
 
     @property
     def structure_path(self) -> pd.DataFrame:
@@ -98,7 +99,9 @@ class FittedModel(InferenceMethods):
         return tables.size_table(self._setup, self._learned)
 
     @warns_once
-    def update(self, data: Any, weights: Any = None) -> "FittedModel":
+    def update(
+        self, data: Any, weights: Any = None, *, overlap: str | None = None
+    ) -> "FittedModel":
         """Learn from new rows, in place. If anything fails, the model stays as it was.
 
         Time and memory do not depend on the number of rows seen.
@@ -109,6 +112,10 @@ class FittedModel(InferenceMethods):
             One row or many, oldest first.
         weights : str or array, optional
             The default is the fit's column of weights, if it had one.
+        overlap : {"skip", "raise"}, optional
+            What becomes of rows up to `last_time`. "skip" ignores them, so that a daily job can be
+            run twice. The default is "raise" for a model with time functions. Other models learn
+            such rows again, and warn unless the fit's times repeated, as in a panel.
 
         Returns
         -------
@@ -122,7 +129,7 @@ class FittedModel(InferenceMethods):
         >>> gamlss("temp_max ~ temp_min", data=weather[:100]).update(weather.iloc[100]).nobs
         101
         """
-        self._learned = learning.updated(self._setup, self._learned, data, weights)
+        self._learned = learning.updated(self._setup, self._learned, data, weights, overlap)
         return self
 
     @warns_once
@@ -133,6 +140,8 @@ class FittedModel(InferenceMethods):
         ----------
         data : DataFrame, Series or dict
             The covariates. A row with a missing one gets NaN. A Dask frame gives a lazy forecast.
+            With time functions each row is forecast one step ahead: its past comes from the
+            earlier rows of `data`, and before those from the model's memory.
 
         Returns
         -------

@@ -17,6 +17,7 @@ from gamlss_mv.inference.covariance import GAPS, REFIT, Covariance
 from gamlss_mv.inference.wald import wald_table
 from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import KEYS, ModelSetup
+from gamlss_mv.model.specification import Specification
 from gamlss_mv.results.tables import coefficient_table, size_table
 from gamlss_mv.support.report import Report, Table
 
@@ -72,17 +73,29 @@ def _header(setup: ModelSetup, learned: ModelState) -> str:
     spec, state = setup.spec, learned.state
     rows = f"Rows: {learned.nobs:.12g}"
     rows += f" ({learned.dropped} more dropped for missing values)" if learned.dropped else ""
+    if learned.history is not None and learned.history.warm_up:
+        rows += f", after the first {learned.history.warm_up} whose past is incomplete"
     rows += f", {state.n['mu']:.1f} after forgetting" if spec.forget["mu"] else ""
     ending = "Converged" if state.converged else "NOT CONVERGED"
     marginal = spec.mean_fit == "marginal" and spec.margin is None
     lines = [
         f"Response{'s' * (spec.dimension > 1)}: {abbreviate(spec.responses.names)}"
         + "; each mean is fitted on its own margin" * marginal,
+        *_transform_lines(spec),
         f"{rows}. {ending} after {state.sweeps} sweeps.",
         f"Log-likelihood: {learned.loglik:.2f}   edf: {round(learned.edf, 2):g}   "
         f"AIC: {learned.aic:.2f}   BIC: {learned.bic:.2f}",
     ]
     return "\n".join(lines)
+
+
+def _transform_lines(spec: Specification) -> list[str]:
+    """The coefficients describe the transformed responses, so the reader must see how."""
+    if len(set(spec.transforms)) <= 1:
+        return [f"Modelled under {transform!r}" for transform in spec.transforms[:1]]
+    pairs = zip(spec.responses.names, spec.transforms, strict=True)
+    lines = [f"{name} is modelled under {transform!r}" for name, transform in pairs]
+    return lines if len(lines) <= 6 else [*lines[:2], "...", lines[-1]]
 
 
 def _with_details(
@@ -157,6 +170,7 @@ def _with_placeholder(term: str, label: Any, placeholder: str, once: bool = Fals
     """Undo the filling of a template. A label that stands alone wins, as in lag2_2."""
     escaped = re.escape(str(label))
     for pattern in (rf"(?<![^\W_]){escaped}(?![^\W_])", rf"(?<!\d){escaped}(?!\d)"):
+        pattern = r"(?<!, )(?<!=)" * escaped.isdigit() + pattern  # Not the 3 of lag(x, 3) or k=3.
         found = list(re.finditer(pattern, term))[::-1]
         for match in found[:1] if once else found:
             term = term[: match.start()] + placeholder + term[match.end() :]

@@ -1,5 +1,6 @@
 """The model's coefficients and paths as DataFrames."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -67,8 +68,9 @@ def path_table(
 def size_table(setup: ModelSetup, learned: ModelState) -> pd.DataFrame:
     """One row per band or rank that is in the running."""
     control = setup.spec.control
-    rows = [
-        (size, state.loglik, state.edf, sizes.criterion(state, control), size == learned.size)
-        for size, state in learned.states.items()
-    ]
+    rows = []
+    for size, state in learned.states.items():
+        state = replace(state, loglik=state.loglik + learned.log_jacobian)
+        criterion = sizes.criterion(state, control)
+        rows.append((size, state.loglik, state.edf, criterion, size == learned.size))
     return pd.DataFrame(rows, columns=["size", "loglik", "df", "criterion", "selected"])

@@ -21,7 +21,7 @@ from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import StorageError
 from gamlss_mv.support.warnings import GamlssWarning, warn
 
-FORMAT, VERSION = "gamlss_mv", 1
+FORMAT, VERSION = "gamlss_mv", 2
 MANIFEST, STATE = "manifest.json", "state.json"
 MOST_ARRAY_BYTES, MOST_JSON_BYTES, MOST_MEMBERS = 2**30 + 2**10, 2**27, 100_000
 # Members are stored as they are. A file that was zipped anew may unpack to this much more.
@@ -109,8 +109,8 @@ def _replace(temporary: Path, target: Path) -> None:
     return os.replace(temporary, target)
 
 
-def read(path: PathLike) -> tuple[str, Any]:
-    """The kind and the state of a saved file."""
+def read(path: PathLike) -> tuple[str, int, Any]:
+    """The kind, the format version and the state of a saved file."""
     name = repr(os.fspath(path))
     try:
         _existing_file(path)
@@ -183,7 +183,7 @@ def _check_sizes(sizes: dict[str, int], total: float) -> None:
         raise StorageError(f"it unpacks to {sum(sizes.values()):,} bytes; the limit is {total:,}.")
 
 
-def _read(file: BinaryIO) -> tuple[str, Any]:
+def _read(file: BinaryIO) -> tuple[str, int, Any]:
     with zipfile.ZipFile(file) as archive:
         infos = {info.filename: info for info in archive.infolist() if not info.is_dir()}
         total = SLACK_BYTES + MOST_RATIO * os.fstat(file.fileno()).st_size
@@ -198,10 +198,10 @@ def _read(file: BinaryIO) -> tuple[str, Any]:
         manifest = json.loads(content(MANIFEST)) if MANIFEST in infos else None
         if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
             raise StorageError("it is a zip file, but no saved gamlss_mv model.")
-        if manifest["version"] != VERSION:
+        if manifest["version"] not in range(1, VERSION + 1):
             raise StorageError(
                 f"it has format version {manifest['version']!r:.20}, and this release reads "
-                f"version {VERSION}. If the file is from a newer release, upgrade gamlss_mv."
+                f"versions 1 to {VERSION}. If the file is from a newer release, upgrade gamlss_mv."
             )
         digests = manifest["sha256"]
         if set(infos) != {MANIFEST, *digests}:
@@ -215,7 +215,7 @@ def _read(file: BinaryIO) -> tuple[str, Any]:
         # Each array is used once, so that a few bytes of JSON cannot ask for many copies.
         return _array(members.pop(value[ARRAY_KEY])) if ARRAY_KEY in value else value
 
-    return manifest["kind"], json.loads(members.pop(STATE), object_hook=decode)
+    return manifest["kind"], manifest["version"], json.loads(members.pop(STATE), object_hook=decode)
 
 
 def _array(data: bytes) -> Array:

@@ -11,6 +11,7 @@ MAX_TERM_PRODUCTS = 200_000  # Products that one operator, such as (a + b + c)^3
 MAX_LEVELS = 5_000
 MAX_BASIS_SIZE = 500
 MAX_DEGREE = 30
+MAX_LAG = 100_000  # Steps of a lag or a window.
 MAX_DESIGN_BYTES = 64 * 2**30
 
 

@@ -188,7 +188,7 @@ def test_a_missing_column_comes_with_the_likely_cause(fit_to, data, misread, mes
     ("mu", "message"),
     [
         ("day", "day"),
-        ("lag(x)", "add_lags|shift"),
+        ("shift(x)", r"lag\(x, 1\)"),
         ("I(x - x.mean())", "center"),
         ("x +* z", "x"),
         ("xx", "'x'"),

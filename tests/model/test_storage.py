@@ -14,7 +14,7 @@ import pytest
 import saved_models
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from saved_models import FOLDER, MODELS, fitted, pool, results, weather
+from saved_models import FOLDER, MODELS, SINCE, fitted, pool, results, weather
 from textbook import regression_data
 
 from gamlss_mv import Family, GamlssError, Link, MvNormal, StorageError, gamlss, load, mvgamlss
@@ -49,8 +49,10 @@ def path(tmp_path):
     return tmp_path / "model.zip"
 
 
-@pytest.mark.parametrize("version", range(1, archive.VERSION + 1))
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize(
+    ("version", "name"),
+    [(v, name) for name in NAMES for v in range(SINCE.get(name, 1), archive.VERSION + 1)],
+)
 def test_models_of_every_format_version_give_their_stored_predictions(version, name):
     folder = FOLDER / f"version_{version}"
     ours, stored = (
@@ -66,7 +68,9 @@ def test_models_of_every_format_version_give_their_stored_predictions(version, n
 def test_a_new_process_predicts_and_updates_to_the_bit(tmp_path):
     expected = []
     for name in NAMES:
-        model = pool() if name == "combination" else fitted(name).update(weather()[399:400])
+        model = pool() if name == "combination" else fitted(name)
+        if name not in ("combination", "series"):  # Time functions refuse a row a second time.
+            model.update(weather()[399:400])
         model.save(tmp_path / name)
         expected.append(results(model))
     code = (
@@ -214,7 +218,7 @@ def npy(values):
     [
         ({"state.json": b"{}"}, False, "altered"),
         ({"extra.txt": b""}, False, "altered"),
-        ({"manifest.json": b'{"format": "gamlss_mv", "version": 2}'}, False, "version 2.*upgrade"),
+        ({"manifest.json": b'{"format": "gamlss_mv", "version": 3}'}, False, "version 3.*upgrade"),
         ({"manifest.json": b"[]"}, False, "no saved gamlss_mv model"),
         ({"arrays/0.npy": bytes(2**25)}, False, "unpacks to 33,554,432 bytes"),
         ({"arrays/0.npy": npy(np.array([print]))}, True, "plain numbers"),

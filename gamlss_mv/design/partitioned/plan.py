@@ -53,11 +53,12 @@ def learn_partitioned_plan(
     weights: Any,
     na_action: str,
     context: Mapping[str, Any],
+    not_in_dot: Sequence[str] = (),
 ) -> tuple[Plan, Partitions]:
     """Return the plan, and each partition's `Part`."""
     header = Header(frame.columns)
     kind_of = cache(lambda name: _kind(frame, header, name))
-    formulas = ParsedFormulas(equations, responses, header, kind_of, weights, context)
+    formulas = ParsedFormulas(equations, responses, header, kind_of, weights, context, not_in_dot)
     reader = formulas.reader
     parts = partitions_for(frame, reader, weights).map(_read, reader, weights, na_action).persist()
     summaries = parts.map(_summary).gather()

@@ -1,6 +1,5 @@
 """Draws from the posterior of a model's coefficients."""
 
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -8,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from gamlss_mv.forecast import Forecast, SampleForecast
+from gamlss_mv.forecast.transformed import TransformedForecast
 from gamlss_mv.inference import effects
 from gamlss_mv.inference.covariance import covariance
 from gamlss_mv.inference.mcmc.mixing import diagnose
-from gamlss_mv.model import identification, prediction
+from gamlss_mv.model import chronology, identification, prediction
 from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import ModelSetup
+from gamlss_mv.model.transforming import warp_of
 from gamlss_mv.support.arguments import as_count, as_generator, as_level
 from gamlss_mv.support.arrays import Array, row_chunks
 from gamlss_mv.support.extras import import_extra
@@ -140,7 +141,7 @@ class Posterior:
             hidden = 0 if full else max(len(frame) - MOST_LINES, 0)
             parts += [Table(heading, frame.iloc[: len(frame) - hidden])] * bool(len(frame))
             parts += [f"... and {hidden} more lines in summary(full=True)."] * bool(hidden)
-        title = f"Posterior of {self._blueprint.spec.family!r}"
+        title = f"Posterior of {self._setup.spec.family!r}"
         return Report(title, parts + self._notes(table), table)
 
     def _notes(self, table: pd.DataFrame) -> list[Any]:
@@ -223,7 +224,10 @@ class Posterior:
         """
         size, rng = as_count(size, "size", least=2), as_generator(seed)
         setup, layout = self._setup, self._setup.layout(self._learned.size)
+        if self._learned.history is not None:
+            data = chronology.prepare_forecast(setup.spec, self._learned.history, data)
         x, index, complete = setup.design.covariates(data)
+        warp = warp_of(setup.spec, setup.design, x, index) if setup.spec.transforms else None
         x, dimension = setup.scaling.apply(x), setup.spec.dimension
         correlation = (
             None if self._learned.correlation is None else self._learned.correlation.matrix
@@ -236,7 +240,8 @@ class Posterior:
             rows = pd.RangeIndex(len(thetas) * len(index))
             forecast = prediction.forecast_of(setup, layout, stacked, rows, correlation)
             members[some] = forecast.sample(1, rng).reshape(len(thetas), len(index), dimension)
-        return SampleForecast(members.transpose(1, 0, 2), replace(forecast.labels, index=index))
+        draws = SampleForecast(members.transpose(1, 0, 2), prediction.labels_of(setup, index))
+        return draws if warp is None else TransformedForecast(draws, warp)
 
     def to_arviz(self) -> Any:
         """Give the draws to ArviZ, as one variable per parameter. It needs the `arviz` extra.

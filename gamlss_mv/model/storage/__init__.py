@@ -1,12 +1,13 @@
 """A model as nested JSON values and arrays. The keys here are the saved format: keep them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from gamlss_mv.design.design import Design
 from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import ModelSetup
-from gamlss_mv.model.storage import model_state, specification
+from gamlss_mv.model.storage import history, migration, model_state, specification
 from gamlss_mv.support.errors import ArgumentError, GamlssError, StorageError
 
 
@@ -18,23 +19,28 @@ def to_state(setup: ModelSetup, learned: ModelState) -> dict[str, Any]:
         "mean": setup.scaling.mean,
         "spread": setup.scaling.spread,
         "knowledge": model_state.write(setup, learned),
+        "history": history.write(learned.history),
     }
 
 
 def from_state(
-    state: Any, context: Mapping[str, Any] | None, family: Any, trusted: bool
+    state: Any, version: int, context: Mapping[str, Any] | None, family: Any, trusted: bool
 ) -> tuple[ModelSetup, ModelState]:
     """Rebuild a model, and check every array against the shape that compiled code will assume."""
     if not isinstance(context, Mapping | None):
         raise ArgumentError(f"context must be a dict of names, not {type(context).__name__}.")
     try:
+        state = migration.to_present(state, version)
         design = Design.from_state(state["design"], context=context, trusted=trusted)
         spec = specification.read(state["settings"], design, context, family)
         if not trusted:
             specification.require_checked_code(spec, design)
         moments = (model_state.checked(state[k], (design.n_columns,)) for k in ("mean", "spread"))
         setup = ModelSetup(spec, design, *moments)
-        return setup, model_state.read(state["knowledge"], setup)
+        learned = model_state.read(state["knowledge"], setup)
+        if (state["history"] is None) != (not spec.time_calls):
+            raise ValueError("the time functions are not those of the formulas")
+        return setup, replace(learned, history=history.read(state["history"], spec, trusted))
     except StorageError:
         raise
     except (GamlssError, ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as e:

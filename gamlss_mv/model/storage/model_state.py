@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gamlss_mv.data.timeline import Timeline, time_from_state, time_to_state
+from gamlss_mv.data.timeline import timeline_from_state, timeline_to_state
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.state import State
 from gamlss_mv.model.copula.attenuation import TERMS
@@ -29,11 +29,8 @@ def write(setup: ModelSetup, learned: ModelState) -> dict[str, Any]:
         "dropped": learned.dropped,
         "correlation": learned.correlation and vars(learned.correlation),
         "evidence": {**vars(learned.stored), "information": information and vars(information)},
-        "timeline": {
-            "first": time_to_state(learned.timeline.first),
-            "last": time_to_state(learned.timeline.last),
-            "increasing": learned.timeline.increasing,
-        },
+        "timeline": timeline_to_state(learned.timeline),
+        "log_jacobian": learned.log_jacobian,
     }
 
 
@@ -62,11 +59,8 @@ def read(saved: Any, setup: ModelSetup) -> ModelState:
         correlation = Correlation(products, expansion, n, matrix, df, strength, loglik, sums)
     stored = _read_stored_information(setup.layout(size), saved["evidence"])
     nobs, dropped = _positive(saved["nobs"]), int(saved["dropped"])
-    timeline = Timeline()
-    if own := saved.get("timeline"):
-        ends = (time_from_state(own[end]) for end in ("first", "last"))
-        timeline = Timeline(next(ends), next(ends), bool(own["increasing"]))
-    return ModelState(states, size, nobs, dropped, correlation, stored, timeline)
+    timeline, log_jacobian = timeline_from_state(saved["timeline"]), float(saved["log_jacobian"])
+    return ModelState(states, size, nobs, dropped, correlation, stored, timeline, log_jacobian)
 
 
 def checked(values: Any, shape: tuple[int, ...], dtype: Any = np.float64) -> Array:

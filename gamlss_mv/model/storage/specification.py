@@ -5,9 +5,11 @@ from dataclasses import asdict
 from typing import Any
 
 from gamlss_mv.design.design import Design
+from gamlss_mv.design.series.clock import step_from_state, step_to_state
 from gamlss_mv.families.copula import GaussianCopula
 from gamlss_mv.families.link_registry import link_from_state, link_state
 from gamlss_mv.families.multivariate.family import EllipticalFamily, MvNormal, MvT
+from gamlss_mv.families.transform import Transform
 from gamlss_mv.families.univariate import family_from_state
 from gamlss_mv.families.univariate.base import family_state
 from gamlss_mv.fitting.control import Control
@@ -39,6 +41,9 @@ def write(spec: Specification) -> dict[str, Any]:
         "control": asdict(spec.control),
         "progress": spec.progress,
         "independent": spec.independent,
+        "transforms": [_write_transform(transform) for transform in spec.transforms],
+        "time": spec.time,
+        "step": step_to_state(spec.step),
     }
 
 
@@ -68,7 +73,12 @@ def read(
         Control(**state["control"]),
         state["progress"],
         bool(state["independent"]),
+        tuple(Transform(**transform) for transform in state["transforms"]),
+        state["time"],
+        step_from_state(state["step"]),
     )
+    if len(spec.transforms) not in (0, spec.dimension):
+        raise ValueError("the transforms are not those of the responses")
     spec.check_entries()
     return spec
 
@@ -119,15 +129,20 @@ def _read_family(state: Any, custom: Any) -> AnyFamily:
     return custom
 
 
+def _write_transform(transform: Transform) -> dict[str, Any]:
+    return {**asdict(transform), "bounds": transform.bounds and _open_ends(transform.bounds)}
+
+
+def _open_ends(ends: Any) -> list[float | None]:
+    """JSON has no infinity, and an open side may be None."""
+    return [None if abs(end or 0) == float("inf") else end for end in ends]
+
+
 def _write_penalty(penalty: ElasticNet | None) -> dict[str, Any] | None:
     if penalty is None:
         return None
     kind = next(name for name, kind in PENALTIES.items() if isinstance(penalty, kind))
-    # JSON has no infinity, and an open side may be None.
-    bounds = {
-        term: [None if abs(end or 0) == float("inf") else end for end in ends]
-        for term, ends in (penalty.bounds or {}).items()
-    }
+    bounds = {term: _open_ends(ends) for term, ends in (penalty.bounds or {}).items()}
     return {**asdict(penalty), "kind": kind, "bounds": bounds}
 
 

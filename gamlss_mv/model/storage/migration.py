@@ -1,0 +1,24 @@
+"""Bring the state of a model that an earlier release saved to the present format."""
+
+from typing import Any
+
+#: By section, the keys that version 2 adds, with the values that keep a model of version 1 as is.
+ADDED_IN_2: dict[str, dict[str, Any]] = {
+    "settings": {
+        "transforms": [],
+        "time": None,
+        "step": None,
+    },
+    "knowledge": {
+        "timeline": {"first": None, "last": None, "increasing": True},
+        "log_jacobian": 0.0,
+    },
+}
+
+
+def to_present(state: Any, version: int) -> Any:
+    """The state as the present release would have saved it."""
+    if version <= 2:
+        sections = {name: {**added, **state[name]} for name, added in ADDED_IN_2.items()}
+        state = {"history": None, **state, **sections}
+    return state
