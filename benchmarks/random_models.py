@@ -65,8 +65,8 @@ def random_model(seed: int) -> tuple[Any, dict[str, Any], pd.DataFrame]:
         "control": gm.Control(scoring=one_of("fisher", "fisher", "newton")),
     }
     if kind == "joint":
-        structure = one_of("MCD", "CD", "LRA", "AR1", "CC")
-        size = {"MCD": "band", "CD": "band", "LRA": "rank"}.get(structure)
+        structure = one_of("MCD", "CD", "LRA", "FA", "AR1", "CC")
+        size = {"MCD": "band", "CD": "band", "LRA": "rank", "FA": "rank"}.get(structure)
         sizes = {size: one_of(None, 0, 1, "auto")} if size else {}
         family = one_of(gm.MvNormal, gm.MvT)(structure, **sizes)
         settings["mean_fit"] = one_of("joint", "marginal")

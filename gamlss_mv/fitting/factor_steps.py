@@ -146,6 +146,7 @@ def _propose(
     step, changes, resistances = np.zeros(layout.size), [], []
     for vector, of_rows, pull in zip(group.vectors, products, pulls, strict=True):
         n = objective.n_in_hand[vector.name]
+        # A row's information on c (`per_row`), and on one component's element (`alone`).
         if vector.name == "sigma":
             moves, per_row = np.ones((len(typical), 1)), np.array([[of_tail / n]])
             alone = np.full(len(typical), 0.5)
@@ -158,9 +159,8 @@ def _propose(
         resisting = np.outer(alone, np.diag(of_rows + of_past))
         stiffness = np.where(moving, tuning.l2[vector.coefs], resisting)
         information = np.einsum("kl,st->kslt", per_row, of_rows + of_past)
-        np.einsum("ksls->kls", information)[:] += np.einsum(
-            "ik,il,is->kls", moves, moves, stiffness
-        )
+        within_columns = np.einsum("ksls->kls", information)  # A view.
+        within_columns += np.einsum("ik,il,is->kls", moves, moves, stiffness)
         change = _solve(information, np.einsum("ik,is->ks", moves, slopes * moving) - pull)
         step[vector.coefs[moving]] = np.einsum("ik,ks->is", moves, change)[moving]
         changes.append(change)

@@ -28,7 +28,7 @@ GAPS = {
     "aliased": "they are not estimated",
     "bound": "they sit on a bound, where the other errors take them as known",
     "cap": "the parameter has run off to its cap, where the other errors take it as known",
-    "rotation": "the columns of V can be rotated into each other",
+    "rotation": "the columns of loadings can be rotated into each other",
     "flat": "the data do not identify them",
 }
 REFIT = "refit(data) gives the unpenalised fit on the selected terms."

@@ -19,10 +19,12 @@ def banded(n, band, seed, dimension=6):
 
 
 @pytest.mark.parametrize("tail", [MvNormal, MvT])
-@pytest.mark.parametrize(("structure", "size"), [("MCD", 1), ("CD", 2), ("LRA", 1), ("LRA", 2)])
+@pytest.mark.parametrize(
+    ("structure", "size"), [("MCD", 1), ("CD", 2), ("LRA", 1), ("LRA", 2), ("FA", 2)]
+)
 def test_auto_finds_the_true_size_and_stops_one_later(tail, structure, size):
     model = LinearModel(structure, tail is MvT, dimension=7, size=size)
-    argument = {"rank" if structure == "LRA" else "band": "auto"}
+    argument = {"rank" if structure in ("LRA", "FA") else "band": "auto"}
     fit = mvgamlss(**model.formulas, family=tail(structure, **argument), data=model.simulate(1500))
     path = fit.structure_path
     assert chosen(fit) == size and list(path["size"]) == list(range(size + 2))
@@ -48,10 +50,11 @@ def test_updates_follow_a_change_of_band_both_ways(family):
         assert chosen(fit) == band
 
 
-def test_updates_follow_a_rising_rank():
-    flat, rich = (LinearModel("LRA", False, 7, size).simulate(1500) for size in (1, 2))
+@pytest.mark.parametrize("structure", ["LRA", "FA"])
+def test_updates_follow_a_rising_rank(structure):
+    flat, rich = (LinearModel(structure, False, 7, size).simulate(1500) for size in (1, 2))
     flat.iloc[:, 1:] = np.random.default_rng(0).standard_normal((1500, 7))
-    family = MvNormal("LRA", rank="auto")
+    family = MvNormal(structure, rank="auto")
     fit = mvgamlss("y{i} ~ x", components=range(7), family=family, data=flat[:400], forget=0.004)
     assert chosen(fit) == 0
     for start in range(0, 1500, 10):

@@ -34,12 +34,13 @@ def line(n=400, seed=0):
     return data.assign(y=1 + 0.5 * data.x + np.exp(0.3 * data.z) * rng.normal(size=n))
 
 
-def vectors(n=600, dimension=3, df=6, seed=0):
-    """Two groups of rows, with other means and spreads, whose precision is of rank two."""
+def vectors(n=600, dimension=3, df=6, seed=0, factors=False):
+    """Two groups of rows, with other means and spreads, and a low-rank precision or `factors`."""
     rng = np.random.default_rng(seed)
     loadings = np.column_stack([np.linspace(1.5, 0.8, dimension), np.cos(np.arange(dimension) * 2)])
     loadings = loadings[:, : 1 + (dimension > 4)]
-    shape = np.linalg.inv(np.eye(dimension) + loadings @ loadings.T)
+    shape = np.eye(dimension) + loadings @ loadings.T
+    shape = shape if factors else np.linalg.inv(shape)
     x = rng.integers(2, size=(n, 1))
     y = x + (1 + 0.3 * x) * stats.multivariate_t(shape=shape, df=df).rvs(n, random_state=rng)
     return pd.DataFrame(y, columns=list("abcdefg"[:dimension])).assign(x=x)
@@ -74,9 +75,10 @@ def scale_matrix(structure, sigma, dependence):
     if structure == "AR1":
         lags = np.abs(np.subtract.outer(*[np.arange(len(sigma))] * 2))
         return np.outer(sigma, sigma) * (dependence[0] / np.hypot(1, dependence[0])) ** lags
-    if structure == "LRA":
+    if structure in ("LRA", "FA"):
         loadings = dependence.reshape(len(sigma), -1)
-        return np.linalg.inv(np.diag(sigma) + loadings @ loadings.T)
+        matrix = np.diag(sigma) + loadings @ loadings.T
+        return matrix if structure == "FA" else np.linalg.inv(matrix)
     lower[np.tril_indices(len(sigma), -1)] = dependence
     if structure == "CC":
         root = lower + np.eye(len(sigma))
@@ -128,9 +130,10 @@ def test_univariate_errors_match_r(code, data_file):
 
 
 @pytest.mark.parametrize("tail", [MvNormal, MvT])
-@pytest.mark.parametrize("structure", ["MCD", "CD", "LRA", "AR1", "CC"])
+@pytest.mark.parametrize("structure", ["MCD", "CD", "LRA", "FA", "AR1", "CC"])
 def test_multivariate_covariance_matches_scipy(tail, structure):
-    data, dependence = vectors(), "~ 1" if structure in ("CC", "LRA") else "~ x"
+    data = vectors(factors=structure == "FA")
+    dependence = "~ 1" if structure in ("CC", "LRA") else "~ x"
     fit = mvgamlss(f"{ABC} ~ x", "~ x", dependence, family=tail(structure), data=data)
     at, coef = groups_of(fit, data), fit.coef().estimate.to_numpy()
     assert_allclose(joint_density(at(coef)).sum(), fit.loglik)
@@ -171,9 +174,10 @@ def test_marginal_means_get_the_sandwich_of_their_estimating_equations():
         fit.vcov(kind="observed")
 
 
-def test_rotation_hides_the_loadings_but_not_the_rest():
-    data, formula = vectors(3000, 6, df=1e6), "cbind(a, b, c, d, e, f) ~ 1"
-    family = MvNormal("LRA", rank=2)
+@pytest.mark.parametrize("structure", ["LRA", "FA"])
+def test_rotation_hides_the_loadings_but_not_the_rest(structure):
+    data = vectors(3000, 6, df=1e6, factors=structure == "FA")
+    formula, family = "cbind(a, b, c, d, e, f) ~ 1", MvNormal(structure, rank=2)
     free = mvgamlss(formula, family=family, data=data)
     pinned = mvgamlss(
         formula, dependence={"default": "~ 1", ("a", 1): None}, family=family, data=data

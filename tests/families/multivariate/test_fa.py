@@ -5,6 +5,7 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
+from dask_cases import assert_same_fit, partitioned
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from sklearn.decomposition import FactorAnalysis
@@ -61,7 +62,7 @@ def test_a_heywood_case_converges_and_later_rows_undo_it():
     sample = np.array([[1, 0.8, 0.8], [0.8, 1, 0.5], [0.8, 0.5, 1]])  # It asks for ψ₀ = −0.28.
     white = np.linalg.qr(stats.zscore(np.random.default_rng(0).standard_normal((100, 3))))[0]
     data = pd.DataFrame(10 * white @ np.linalg.cholesky(sample).T).add_prefix("y")
-    fit = fitted(data, MvNormal("FA"), forget=0.0, control=Control(max_iter=25))
+    fit = fitted(data, MvNormal("FA"), control=Control(max_iter=25))
 
     def loss(values):
         scale = np.diag(values[:3] ** 2) + np.outer(values[3:], values[3:])
@@ -160,6 +161,17 @@ def test_a_saved_model_updates_as_the_original(tmp_path):
         model.update(data[100:101])
         model.update(data[101:])
     assert_allclose(*map(estimates, models), rtol=1e-12)
+
+
+def test_dask_frames_give_the_fit_and_update_of_the_rows_in_memory():
+    data, family = simulate(160, 34, 1), MvNormal("FA")
+    first, later = data[:120], data[120:]
+    expected = fitted(first, family).update(later)
+    fit = mvgamlss(
+        "y{i} ~ 1", family=family, components=range(34), data=partitioned(first, (0, 50, 120))
+    )
+    fit.update(partitioned(later, (0, 10, 40)))
+    assert_same_fit(fit, expected, later[:2])
 
 
 def test_no_step_forms_a_dense_matrix_for_each_row():
