@@ -279,6 +279,6 @@ def _vector(
     complete, elements = components[whole], elements[whole]
     places, widths = coefs[complete] - start[elements, None], np.diff(start)[elements, None]
     firsts = stage.system.diagonal_entries(start[elements])[:, None] + places * widths
-    intercepts = np.flatnonzero(coefs[complete[0]] == layout.intercepts[elements[0]])
+    intercepts = np.flatnonzero(coefs[complete[0]] == layout.intercepts[elements[0]]).tolist()
     products = firsts[:, :, None] + places[:, None]
     return ComponentVector(name, stage, coefs, complete, products, next(iter(intercepts), None))

@@ -349,7 +349,7 @@ def _check_counts(family: EllipticalFamily, dimension: int, size: int) -> None:
         raise FormulaError(
             f"{family!r} with {dimension} components has about {elements:,} dependence elements "
             f"in {pairs:,} pairs; the limits are {MOST_DEPENDENCE_ELEMENTS:,} and {MOST_PAIRS:,}. "
-            "Use 'MCD' or 'CD' with a narrow band, or 'LRA' with a low rank."
+            "Use 'MCD' or 'CD' with a narrow band, or 'FA' or 'LRA' with a low rank."
         )
 
 
@@ -384,5 +384,5 @@ def _require_constant(formula: Any, what: str) -> None:
     if not isinstance(formula, str) or "".join(formula.split()) not in ("~1", "1"):
         raise FormulaError(
             f"{what} are constant, so dependence must be '~ 1', not {formula!r}. "
-            "For dependence on covariates use MvNormal or MvT with 'MCD', 'CD', 'LRA' or 'AR1'."
+            "For dependence on covariates use MvNormal or MvT with any structure but 'CC'."
         )
