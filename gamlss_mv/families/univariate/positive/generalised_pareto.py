@@ -11,7 +11,8 @@ from gamlss_mv.families.univariate.base import (
     Family,
     Parameters,
 )
-from gamlss_mv.families.univariate.machinery import extremes
+from gamlss_mv.families.univariate.machinery import extremes, integration
+from gamlss_mv.families.univariate.machinery.information_table import InformationTable
 from gamlss_mv.support.arrays import Array
 
 
@@ -20,10 +21,19 @@ def _hazard(y: Array, p: Parameters) -> Array:
     return extremes.reduced_variate(y / p["mu"], p["sigma"])
 
 
-def _common_information(p: Parameters) -> tuple[Array, Array]:
-    """Return the factor that all entries of the information share, and 1 + the shape."""
-    shape = np.maximum(p["sigma"], extremes.LEAST_REGULAR)
-    return 1.0 / (1.0 + 2.0 * shape), 1.0 + shape
+def _standard_score(name: str, hazard: Array, shape: Array) -> Array:
+    """Return a score at mu = 1."""
+    score = extremes.log_scale_score if name == "mu" else extremes.shape_score
+    return score(hazard, shape, 1.0 + shape)
+
+
+def _rule(shape: Array) -> tuple[Array, list[Array]]:
+    hazard, weights = (part[:, None] for part in integration.half_line_rule(0.05, -3.0, 4.6))
+    mass = weights * np.exp(-hazard) * extremes.tail_damping(hazard, shape)
+    return mass, [_standard_score(name, hazard, shape) for name in _TABLE.names]
+
+
+_TABLE = InformationTable(("mu", "sigma"), [extremes.SHAPE_AXIS], _rule)
 
 
 class GeneralisedPareto(Family):
@@ -47,7 +57,7 @@ class GeneralisedPareto(Family):
     code = "GPD"
     default_links = {"mu": "log", "sigma": "identity"}
     response_range = POSITIVE
-    caps = {"sigma": extremes.SHAPE_CAPS}
+    domains = {"sigma": extremes.SHAPES}
     max_steps = {"sigma": extremes.LONGEST_SHAPE_STEP}
     coupled = (("mu", "sigma"),)
     moving_end = ("mu", "sigma")
@@ -85,15 +95,12 @@ class GeneralisedPareto(Family):
         return np.where(p["sigma"] < 0.5, self.mean(p) ** 2 / (1.0 - 2.0 * p["sigma"]), np.nan)
 
     def derivatives(self, name: str, y: Array, p: Parameters) -> Derivatives:
-        hazard, mu, shape = _hazard(y, p), p["mu"], p["sigma"]
-        common, rise = _common_information(p)
-        if name == "mu":
-            return extremes.log_scale_score(hazard, shape, 1.0 + shape) / mu, common / mu**2
-        return extremes.shape_score(hazard, shape, 1.0 + shape), 2.0 * common / rise
+        unit = p["mu"] if name == "mu" else 1.0
+        (information,) = _TABLE([(name, name)], p["sigma"])
+        return _standard_score(name, _hazard(y, p), p["sigma"]) / unit, information / unit**2
 
     def cross_information(self, y: Array, p: Parameters) -> CrossInformation:
-        common, rise = _common_information(p)
-        return {("mu", "sigma"): common / (rise * p["mu"])}
+        return {("mu", "sigma"): _TABLE(self.coupled, p["sigma"])[0] / p["mu"]}
 
     def start(self, mean: Array, variance: Array) -> dict[str, Any]:
         return {"mu": mean, "sigma": 0.0}  # The exponential, whose support holds any data.

@@ -7,7 +7,7 @@ from scipy import special
 
 from gamlss_mv.families.univariate.base import CrossInformation, Derivatives, Family, Parameters
 from gamlss_mv.families.univariate.machinery import extremes
-from gamlss_mv.families.univariate.machinery.information_table import Axis, InformationTable, Pair
+from gamlss_mv.families.univariate.machinery.information_table import InformationTable, Pair
 from gamlss_mv.families.univariate.machinery.location_scale import standardize
 from gamlss_mv.support.arrays import Array
 
@@ -28,15 +28,14 @@ def _standard_score(name: str, variate: Array, shape: Array) -> Array:
 
 
 def _rule(shape: Array) -> tuple[Array, list[Array]]:
-    u = np.arange(-4.5, 6.0, 0.1)[:, None]
+    u = np.arange(-4.5, 5.5, 0.1)[:, None]
     variate = u + np.exp(u - 1.0)  # Under a negative shape the scores grow far into this tail.
     mass = 0.1 * (1.0 + np.exp(u - 1.0)) * np.exp(-variate - np.exp(-variate))
+    mass = mass * extremes.tail_damping(variate, shape)
     return mass, [_standard_score(name, variate, shape) for name in _TABLE.names]
 
 
-_TABLE = InformationTable(
-    ("mu", "sigma", "nu"), [Axis(extremes.LEAST_REGULAR, extremes.SHAPE_CAPS[1], 0.005)], _rule
-)
+_TABLE = InformationTable(("mu", "sigma", "nu"), [extremes.SHAPE_AXIS], _rule)
 
 
 def _information(pairs: tuple[Pair, ...], p: Parameters) -> list[Array]:
@@ -74,7 +73,7 @@ class GeneralisedExtremeValue(Family):
 
     code = "GEV"
     default_links = {"mu": "identity", "sigma": "log", "nu": "identity"}
-    caps = {"nu": extremes.SHAPE_CAPS}
+    domains = {"nu": extremes.SHAPES}
     max_steps = {"nu": extremes.LONGEST_SHAPE_STEP}
     coupled = (("mu", "sigma"), ("mu", "nu"), ("sigma", "nu"))
     moving_end = ("sigma", "nu")
