@@ -5,7 +5,8 @@ from typing import Any
 
 from gamlss_mv.families.copula import GaussianCopula
 from gamlss_mv.families.multivariate.family import EllipticalFamily, MvNormal
-from gamlss_mv.families.univariate import Binomial, Family, get_family
+from gamlss_mv.families.univariate import Family, get_family
+from gamlss_mv.families.univariate.counts.binomial import TrialsFamily
 from gamlss_mv.fitting.control import Control
 from gamlss_mv.formula.responses import parse_responses, split_trials
 from gamlss_mv.model.learning import first_fit
@@ -164,7 +165,7 @@ def gamlss(
     Parameters
     ----------
     mu : str
-        "y ~ x", or "~ x" with `response`. "BI" also takes "cbind(successes, failures) ~ x".
+        "y ~ x", or "~ x" with `response`. "BI" and "BB" take "cbind(successes, failures) ~ x".
     sigma, nu, tau : str, optional
         One-sided formulas. The default is "~ 1" where the family has the parameter.
     data : DataFrame
@@ -211,7 +212,7 @@ def gamlss(
 
 def _with_trials(mu: Any, family: Family) -> tuple[Any, Family]:
     """Move the trials of "cbind(successes, failures) ~ x" into a binomial family."""
-    if not isinstance(family, Binomial):
+    if not isinstance(family, TrialsFamily):
         return mu, family
     mu, trials = split_trials(mu)
     if trials is None or trials == family.trials:
@@ -219,6 +220,6 @@ def _with_trials(mu: Any, family: Family) -> tuple[Any, Family]:
     if family.trials != 1:
         raise ArgumentError(
             f"The trials are given twice: as {trials!r} by cbind(), and as {family.trials!r} by "
-            "the family. Write family='BI', or name only the successes."
+            f"the family. Write family={family.code!r}, or name only the successes."
         )
     return mu, type(family)(family.links, trials=trials)

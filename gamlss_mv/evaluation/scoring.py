@@ -21,7 +21,7 @@ from gamlss_mv.support.arguments import (
 from gamlss_mv.support.arrays import Array, row_chunks
 from gamlss_mv.support.errors import ArgumentError, require_choice
 from gamlss_mv.support.parallel import thread_count, thread_map
-from gamlss_mv.support.warnings import warns_once
+from gamlss_mv.support.warnings import MISSING_MEAN, expect, warns_once
 
 MARGINAL_RULES = ("se", "ae", "crps")
 RULES = (*MARGINAL_RULES, "ls", "es", "vs05", "vs1", "dss")
@@ -85,6 +85,8 @@ def score(
         return forecast.map_partitions(score, y, probs=probs, **options)
     require_forecast(forecast)
     wanted = _wanted_rules(rules, len(forecast.names), per_component)
+    if rules is None:  # Nobody asked for the mean, and the table shows where it is missing.
+        expect(MISSING_MEAN)
     size, rng = as_count(size, "size", least=2), as_generator(seed)
     observed = forecast.observations(y)
     probs = forecast._crps_probs if probs is None else as_probabilities(probs, "probs")

@@ -14,6 +14,7 @@ from gamlss_mv.forecast.labels import Labels, abbreviate
 from gamlss_mv.support.arguments import as_count, as_generator, as_level, as_probabilities
 from gamlss_mv.support.arrays import Array, with_gaps
 from gamlss_mv.support.errors import ArgumentError, require_choice
+from gamlss_mv.support.warnings import MISSING_MEAN, GamlssWarning, warn
 
 __all__ = ["Forecast", "UnavailableError", "concat"]
 
@@ -96,13 +97,23 @@ class Forecast(Distribution["Forecast"]):
     def mean(self) -> Any:
         """Return the means as a DataFrame (n, D), NaN where none exists.
 
+        Under a Box-Cox family that happens in ordinary rows, and so comes with a warning.
+
         Examples
         --------
         >>> from gamlss_mv.forecast.example import example_forecast
         >>> example_forecast()[0].mean()["a"].tolist()
         [0.0, 1.0, 2.0]
         """
-        return self.labels.wrap(self._by_row(lambda part: part._mean()))
+        means = self._by_row(lambda part: part._mean())
+        if self._why_no_mean and (lacking := np.isnan(means).any(axis=1) & self._complete()).any():
+            warn(
+                f"The mean does not exist in {lacking.sum():,} of {len(self):,} rows, and is NaN "
+                f"there: {self._why_no_mean}. Use the median, which median() gives.",
+                GamlssWarning,
+                about=MISSING_MEAN,
+            )
+        return self.labels.wrap(means)
 
     def median(self) -> Any:
         """Return the marginal medians as a DataFrame (n, D).

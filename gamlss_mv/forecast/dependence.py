@@ -45,6 +45,10 @@ class _Coupled(Forecast):
     def _quantile(self, probs: Array) -> Array:
         return self.margins._quantile(probs)
 
+    @property
+    def _why_no_mean(self) -> str | None:
+        return self.margins._why_no_mean
+
     def _mean(self) -> Array:
         return self.margins._mean()
 

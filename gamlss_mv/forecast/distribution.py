@@ -40,6 +40,11 @@ class Distribution(Generic[Derived]):
         """The probabilities of the pinball losses that the CRPS is the mean of, if it is one."""
         return None
 
+    @property
+    def _why_no_mean(self) -> str | None:
+        """The reason, where a family lacks a mean at parameters that look ordinary."""
+        return None
+
     def _complete(self) -> Array:
         """Return a mask (n,) of the rows whose parameters are all known."""
         raise NotImplementedError

@@ -101,6 +101,10 @@ class MarginsForecast(Forecast):
             return self._rebuild(p, labels, None)
         return self._rebuild(p, labels, np.concatenate([part.correlation for part in parts]))
 
+    @property
+    def _why_no_mean(self) -> str | None:
+        return getattr(getattr(self.family, "family", self.family), "_why_no_mean", None)
+
     def _mean(self) -> Array:
         return self.family.mean(self._p)
 

@@ -205,6 +205,10 @@ class TransformedForecast(Forecast):
 
     # Moments
 
+    @property
+    def _why_no_mean(self) -> str | None:
+        return self.base._why_no_mean
+
     def _mean(self) -> Array:
         if self._closed_form is None:
             return self._moments[0]

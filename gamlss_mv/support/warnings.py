@@ -16,6 +16,7 @@ _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 # Frames of these libraries can lie between the user's line and the package.
 _GO_BETWEENS = (contextlib.__name__, functools.__name__, "sklearn", "joblib", "dask", "formulaic")
 INCOMPLETE_UPDATE = "an update without a complete row"
+MISSING_MEAN = "a forecast without a mean"
 _reported: ContextVar[set[Hashable] | None] = ContextVar("reported", default=None)
 
 

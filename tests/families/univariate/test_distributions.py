@@ -91,7 +91,7 @@ INFORMATION_TOLERANCES = {
     **dict.fromkeys(["JSU", "JSUo", "SHASHo", "BCCG", "BCCGo", "BCT", "BCPE"], 0.03),
     **dict.fromkeys(["BCTo", "BCPEo", "Tweedie"], 0.03),
     **dict.fromkeys(["SHASH", "ZANBI", "PIG"], 5e-3),
-    **dict.fromkeys(["NBI", "ZINBI", "GEV"], 1e-3),
+    **dict.fromkeys(["NBI", "ZINBI", "GEV", "GPD"], 1e-3),
 }
 
 

@@ -74,7 +74,7 @@ def _tails_by_quadrature(y: Array, mu: Array, sigma: Array) -> tuple[Array, Arra
     width = np.where(over_gamma, (y + 1.0) ** -0.5, np.sqrt(sigma))
     mixing = {"mu": np.ones(()), "sigma": np.sqrt(sigma)}
     total, below, above = np.zeros((3, len(y)))
-    for node in np.arange(-12.0, 12.1, 0.6):
+    for node in np.arange(-15.0, 15.1, 0.6):
         t = width * node  # The logarithm of that variable over its mean.
         log_mass = np.where(
             over_gamma, (y + 1.0) * (t - np.expm1(t)), -2.0 * np.sinh(t / 2) ** 2 / sigma - t / 2

@@ -16,6 +16,7 @@ from gamlss_mv.families.univariate.counts.negative_binomial import (
     NegativeBinomial,
     rough_quantile,
 )
+from gamlss_mv.families.univariate.counts.poisson import poisson_draws
 from gamlss_mv.families.univariate.machinery import root_finding
 from gamlss_mv.families.univariate.machinery.information_table import (
     InformationTable,
@@ -178,6 +179,16 @@ class ZeroAdjustedNegativeBinomial(_ZeroModified):
 
     def _zero(self, p: Parameters) -> Array:
         return p["nu"]
+
+    def sample(self, rng: np.random.Generator, shape: Shape, p: Parameters) -> Array:
+        # The count is that of a Poisson process with a gamma rate. Draw the time of its first
+        # event, given that there is one, and then the rate and the events that follow.
+        sigma, odds = p["sigma"], p["sigma"] * p["mu"]
+        log_survival = np.log1p(rng.random(shape) * np.expm1(_log_zero(p)))
+        first = np.minimum(np.expm1(-sigma * log_survival) / odds, 1.0)
+        rate = rng.gamma(1.0 / sigma + 1.0, odds / (1.0 + odds * first), shape)
+        counts = 1.0 + poisson_draws(rng, shape, rate * (1.0 - first))
+        return counts * np.heaviside(rng.random(shape) - p["nu"], 1.0)
 
     def derivatives(self, name: str, y: Array, p: Parameters) -> Derivatives:
         if name == "nu":

@@ -101,14 +101,15 @@ class TransformedNormal(QuadratureFamily, LocationScale):
     default_links = {"mu": "identity", "sigma": "log", "nu": "identity", "tau": "log"}
     max_steps = {"nu": 1.0, "tau": 1.0}
     coupled = tuple(combinations(PARAMETER_NAMES, 2))
-    _axes = (Axis(-4.0, 4.0, 0.025), Axis(-3.0, 7.5, 0.025))
+    _axes = (Axis(-0.9, 0.9, 0.005), Axis(-3.0, 7.5, 0.025))
 
     def _coordinates(self, p: Parameters) -> tuple[Array, ...]:
-        return np.arcsinh(p["nu"]), np.log(p["tau"])
+        return p["nu"] / (4.0 + np.abs(p["nu"])), np.log(p["tau"])
 
     def _standard_member(self, *coordinates: Array) -> dict[str, Any]:
         skew, tails = coordinates
-        return {"mu": 0.0, "sigma": 1.0, "nu": np.sinh(skew), "tau": np.exp(tails)}
+        nu = 4.0 * skew / (1.0 - np.abs(skew))
+        return {"mu": 0.0, "sigma": 1.0, "nu": nu, "tau": np.exp(tails)}
 
     def cdf(self, y: Array, p: Parameters) -> Array:
         return special.ndtr(self._point(y, p))

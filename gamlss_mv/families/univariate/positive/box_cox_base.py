@@ -54,6 +54,9 @@ class BoxCox(QuadratureFamily):
 
     response_range = POSITIVE
     domains = {"mu": POSITIVE}
+    _why_no_mean = (
+        "a Box-Cox family has too heavy a tail for one if its power nu is small or negative"
+    )
     starting_shapes: dict[str, float] = {}
     # No node is at nu = 0, where a heavy tail makes the information of nu infinite.
     _axes: tuple[Axis, ...] = (Axis(-9.015, 9.015, 0.03),)

@@ -34,28 +34,37 @@ def _log_share(x: Array) -> Array:
     return np.minimum(x, 0.0) - np.log1p(np.exp(-np.abs(x)))
 
 
+def _log_beta(a: Array, b: Array) -> Array:
+    if np.all(a + b < 150.0):  # The gamma functions are then finite, and take half the time.
+        return np.log(special.gamma(a) * (special.gamma(b) / special.gamma(a + b)))
+    return special.betaln(a, b)
+
+
 def _odds_cdf(x: Array, a: Array, b: Array) -> Array:
     # A beta variable near 1 has lost its digits, so work with whichever of the two is small.
     first, second, low = np.where(x < 0, a, b), np.where(x < 0, b, a), -np.abs(x)
-    power = np.exp(first * low - np.log(first) - special.betaln(a, b))
-    tail = np.where(
-        low < _LOG_NEGLIGIBLE, power, special.betainc(first, second, special.expit(low))
-    )
+    small, share = low < _LOG_NEGLIGIBLE, special.expit(low)
+    log_power = first * low - np.log(first) - special.betaln(a, b)
+    tail = np.where(small, np.exp(log_power), special.betainc(first, second, share))
     value = np.where(x < 0, tail, 1.0 - tail)
-    if np.any(lost := (x >= 0) & (value < 1e-3)):
-        return np.where(lost, special.betainc(a, b, special.expit(x)), value)
+    if np.any(lost := (x >= 0) & (value < 1e-3)):  # The complement is slow, and seldom needed.
+        rest = np.where(small, -np.expm1(log_power), special.betaincc(first, second, share))
+        return np.where(lost, rest, value)
     return value
 
 
 def _odds_quantile(prob: Array, a: Array, b: Array) -> Array:
     low = prob < special.betainc(a, b, 0.5)
-    tail, a, b = np.where(low, prob, 1.0 - prob), np.where(low, a, b), np.where(low, b, a)
-    power = (np.log(tail) + np.log(a) + special.betaln(a, b)) / a
-    x = np.where(power < _LOG_NEGLIGIBLE, power, special.logit(special.betaincinv(a, b, tail)))
+    first, second = np.where(low, a, b), np.where(low, b, a)
+    share = special.betaincinv(first, second, np.where(low, prob, 1.0 - prob))
+    if np.any(lost := ~low & (prob < 1e-3)):
+        share = np.where(lost, special.betainccinv(first, second, prob), share)
+    log_tail = np.where(low, np.log(prob), np.log1p(-prob))
+    power = (log_tail + np.log(first) + special.betaln(a, b)) / first
+    x = np.where(power < _LOG_NEGLIGIBLE, power, special.logit(share))
     x = np.where(low, x, -x)
     if np.any(far := np.broadcast_to(prob < FAR, x.shape)):
-        shapes = np.where(low, a, b)[far], np.where(low, b, a)[far]
-        x[far] = beta_log_odds(np.broadcast_to(prob, x.shape)[far], *shapes)
+        x[far] = beta_log_odds(*(np.broadcast_to(value, x.shape)[far] for value in (prob, a, b)))
     return x
 
 
@@ -101,7 +110,7 @@ class GeneralisedBeta2(Family):
     def logpdf(self, y: Array, p: Parameters) -> Array:
         x, nu, tau = _log_odds(y, p), p["nu"], p["tau"]
         kernel = (nu + tau) * _log_share(np.abs(x)) + np.where(x < 0, nu, -tau) * x
-        return kernel - special.betaln(nu, tau) + np.log(p["sigma"]) - np.log(y)
+        return kernel - _log_beta(nu, tau) + np.log(p["sigma"]) - np.log(y)
 
     def cdf(self, y: Array, p: Parameters) -> Array:
         return _odds_cdf(_log_odds(y, p), p["nu"], p["tau"])

@@ -15,6 +15,7 @@ from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.parallel import kernel
 
 _STRIDES_PER_WIDTH = 1.3
+_STRIDES_FROM = 40.0  # A peak at a smaller j is too close to 0, where the terms are not smooth.
 _NORMAL_FROM = 1e13  # So many amounts cannot be told apart, and the peak is Gaussian.
 _SERIES_FROM = 8.0  # Of Stirling's series.
 _MOST_TERMS = 2000  # On one side of a tail's peak. Only a tail that underflows would want more.
@@ -35,7 +36,8 @@ def tail(is_lower: Array, likeliest: Array, rate: Array, shape: Array, x: Array)
     """Return the probability below or above `x` of a Poisson sum of gammas of scale 1."""
     arrays = np.broadcast_arrays(is_lower, likeliest, rate, shape, x)
     is_lower, likeliest, rate, shape, x = (array.ravel() for array in arrays)
-    stride = np.maximum(np.floor(np.sqrt(likeliest / (1.0 + shape)) / _STRIDES_PER_WIDTH), 1.0)
+    stride = np.floor(np.sqrt(likeliest / (1.0 + shape)) / _STRIDES_PER_WIDTH)
+    stride = np.maximum(stride * (likeliest > _STRIDES_FROM), 1.0)
     centre = np.maximum(np.round(likeliest), 1.0)
     total = np.where(np.isnan(x + rate), np.nan, np.where(is_lower, np.exp(-rate), 0.0))
     for lower, gamma_tail in ((True, special.gammainc), (False, special.gammaincc)):
@@ -71,7 +73,8 @@ def sums(likeliest: Array, shape: Array, with_slope: Array) -> Array:
             results[1, row], results[2, row] = 0.5 / (1.0 + a), 0.5 / (a * (1.0 + a))
             continue
         log_m, log_a = math.log(m), math.log(a)
-        stride = max(np.floor(math.sqrt(m / (1.0 + a)) / _STRIDES_PER_WIDTH), 1.0)
+        stride = np.floor(math.sqrt(m / (1.0 + a)) / _STRIDES_PER_WIDTH)
+        stride = max(stride * (m > _STRIDES_FROM), 1.0)
         centre = max(np.rint(m), 1.0)
         peak, total, excess, slope = 0.0, 0.0, 0.0, 0.0
         for side in (stride, -stride):

@@ -7,6 +7,7 @@ from scipy import special
 
 from gamlss_mv.families.univariate.base import Parameters
 from gamlss_mv.families.univariate.machinery import standard_normal
+from gamlss_mv.families.univariate.machinery.hyperbolic import cosh_at, sinh_and_cosh
 from gamlss_mv.families.univariate.machinery.location_scale import standardize
 from gamlss_mv.families.univariate.machinery.quadrature_family import TransformedNormal
 from gamlss_mv.support.arrays import Array
@@ -36,7 +37,7 @@ class OriginalJohnsonSU(TransformedNormal):
     caps = {"nu": (-5.0, 5.0), "tau": (0.5, 20.0)}
 
     def logpdf(self, y: Array, p: Parameters) -> Array:
-        stretch = p["tau"] / np.hypot(p["sigma"], y - p["mu"])
+        stretch = p["tau"] / (p["sigma"] * cosh_at(standardize(y, p)))
         return standard_normal.logpdf(self._point(y, p)) + np.log(stretch)
 
     def quantile(self, prob: Array, p: Parameters) -> Array:
@@ -55,12 +56,13 @@ class OriginalJohnsonSU(TransformedNormal):
 
     def _scores(self, names: Sequence[str], point: Array, p: Parameters) -> list[Array]:
         angle = (point - p["nu"]) / p["tau"]
-        tanh = np.tanh(angle)
+        z, cosh = sinh_and_cosh(angle)
+        tanh = z / cosh
         pull = tanh + p["tau"] * point
 
         def score(name: str) -> Array:
             if name == "mu":
-                return pull / (p["sigma"] * np.cosh(angle))
+                return pull / (p["sigma"] * cosh)
             if name == "sigma":
                 return (pull * tanh - 1.0) / p["sigma"]
             return (

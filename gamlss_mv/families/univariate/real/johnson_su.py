@@ -7,6 +7,7 @@ from scipy import special
 
 from gamlss_mv.families.univariate.base import Derivatives, Parameters
 from gamlss_mv.families.univariate.machinery import standard_normal
+from gamlss_mv.families.univariate.machinery.hyperbolic import cosh_at
 from gamlss_mv.families.univariate.machinery.location_scale import standardize
 from gamlss_mv.families.univariate.machinery.quadrature_family import TransformedNormal
 from gamlss_mv.support.arrays import Array
@@ -17,23 +18,24 @@ _LEAST_NU_INFORMATION = 1e-14
 
 def _moments(p: Parameters) -> tuple[Array, Array]:
     """Return the mean and standard deviation of Z = sinh((R + nu) / tau), R standard normal."""
-    tilt, spread = p["nu"] / p["tau"], p["tau"] ** -2.0
-    variance = 0.5 * np.expm1(spread) * (np.exp(spread) * np.cosh(2.0 * tilt) + 1.0)
-    return np.exp(0.5 * spread) * np.sinh(tilt), np.sqrt(variance)
+    growth, sinh = np.expm1(1.0 / np.square(p["tau"])), np.sinh(p["nu"] / p["tau"])
+    variance = growth * ((1.0 + growth) * (0.5 + sinh * sinh) + 0.5)
+    return np.sqrt(1.0 + growth) * sinh, np.sqrt(variance)
 
 
 def _shape_slopes(name: str, mean: Array, p: Parameters) -> tuple[Array, Array]:
     """Return the slopes in nu or tau of Z's mean and of the log of its standard deviation."""
     tau = p["tau"]
-    tilt, spread = p["nu"] / tau, tau**-2.0
-    share = 1.0 / (1.0 + np.exp(-spread) / np.cosh(2.0 * tilt))
-    mean_slope = np.exp(0.5 * spread) * np.cosh(tilt) / tau
-    log_std_slope = share * np.tanh(2.0 * tilt) / tau
+    tilt, spread = p["nu"] / tau, 1.0 / np.square(tau)
+    growth = np.expm1(spread)
+    mean_slope = np.sqrt(1.0 + growth + mean * mean) / tau
+    total = 2.0 + growth + 2.0 * mean * mean  # exp(spread) cosh(2 tilt) + 1
+    log_std_slope = 2.0 * mean * mean_slope / total
     if name == "nu":
         return mean_slope, log_std_slope
     return (
         -mean * spread / tau - tilt * mean_slope,
-        spread / tau * (1.0 / np.expm1(-spread) - share) - tilt * log_std_slope,
+        spread / tau * (1.0 / total - 1.0 / growth - 2.0) - tilt * log_std_slope,
     )
 
 
@@ -61,7 +63,7 @@ class JohnsonSU(TransformedNormal):
     def logpdf(self, y: Array, p: Parameters) -> Array:
         mean, std = _moments(p)
         z = mean + std * standardize(y, p)
-        stretch = p["tau"] * std / (p["sigma"] * np.hypot(1.0, z))
+        stretch = p["tau"] * std / (p["sigma"] * cosh_at(z))
         return standard_normal.logpdf(p["tau"] * np.arcsinh(z) - p["nu"]) + np.log(stretch)
 
     def quantile(self, prob: Array, p: Parameters) -> Array:

@@ -7,6 +7,7 @@ from scipy import special
 
 from gamlss_mv.families.univariate.base import Parameters
 from gamlss_mv.families.univariate.machinery import standard_normal
+from gamlss_mv.families.univariate.machinery.hyperbolic import cosh_at, sinh_and_cosh
 from gamlss_mv.families.univariate.machinery.location_scale import standardize
 from gamlss_mv.families.univariate.machinery.quadrature_family import TransformedNormal
 from gamlss_mv.support.arrays import Array
@@ -46,9 +47,9 @@ class SinhArcsinh(TransformedNormal):
 
     def logpdf(self, y: Array, p: Parameters) -> Array:
         z = standardize(y, p)
-        angle = np.clip(p["tau"] * np.arcsinh(z) - p["nu"], -600.0, 600.0)  # Avoids inf - inf.
-        stretch = np.log(p["tau"] / (p["sigma"] * np.hypot(1.0, z))) + np.log(np.cosh(angle))
-        return standard_normal.logpdf(np.sinh(angle)) + stretch
+        score, rise = sinh_and_cosh(p["tau"] * np.arcsinh(z) - p["nu"])
+        stretch = np.minimum(rise, 1e200) / cosh_at(z) * (p["tau"] / p["sigma"])  # Never infinite.
+        return standard_normal.logpdf(score) + np.log(stretch)
 
     def quantile(self, prob: Array, p: Parameters) -> Array:
         angle = (np.arcsinh(special.ndtri(prob)) + p["nu"]) / p["tau"]
@@ -63,19 +64,21 @@ class SinhArcsinh(TransformedNormal):
 
     def _point(self, y: Array, p: Parameters) -> Array:
         """Return the normal score."""
-        return np.sinh(p["tau"] * np.arcsinh(standardize(y, p)) - p["nu"])
+        return sinh_and_cosh(p["tau"] * np.arcsinh(standardize(y, p)) - p["nu"])[0]
 
     def _scores(self, names: Sequence[str], point: Array, p: Parameters) -> list[Array]:
-        angle = (np.arcsinh(point) + p["nu"]) / p["tau"]
-        nu_score = point * point * (point / np.hypot(1.0, point))
+        rise = cosh_at(point)
+        angle = (np.sign(point) * np.log(np.abs(point) + rise) + p["nu"]) / p["tau"]
+        nu_score = point * point * (point / rise)
 
         def score(name: str) -> Array:
             if name == "nu":
                 return nu_score + np.zeros_like(angle)
             if name == "tau":
                 return 1.0 / p["tau"] - nu_score * angle
-            tanh = np.tanh(angle)
+            z, cosh = sinh_and_cosh(angle)
+            tanh = z / cosh
             slope = tanh + p["tau"] * nu_score  # -d logpdf / d angle
-            return (slope / np.cosh(angle) if name == "mu" else slope * tanh - 1.0) / p["sigma"]
+            return (slope / cosh if name == "mu" else slope * tanh - 1.0) / p["sigma"]
 
         return [score(name) for name in names]

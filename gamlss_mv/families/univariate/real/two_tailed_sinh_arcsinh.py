@@ -11,6 +11,7 @@ from scipy import special
 
 from gamlss_mv.families.univariate.base import Parameters
 from gamlss_mv.families.univariate.machinery import integration, standard_normal
+from gamlss_mv.families.univariate.machinery.hyperbolic import cosh_at, sinh_and_cosh
 from gamlss_mv.families.univariate.machinery.information_table import Axis
 from gamlss_mv.families.univariate.machinery.location_scale import standardize
 from gamlss_mv.families.univariate.machinery.quadrature_family import TransformedNormal
@@ -87,7 +88,7 @@ class TwoTailedSinhArcsinh(TransformedNormal):
 
     def logpdf(self, y: Array, p: Parameters) -> Array:
         z = standardize(y, p)
-        return _angle_logpdf(np.arcsinh(z), p) - np.log(p["sigma"] * np.hypot(1.0, z))
+        return _angle_logpdf(np.arcsinh(z), p) - np.log(p["sigma"] * cosh_at(z))
 
     def cdf(self, y: Array, p: Parameters) -> Array:
         return special.ndtr(_normal_score(self._point(y, p), p))
@@ -132,8 +133,9 @@ class TwoTailedSinhArcsinh(TransformedNormal):
                 return left * ((1.0 - nu * point) / stretch - normal * point)
             if name == "tau":
                 return right * ((1.0 + tau * point) / stretch - normal * point)
-            tanh, bend = np.tanh(point), (tau * tau * right - nu * nu * left) / stretch
+            z, cosh = sinh_and_cosh(point)
+            tanh, bend = z / cosh, (tau * tau * right - nu * nu * left) / stretch
             slope = tanh + normal * stretch - bend  # -d logpdf / d angle
-            return (slope / np.cosh(point) if name == "mu" else slope * tanh - 1.0) / p["sigma"]
+            return (slope / cosh if name == "mu" else slope * tanh - 1.0) / p["sigma"]
 
         return [score(name) for name in names]
