@@ -1,6 +1,8 @@
 """Evaluate columns for any rows, from factors whose state is already settled."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +12,13 @@ from gamlss_mv.data.frames import as_frame
 from gamlss_mv.data.placeholders import Watch
 from gamlss_mv.data.reader import Reader, VariableTable
 from gamlss_mv.design.factors import Factor
+from gamlss_mv.design.like_factors import Evaluator, grouped
 from gamlss_mv.support import limits
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.errors import DataError
+from gamlss_mv.support.errors import DataError, GamlssError
 
 _CELLS_AT_ONCE = 2**21  # Keeps the working copies small beside a long design.
+_FEW_ROWS = 32  # Up to so many, like factors are quicker evaluated together.
 
 
 class ColumnSpec(NamedTuple):
@@ -79,8 +83,7 @@ class Matrix:
 
     def _evaluate(self, table: VariableTable) -> Array:
         with np.errstate(all="ignore"):
-            blocks = [factor.evaluate(table) for factor in self._computed]
-            pool = np.concatenate([np.ones((1, len(table))), table.numbers, *blocks])
+            pool = np.concatenate([np.ones((1, len(table))), table.numbers, *self._blocks(table)])
             values = np.ascontiguousarray(pool.take(self._first, axis=0))
             for is_sum, columns, sources in self._steps:
                 if is_sum:
@@ -90,12 +93,25 @@ class Matrix:
             for column, scale in self._scales:
                 values[column] *= scale
         if not np.isfinite(values).all():
-            raise self._not_finite(table, blocks, int(np.isfinite(values).all(axis=0).argmin()))
+            with np.errstate(all="ignore"):
+                raise self._not_finite(table, int(np.isfinite(values).all(axis=0).argmin()))
         return values
 
-    def _not_finite(self, table: VariableTable, blocks: list[Array], row: int) -> DataError:
-        for factor, block in zip(self._computed, blocks, strict=True):
-            if not np.isfinite(block[:, row]).all():
+    @cached_property
+    def _groups(self) -> tuple[list[Evaluator], Array]:
+        return grouped(self._computed, self.reader.slots)
+
+    def _blocks(self, table: VariableTable) -> list[Array]:
+        """The columns of the computed factors, in their order."""
+        if len(table) <= _FEW_ROWS and len(self._computed) > 2:
+            evaluators, order = self._groups
+            with suppress(GamlssError):  # One by one, the error names the right factor.
+                return [np.concatenate([each.evaluate(table) for each in evaluators])[order]]
+        return [factor.evaluate(table) for factor in self._computed]
+
+    def _not_finite(self, table: VariableTable, row: int) -> DataError:
+        for factor in self._computed:
+            if not np.isfinite(factor.evaluate(table)[:, row]).all():
                 variables = factor.expression.variables
                 inputs = ", ".join(f"{v[0]} = {table[v][row]}" for v in variables[:5])
                 return DataError(

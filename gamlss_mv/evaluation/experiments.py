@@ -77,7 +77,7 @@ def backtest(
     """
     _require_model(fit)
     batch_size, delay = as_count(batch_size, "batch_size"), as_count(delay, "delay", least=0)
-    data = as_frame(data).copy()  # The copy merges the columns' blocks, which makes slices cheap.
+    data = as_frame(data)
     weights = _row_weights(weights, data)
     expect(INCOMPLETE_UPDATE)  # Such a row has no score either.
     fit._check_test_rows(data)
@@ -88,6 +88,10 @@ def backtest(
             raise ArgumentError("With refit, name a column of weights when fitting the model.")
         pool = _joined(refit, data)
         reach = len(pool) if window is None else as_count(window, "window")
+    elif len(data) > batch_size + delay:  # Else there is no update, which needs all columns.
+        with _naming("In the backtest"):
+            fit, data = fit._on_ready_columns(data, delay)
+    data = data.copy()  # The copy merges the columns' blocks, which makes slices cheap.
 
     model, learned = fit.copy(), 0
     forecasts, coefficients = [], _History()

@@ -68,6 +68,11 @@ def forecast_ahead(
     return SampleForecast(paths(setup, learned, frame, size, rng), labels_of(setup, frame.index))
 
 
+def needs_draws(history: chronology.History, delay: int) -> bool:
+    """Whether a formula reads a response before it arrives, `delay` rows late."""
+    return delay >= history.functions.graph.shortest_lag(history.functions.responses.values())
+
+
 def forecast_late(
     setup: ModelSetup, learned: ModelState, frame: pd.DataFrame, first: int, delay: int, seed: int
 ) -> Forecast:
@@ -77,7 +82,7 @@ def forecast_late(
     """
     history = learned.history
     assert history is not None
-    if delay < history.functions.graph.shortest_lag(history.functions.responses.values()):
+    if not needs_draws(history, delay):
         rows = chronology.prepare_forecast(setup.spec, history, frame, gaps_are_future=False)
         return predict_rows(rows.iloc[first:] if first else rows, setup, learned)
     rng = np.random.default_rng(seed)

@@ -1,5 +1,7 @@
 """The fitted model's forecasts of several steps, and what experiments need to know of its past."""
 
+import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -90,6 +92,19 @@ class TimeMethods:
         else:
             last = self._learned.last_time
             chronology.without_overlap(self._setup.spec, None, last, frame, None, "raise")
+
+    def _on_ready_columns(self, data: pd.DataFrame, delay: int) -> tuple[Any, pd.DataFrame]:
+        """`data` with the time functions' columns, and a model that reads them as they are.
+
+        They do not depend on what the model learns, so a backtest can compute all at once, unless
+        responses arrive too late for them.
+        """
+        history = self._learned.history
+        if history is None or simulation.needs_draws(history, delay):
+            return self, data
+        model = copy.copy(self)
+        model._learned = replace(self._learned, history=None)
+        return model, chronology.prepare_update(self._setup.spec, history, data, None).data
 
     def _predict_late(self, data: pd.DataFrame, learned: int, rows: slice, delay: int) -> Forecast:
         """Forecast some `rows` of `data`, whose first `learned` rows the model has seen."""

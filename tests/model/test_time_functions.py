@@ -88,6 +88,18 @@ def test_a_response_changes_no_forecast_before_it_has_arrived(fit, batch_size, d
     assert (np.abs(before - after)[7 + delay] > 0.1).any()
 
 
+@pytest.mark.filterwarnings("ignore::gamlss_mv.DataWarning")
+@pytest.mark.parametrize("batch_size", [1, 4])
+def test_a_backtest_equals_a_loop_of_predict_and_update(fit, batch_size):
+    rows, model, expected = TEST[:12].copy(), fit.copy(), []
+    rows.iloc[2, 0] = rows.iloc[5, 2] = np.nan
+    for start in range(0, 12, batch_size):
+        batch = rows[start : start + batch_size]
+        expected.append(medians(model.predict(batch)))
+        model.update(batch)
+    assert_array_equal(medians(backtest(fit, rows, batch_size)), np.concatenate(expected))
+
+
 def test_a_delay_that_the_lags_allow_keeps_the_density():
     fit = gamlss("y_a ~ lag(y_a, 2) + lag(x)", data=TRAIN)
     expected = fit.copy().update(TEST[:1]).update(TEST[1:2]).predict(TEST[2:4])[1:]
