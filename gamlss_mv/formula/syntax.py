@@ -67,11 +67,11 @@ def spelling(name: str) -> str:
 def meant_name(wanted: str, names: Iterable[str]) -> str:
     """Return the one of `names` that `wanted` stands for, or `wanted` if there is none.
 
-    An exact name always wins. Only then do backticks, and after them spaces, not count.
+    An exact name always wins. Only then do backticks, and after them spaces, not count. Last, a
+    call may leave out arguments that have names: s(g) stands for s(g, bs='re').
     """
     known = list(dict.fromkeys(names))
-    for form in (str, lambda name: name.replace("`", ""), spelling):
-        found = [name for name in known if form(name) == form(wanted)]
+    for found in _candidates(wanted, known):
         if len(found) > 1:
             raise ArgumentError(
                 f"{wanted!r} could mean {' or '.join(map(repr, found))}. Write the name exactly."
@@ -79,6 +79,31 @@ def meant_name(wanted: str, names: Iterable[str]) -> str:
         if found:
             return found[0]
     return wanted
+
+
+def _candidates(wanted: str, known: list[str]) -> Iterator[list[str]]:
+    """The names that match, by ever looser rules."""
+    for form in (str, lambda name: name.replace("`", ""), spelling):
+        yield [name for name in known if form(name) == form(wanted)]
+    if short := call_parts(wanted):
+        calls = ((name, call_parts(name)) for name in known if name.endswith(")"))
+        yield [
+            name for name, call in calls if call and call[:2] == short[:2] and call[2] >= short[2]
+        ]
+
+
+def call_parts(name: str) -> tuple[str, list[str], set[str]] | None:
+    """A call's function, and its arguments without and with names, as `spelling` gives them."""
+    call = re.fullmatch(r"\s*([\w.]+)\s*\((.*)\)\s*", name, re.DOTALL)
+    if call is None:
+        return None
+    try:
+        arguments = split_outside_brackets(call[2], ",")
+    except FormulaError:  # A product of two calls, such as f(a):g(b).
+        return None
+    named = [each for each in arguments if re.match(r"[\w.]+\s*=(?!=)", each)]
+    unnamed = [spelling(each) for each in arguments if each not in named]
+    return call[1], unnamed, set(map(spelling, named))
 
 
 def _marks(text: str, start: int = 0) -> Iterator[tuple[int, str, int]]:
