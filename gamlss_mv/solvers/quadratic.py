@@ -17,11 +17,58 @@ FEW_ROWS = 8
 
 
 class Columns(NamedTuple):
-    """Element e owns the coefficients `start[e]:start[e + 1]`."""
+    """Element e owns the coefficients `start[e]:start[e + 1]`.
+
+    Here each coefficient has an explicit column, a row of x. A model with random effects has
+    `CodedColumns`, which overrides these methods, so code that goes through them serves both.
+    """
 
     start: Array
     source: Array  # The row of x that each coefficient multiplies.
     offset: Array  # The row of x that is each element's offset, or -1.
+
+    def explicit(self, element: int) -> Array:
+        """An element's coefficients whose columns are rows of x."""
+        return np.arange(self.start[element], self.start[element + 1])
+
+    def values(self, x: Array, coefs: Array) -> Array:
+        """The columns of some coefficients, of shape (coefs, n)."""
+        return x[self.source[coefs]]
+
+    def subset(self, kept: Array) -> "Columns":
+        """The columns of the coefficients in a mask."""
+        position = np.concatenate([[0], np.cumsum(kept)])
+        return Columns(position[self.start], self.source[kept], self.offset)
+
+    def block_sizes(self, a: Array, b: Array) -> Array:
+        """How many numbers the Gram blocks of these pairs of elements have."""
+        widths = np.diff(self.start)
+        return widths[a] * widths[b]
+
+    def block(self, a: int, b: int, flat: Array) -> Array:
+        """The Gram block of two elements as a matrix, from a flat array that begins with it."""
+        height, width = self.start[a + 1] - self.start[a], self.start[b + 1] - self.start[b]
+        return flat[: height * width].reshape(height, width)
+
+    def diagonal_places(self, coefs: Array) -> Array:
+        """Where these coefficients' diagonal entries lie within their elements' own blocks."""
+        element = np.searchsorted(self.start, coefs, side="right") - 1
+        return (coefs - self.start[element]) * (np.diff(self.start)[element] + 1)
+
+    def predictors(self, x: Array, coef: Array, first: int, last: int, offsets: bool) -> Array:
+        return _predictors(x, self, coef, first, last, offsets)
+
+    def gradient(self, x: Array, scores: Array, first: int) -> Array:
+        return _gradient(x, self, scores, first)
+
+    def gram(self, x: Array, pairs: "Pairs", weights: Array) -> Array:
+        result = np.zeros(pairs.start[-1])
+        add = _add_row_by_row if x.shape[1] < FEW_ROWS else _add_in_tiles
+        add(result, x, self, pairs, weights)
+        return result
+
+    def add_product(self, result: Array, pairs: "Pairs", gram: Array, vector: Array) -> None:
+        add_product(result, self.start, pairs, np.arange(len(pairs.a)), gram, vector)
 
 
 class Pairs(NamedTuple):
@@ -33,15 +80,30 @@ class Pairs(NamedTuple):
 
     @classmethod
     def of(cls, a: Array, b: Array, columns: Columns) -> "Pairs":
-        widths = np.diff(columns.start)
-        return cls(a, b, np.concatenate([[0], np.cumsum(widths[a] * widths[b])]))
+        return cls(a, b, np.concatenate([[0], np.cumsum(columns.block_sizes(a, b))]))
 
 
-@kernel
 def predictors(
     x: Array, columns: Columns, coef: Array, first: int, last: int, offsets: bool
 ) -> Array:
     """The linear predictors of elements `first:last`, of shape (elements, n)."""
+    return columns.predictors(x, coef, first, last, offsets)
+
+
+def gradient(x: Array, columns: Columns, scores: Array, first: int) -> Array:
+    """Xᵀs for the elements from `first` on, one per row of `scores`."""
+    return columns.gradient(x, scores, first)
+
+
+def gram(x: Array, columns: Columns, pairs: Pairs, weights: Array) -> Array:
+    """XₐᵀWX_b for every pair, with one row of `weights` per pair."""
+    return columns.gram(x, pairs, weights)
+
+
+@kernel
+def _predictors(
+    x: Array, columns: Columns, coef: Array, first: int, last: int, offsets: bool
+) -> Array:
     n = x.shape[1]
     eta = np.zeros((last - first, n))
     for element in range(first, last):
@@ -59,8 +121,7 @@ def predictors(
 
 
 @kernel
-def gradient(x: Array, columns: Columns, scores: Array, first: int) -> Array:
-    """Xᵀs for the elements from `first` on, one per row of `scores`."""
+def _gradient(x: Array, columns: Columns, scores: Array, first: int) -> Array:
     base = columns.start[first]
     result = np.zeros(columns.start[first + len(scores)] - base)
     for e in range(len(scores)):
@@ -70,14 +131,6 @@ def gradient(x: Array, columns: Columns, scores: Array, first: int) -> Array:
             for t in range(len(column)):
                 total += score[t] * column[t]
             result[k - base] = total
-    return result
-
-
-def gram(x: Array, columns: Columns, pairs: Pairs, weights: Array) -> Array:
-    """XₐᵀWX_b for every pair, with one row of `weights` per pair."""
-    result = np.zeros(pairs.start[-1])
-    add = _add_row_by_row if x.shape[1] < FEW_ROWS else _add_in_tiles
-    add(result, x, columns, pairs, weights)
     return result
 
 
@@ -161,5 +214,5 @@ def product(
 ) -> Array:
     """G·vector, added `onto` an array if one is given."""
     result = np.zeros(len(vector)) if onto is None else onto
-    add_product(result, columns.start, pairs, np.arange(len(pairs.a)), gram, vector)
+    columns.add_product(result, pairs, gram, vector)
     return result

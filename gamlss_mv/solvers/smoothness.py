@@ -9,6 +9,8 @@ from gamlss_mv.support.arrays import Array
 
 # Limits on a smoothing parameter, relative to the trace of its columns' Gram matrix.
 LEAST, FIRST, MOST = 1e-10, 1e-3, 1e4
+# Those of a random effect start, and end below, relative to one level's information.
+FIRST_OF_LEVEL = 0.3
 MOST_DISPERSION = 100
 
 
@@ -20,6 +22,8 @@ class SmoothPenalty(NamedTuple):
     df: float | None
     #: The coefficients of its element, if that is a mean whose spread is fitted too.
     of_mean: slice | None
+    #: For a random effect: the rows of x that hold its levels' codes, and what they multiply.
+    level_rows: tuple[int, int] | None = None
 
 
 def dispersion(smooth: SmoothPenalty, edf: Array, n: float) -> float:
@@ -44,15 +48,20 @@ class Smoothing:
         self._owner = np.repeat(numbers, [len(smooth.ridge) for smooth in smooths])
         self._owner_of_all = np.repeat(numbers, [len(smooth.coefs) for smooth in smooths])
         self._df = np.array([np.nan if smooth.df is None else smooth.df for smooth in smooths])
+        self._first, self._least = np.full(len(smooths), FIRST), np.full(len(smooths), LEAST)
+        for number, smooth in enumerate(smooths):
+            if smooth.level_rows is not None:
+                self._first[number] = FIRST_OF_LEVEL / len(smooth.ridge)
+                self._least[number] = LEAST / len(smooth.ridge)
 
     def _total(self, values: Array) -> Array:
         return np.bincount(self._owner, values)
 
     def limit(self, ridge: Array, diagonal: Array) -> None:
         """Bring `ridge` within its limits. `diagonal` is G's, for the ridge coefficients."""
-        trace = self._total(diagonal)[self._owner]
-        weights = np.where(ridge[self.ridged] > 0, ridge[self.ridged], FIRST * trace)
-        ridge[self.ridged] = np.clip(weights, LEAST * trace, MOST * trace)
+        trace, owner, now = self._total(diagonal), self._owner, ridge[self.ridged]
+        weights = np.where(now > 0, now, (self._first * trace)[owner])
+        ridge[self.ridged] = np.clip(weights, (self._least * trace)[owner], (MOST * trace)[owner])
 
     def improve(self, ridge: Array, coef: Array, edf: Array, n: float) -> None:
         """Move `ridge` one step towards the REML weights, or the fixed degrees of freedom."""

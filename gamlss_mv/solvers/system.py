@@ -146,7 +146,7 @@ class System:
         base = np.zeros(len(start), dtype=np.int64)
         base[self.pairs.a[own]] = self.pairs.start[:-1][own]
         element = np.searchsorted(start, coefs, side="right") - 1
-        return base[element] + (coefs - start[element]) * (np.diff(start)[element] + 1)
+        return base[element] + self.columns.diagonal_places(coefs)
 
     def diagonal(self, gram: Array) -> Array:
         """G's diagonal, which is finite only if all of G is."""
