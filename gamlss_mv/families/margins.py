@@ -1,5 +1,8 @@
 """Independent univariate models, one per component, fitted side by side."""
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 
 from gamlss_mv.families.likelihood import Coupling, Evaluation, Likelihood, Parameters, Role
@@ -35,7 +38,7 @@ class Margins(Likelihood):
         return own + [Coupling(a, b, margins, margins, Role.MEMORY) for a, b in self.family.coupled]
 
     def evaluate(self, y: Array, theta: Parameters, like: Evaluation | None = None) -> Evaluation:
-        return _MarginsEvaluation(self.family, y, theta)
+        return _on_observed_cells(self.family, y, theta)
 
     def start(self, mean: Array, variance: Array) -> Parameters:
         values = self.family.start(mean, variance)
@@ -43,6 +46,39 @@ class Margins(Likelihood):
 
     def start_response(self, y: Array, known: Parameters) -> Array:
         return y / np.maximum(known["trials"], 1) if "trials" in known else y
+
+
+def _on_observed_cells(family: Family, y: Array, theta: Parameters) -> Evaluation:
+    if math.isnan(y.sum()):
+        return _ObservedCells(family, y, theta)
+    return _MarginsEvaluation(family, y, theta)
+
+
+class _ObservedCells(Evaluation):
+    """A missing response adds nothing to its margin, and the family never sees it."""
+
+    def __init__(self, family: Family, y: Array, theta: Parameters) -> None:
+        self.observed = observed = ~np.isnan(y)
+        own = {name: values[observed][None] for name, values in theta.items()}
+        self.cells = _MarginsEvaluation(family, y[observed][None], own)
+
+    def loglik(self) -> Array:
+        return self._placed(self.cells.loglik)
+
+    def score(self, name: str) -> Array:
+        return self._placed(lambda: self.cells.score(name))
+
+    def curvature(self, name: str) -> Array:
+        return self._placed(lambda: self.cells.curvature(name))
+
+    def information(self, coupling: Coupling) -> Array:
+        return self._placed(lambda: self.cells.information(coupling))
+
+    def _placed(self, of_cells: Callable[[], Array]) -> Array:
+        values = np.zeros(self.observed.shape)
+        if self.observed.any():
+            values[self.observed] = np.ravel(of_cells())
+        return values
 
 
 class _MarginsEvaluation(Evaluation):

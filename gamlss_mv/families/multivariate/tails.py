@@ -1,6 +1,7 @@
 """Tails: how the density falls with the Mahalanobis form q.
 
-A log-density is log|Σ⁻¹|/2 + `peak` + `fall(q)`.
+A log-density is log|Σ⁻¹|/2 + `peak` + `fall(q)`. The dimension is one number, or one for each row
+where some responses are missing.
 """
 
 import numpy as np
@@ -20,7 +21,7 @@ class NormalTail:
     efficiency: Array | float = 1.0
     leakage: Array | None = None
 
-    def __init__(self, dimension: int) -> None:
+    def __init__(self, dimension: int | Array) -> None:
         self.dimension = dimension
 
     @lazy
@@ -42,7 +43,7 @@ class NormalTail:
 class StudentTail(NormalTail):
     """Student's t with `nu` degrees of freedom, one value per row."""
 
-    def __init__(self, dimension: int, nu: Array) -> None:
+    def __init__(self, dimension: int | Array, nu: Array) -> None:
         self.dimension, self.nu, self._total = dimension, nu, nu + dimension
         self.leakage = 0.5 / (self._total + 2)
         self.efficiency = 2 * self._total * self.leakage
@@ -68,26 +69,35 @@ class StudentTail(NormalTail):
     def nu_curvature(self, q: Array) -> Array:
         nu = self.nu
         rest = q / (nu * (nu + q)) - (q - self.dimension) / (nu + q) ** 2
-        return 0.5 * rest - trigamma_gap(nu / 2, self.dimension / 2) / 4
+        return 0.5 * rest - self._trigamma_gap(nu) / 4
 
     def nu_information(self) -> Array:
         # Far out the two terms cancel to rounding error, so the ν⁻⁴ decay is written out.
         nu = np.minimum(self.nu, 5000.0)
         total = nu + self.dimension
         rest = self.dimension * (total + 4) / (2 * nu * total * (total + 2))
-        return (trigamma_gap(nu / 2, self.dimension / 2) / 4 - rest) * (nu / self.nu) ** 4
+        return (self._trigamma_gap(nu) / 4 - rest) * (nu / self.nu) ** 4
 
     def nu_scale_information(self) -> Array:
         """The information between ν and a scale element, per unit of ∂log|Σ⁻¹|."""
         return 1 / (self._total * (self._total + 2))
 
+    def _trigamma_gap(self, nu: Array) -> Array:
+        if not isinstance(self.dimension, np.ndarray):
+            return trigamma_gap(nu / 2, self.dimension / 2)
+        gap = np.empty(nu.shape)
+        for dimension in set(self.dimension.tolist()):
+            own = self.dimension == dimension
+            gap[own] = trigamma_gap(nu[own] / 2, dimension / 2)
+        return gap
 
-def tail_of(dimension: int, nu: Array | None) -> NormalTail:
+
+def tail_of(dimension: int | Array, nu: Array | None) -> NormalTail:
     """The t, or without `nu` the normal."""
     return NormalTail(dimension) if nu is None else StudentTail(dimension, nu)
 
 
-def _log_gamma_ratio(x: Array, h: float) -> Array:
+def _log_gamma_ratio(x: Array, h: float | Array) -> Array:
     """log Γ(x + h) − log Γ(x) − h·log x, without cancellation for large x."""
     direct = special.gammaln(x + h) - special.gammaln(x) - h * np.log(x)
     if not np.count_nonzero(x > 500):

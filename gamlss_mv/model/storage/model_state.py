@@ -53,10 +53,10 @@ def read(saved: Any, setup: ModelSetup) -> ModelState:
         loglik = float(own["loglik"])
         sums = own.get("at_rate_of_mu")  # Older files lack it.
         if sums is not None:
-            sums = Sums(
-                _positive(sums[0]), checked(sums[1], shape), checked(sums[2], expansion.shape)
-            )
-        correlation = Correlation(products, expansion, n, matrix, df, strength, loglik, sums)
+            arrays = checked(sums[1], shape), checked(sums[2], expansion.shape)
+            sums = Sums(_positive(sums[0]), *arrays, *map(float, sums[3:4]))
+        estimate = (matrix, df, strength, loglik, sums, float(own.get("of_gaps", 0.0)))
+        correlation = Correlation(products, expansion, n, *estimate)
     stored = _read_stored_information(setup.layout(size), saved["evidence"])
     nobs, dropped = _positive(saved["nobs"]), int(saved["dropped"])
     timeline, log_jacobian = timeline_from_state(saved["timeline"]), float(saved["log_jacobian"])

@@ -1,0 +1,131 @@
+"""An elliptical likelihood, evaluated on rows that have all their responses."""
+
+import numpy as np
+
+from gamlss_mv.families.likelihood import Coupling, Evaluation, Parameters
+from gamlss_mv.families.multivariate.structure import Structure
+from gamlss_mv.families.multivariate.tails import NormalTail, StudentTail, tail_of
+from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.lazy import lazy
+
+
+def tail_at(dimension: int | Array, theta: Parameters) -> NormalTail:
+    """The tail of so many components, at these parameter values."""
+    return tail_of(dimension, theta["nu"][0] if "nu" in theta else None)
+
+
+class JointEvaluation(Evaluation):
+    """Every parameter is judged by the joint density of the residuals `r`."""
+
+    def __init__(self, theta: Parameters, r: Array, scale: Structure, tail: NormalTail) -> None:
+        self.theta, self.r, self.scale, self.tail = theta, r, scale, tail
+
+    @property
+    def student(self) -> StudentTail:
+        assert isinstance(self.tail, StudentTail)
+        return self.tail
+
+    @lazy
+    def q(self) -> Array:
+        return self.scale.mahalanobis(self.r)
+
+    @lazy
+    def u(self) -> Array | float:
+        return self.tail.weight(self.q)
+
+    @lazy
+    def _loglik(self) -> Array:
+        return (0.5 * self.scale.log_det + self.tail.peak + self.tail.fall(self.q))[None]
+
+    def loglik(self) -> Array:
+        return self._loglik
+
+    def objective(self, name: str) -> Array:
+        barrier = self.scale.barrier
+        return self._loglik if barrier is None else self._loglik - barrier.sum(axis=0)
+
+    def score(self, name: str) -> Array:
+        if name == "mu":
+            return self.u * self.scale.precision_times(self.r)
+        if name == "nu":
+            return self.student.nu_score(self.q)[None]
+        of_q = self.scale.mahalanobis_gradient(name, self.r)
+        score = 0.5 * (self.scale.log_det_gradient(name) - self.u * of_q)
+        if name == "sigma" and self.scale.barrier is not None:
+            score += self.scale.barrier / self.scale.sigma
+        return score
+
+    def curvature(self, name: str) -> Array:
+        if name == "nu":
+            return self.student.nu_curvature(self.q)[None]
+        bend = self.tail.bend(self.q)
+        if name == "mu":
+            own = np.arange(len(self.r))
+            pull = self.scale.precision_times(self.r)
+            return 4 * bend * pull**2 - self.u * self.scale.precision_entries(own, own)
+        of_log_det, of_q = self.scale.curvatures(name, self.r)
+        slope = self.scale.mahalanobis_gradient(name, self.r)
+        return 0.5 * (of_log_det - self.u * of_q) + bend * slope**2
+
+    def information(self, coupling: Coupling) -> Array:
+        first, second, a, b = coupling.first, coupling.second, coupling.a, coupling.b
+        tail, scale = self.tail, self.scale
+        if first == "mu":
+            # E[u] = 1, and with u an outlier adds as little weight as it adds pull.
+            return scale.precision_entries(a, b) * (tail.efficiency * self.u)
+        if first == "nu":
+            return self.student.nu_information()[None]
+        if second == "nu":
+            return scale.log_det_gradient(first)[a] * self.student.nu_scale_information()
+        normal = scale.information(coupling, self.r, self.u)
+        if second == "sigma" and scale.barrier is not None:
+            normal = normal + (2 * scale.barrier / scale.sigma**2)[a] * (a == b)[:, None]
+        if tail.leakage is None:
+            return normal
+        if scale.sparse_information and second == "dependence":  # It leaves log|Σ⁻¹| alone.
+            return tail.efficiency * normal
+        leaked = (tail.leakage * scale.log_det_gradient(first))[a]
+        return tail.efficiency * normal - leaked * scale.log_det_gradient(second)[b]
+
+
+class MarginalMeans(JointEvaluation):
+    """Each mean is judged by its own margin, the other parameters by the joint density."""
+
+    @lazy
+    def margin(self) -> NormalTail:
+        return tail_at(1, self.theta)
+
+    @lazy
+    def precisions(self) -> Array:
+        return 1 / self.scale.variances()
+
+    @lazy
+    def squares(self) -> Array:
+        return self.r * self.r * self.precisions
+
+    @lazy
+    def weights(self) -> Array:
+        return self.margin.weight(self.squares) * self.precisions
+
+    @lazy
+    def _of_margins(self) -> Array:
+        """The margins' log-likelihood, less what the means cannot change."""
+        return self.margin.fall(self.squares).sum(axis=0, keepdims=True)
+
+    def objective(self, name: str) -> Array:
+        if name != "mu":
+            return super().objective(name)
+        return self._of_margins
+
+    def score(self, name: str) -> Array:
+        return self.weights * self.r if name == "mu" else super().score(name)
+
+    def curvature(self, name: str) -> Array:
+        if name != "mu":
+            return super().curvature(name)
+        return 4 * self.margin.bend(self.squares) * self.squares * self.precisions - self.weights
+
+    def information(self, coupling: Coupling) -> Array:
+        if coupling.first == "mu":
+            return self.margin.efficiency * self.weights
+        return super().information(coupling)
