@@ -111,6 +111,7 @@ from gamlss_mv.support.errors import (
 )
 from gamlss_mv.support.report import Report
 from gamlss_mv.support.warnings import (
+    CalibrationWarning,
     ConvergenceWarning,
     DataWarning,
     FormulaWarning,
@@ -136,6 +137,7 @@ __all__ = [
     "Combination",
     "Comparison",
     "Control",
+    "CalibrationWarning",
     "ConvergenceWarning",
     "DataError",
     "DataWarning",

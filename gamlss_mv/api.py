@@ -41,6 +41,7 @@ def mvgamlss(
     transform: Any = None,
     time: Any = None,
     step: Any = None,
+    recalibrate: float | None = None,
 ) -> FittedModel:
     """Fit the joint distribution of several responses, with a formula for each parameter.
 
@@ -91,6 +92,9 @@ def mvgamlss(
         dates or periods. Without any time, rows count by position.
     step : str, Timedelta or int, optional
         The length of one lag, as in `add_lags`.
+    recalibrate : float, optional
+        A rate in (0, 1), such as 0.05. Each update then shifts and widens each margin of the later
+        forecasts by its recent errors. The coefficients and the dependence stay as they would be.
 
     Returns
     -------
@@ -129,6 +133,7 @@ def mvgamlss(
         transform=transform,
         time=time,
         step=step,
+        recalibrate=recalibrate,
     )
     return FittedModel(*first_fit(spec, data, weights))
 
@@ -159,6 +164,7 @@ def gamlss(
     transform: Any = None,
     time: Any = None,
     step: Any = None,
+    recalibrate: float | None = None,
 ) -> FittedModel:
     """Fit the distribution of one response, with a formula for each parameter.
 
@@ -176,6 +182,8 @@ def gamlss(
         The response column, if `mu` is one-sided.
     penalty, forget, weights, na_action, context, control, progress, transform, time, step
         As in `mvgamlss`.
+    recalibrate : float, optional
+        As in `mvgamlss`, for a continuous family.
 
     Returns
     -------
@@ -206,6 +214,7 @@ def gamlss(
         transform=transform,
         time=time,
         step=step,
+        recalibrate=recalibrate,
     )
     return FittedModel(*first_fit(spec, data, weights))
 

@@ -321,7 +321,7 @@ class GamlssRegressor(_Regressor):
     ----------
     mu, sigma, nu, tau : str
         One-sided formulas in the columns of X, which are x0, x1, ... for an array.
-    family, penalty, forget, na_action, context, control, transform, time, step
+    family, penalty, forget, na_action, context, control, transform, time, step, recalibrate
         As in `gamlss`.
     score_by : {"r2", "loglik"}
         What `score` gives, and so what a search maximises. Only "loglik" judges the spread.
@@ -361,12 +361,14 @@ class GamlssRegressor(_Regressor):
         transform: Any = None,
         time: Any = None,
         step: Any = None,
+        recalibrate: float | None = None,
     ) -> None:
         self.mu, self.sigma, self.nu, self.tau = mu, sigma, nu, tau
         self.family, self.penalty, self.forget = family, penalty, forget
         self.na_action, self.context, self.control = na_action, context, control
         self.score_by = score_by
         self.transform, self.time, self.step = transform, time, step
+        self.recalibrate = recalibrate
 
     def _fit_model(self, data: pd.DataFrame, names: list[str], **options: Any) -> FittedModel:
         return gamlss(data=data, response=names[0], progress=False, **options)
@@ -386,7 +388,7 @@ class MvGamlssRegressor(_Regressor):
         The default is `MvNormal("MCD")`.
     components : sequence, optional
         The labels for `{i}`. The default is the names of y, which are y0, y1, ... for an array.
-    penalty, forget, mean_fit, na_action, context, control, transform, time, step
+    penalty, forget, mean_fit, na_action, context, control, transform, time, step, recalibrate
         As in `mvgamlss`.
     score_by : {"r2", "loglik"}
         What `score` gives. Only "loglik" judges the spread and the dependence.
@@ -426,12 +428,14 @@ class MvGamlssRegressor(_Regressor):
         transform: Any = None,
         time: Any = None,
         step: Any = None,
+        recalibrate: float | None = None,
     ) -> None:
         self.mu, self.sigma, self.dependence, self.nu, self.tau = mu, sigma, dependence, nu, tau
         self.family, self.components, self.mean_fit = family, components, mean_fit
         self.penalty, self.forget, self.na_action = penalty, forget, na_action
         self.context, self.control, self.score_by = context, control, score_by
         self.transform, self.time, self.step = transform, time, step
+        self.recalibrate = recalibrate
 
     def _fit_model(self, data: pd.DataFrame, names: list[str], **options: Any) -> FittedModel:
         options["family"] = MvNormal("MCD") if self.family is None else self.family

@@ -105,7 +105,8 @@ def backtest(
                     model.update(data.iloc[rows], None if weights is None else weights[rows])
                 elif arrived > learned:
                     end = len(pool) - len(data) + arrived
-                    model = fit.fit_again(pool.iloc[max(0, end - reach) : end])
+                    earlier, model = model, fit.fit_again(pool.iloc[max(0, end - reach) : end])
+                    model._take_record(earlier, data.iloc[learned:arrived])
                 learned = max(learned, arrived)
                 forecasts.append(model._predict_late(data, learned, batch, delay))
             if history:

@@ -18,7 +18,7 @@ from gamlss_mv.forecast.empirical import QuantileForecast, SampleForecast, sums_
 from gamlss_mv.forecast.labels import Labels
 from gamlss_mv.forecast.latent import TINY
 from gamlss_mv.forecast.margins import MarginsForecast
-from gamlss_mv.forecast.warp import Warp, WarpChain, concat_warps
+from gamlss_mv.forecast.warp import Warp, WarpChain
 from gamlss_mv.support.arrays import Array, row_chunks
 from gamlss_mv.support.errors import ArgumentError, DataError
 from gamlss_mv.support.lazy import lazy
@@ -87,7 +87,7 @@ class TransformedForecast(Forecast):
 
     @property
     def _kind(self) -> str:
-        return f"{self.base._kind} under {'/'.join(dict.fromkeys(self.warp.kinds))}"
+        return f"{self.base._kind} under {self.warp.description}"
 
     # Rows and components
 
@@ -98,7 +98,7 @@ class TransformedForecast(Forecast):
         return TransformedForecast(self.base._take(rows), self.warp.take(rows))
 
     def _concat(self, parts: Sequence[Any], labels: Labels) -> Forecast:
-        warp = concat_warps([part.warp for part in parts])
+        warp = self.warp.joined([part.warp for part in parts])
         return TransformedForecast(self.base._concat([part.base for part in parts], labels), warp)
 
     def _marginal(self, positions: list[int], labels: Labels) -> Forecast:

@@ -40,6 +40,21 @@ class Warp:
             kinds, center, self.scale[:, positions], self.low[positions], self.high[positions]
         )
 
+    def joined(self, warps: Sequence[Any]) -> "Warp":
+        """Join `warps`, of which this is the first, along the rows."""
+        for warp in warps:
+            same_bounds = np.array_equal((warp.low, warp.high), (self.low, self.high))
+            if tuple(warp.kinds) != tuple(self.kinds) or not same_bounds:
+                raise ArgumentError(
+                    "Cannot join forecasts whose transforms differ in kind or bounds."
+                )
+        center = np.concatenate([warp.center for warp in warps])
+        return replace(self, center=center, scale=np.concatenate([warp.scale for warp in warps]))
+
+    @property
+    def description(self) -> str:
+        return "/".join(dict.fromkeys(self.kinds))
+
     @property
     def unbounded(self) -> Array:
         """A mask (D,) of the components without bounds."""
@@ -52,11 +67,11 @@ class Warp:
 
     def to_response(self, z: Array) -> Array:
         with np.errstate(over="ignore"):
-            y = self._by_kind("inverse", z) * _like(self.scale, z)
-        y += _like(self.center, z)
+            y = self._by_kind("inverse", z) * like(self.scale, z)
+        y += like(self.center, z)
         if self.unbounded.all():
             return y
-        return np.clip(y, _like(self.low[None], z), _like(self.high[None], z), out=y)
+        return np.clip(y, like(self.low[None], z), like(self.high[None], z), out=y)
 
     def to_base(self, y: Array) -> Array:
         """Return z, whatever the bounds. Beyond the kind's domain it is that of the nearest end."""
@@ -66,37 +81,26 @@ class Warp:
     def log_jacobian(self, y: Array) -> Array:
         """Return log(dz/dy)."""
         with np.errstate(divide="ignore", invalid="ignore"):
-            return self._by_kind("log_slope", self._standardised(y)) - np.log(_like(self.scale, y))
+            return self._by_kind("log_slope", self._standardised(y)) - np.log(like(self.scale, y))
 
     def log_size(self, z: Array, log_z: Array) -> Array:
         """Return log|y| where y overflows. `log_z` is log|z|, for a z that overflowed already."""
-        linear = _like(np.array([[kind == "identity" for kind in self.kinds]]), z)
-        return np.where(linear, log_z, self._by_kind("log_size", z)) + np.log(_like(self.scale, z))
+        linear = like(np.array([[kind == "identity" for kind in self.kinds]]), z)
+        return np.where(linear, log_z, self._by_kind("log_size", z)) + np.log(like(self.scale, z))
 
     def _standardised(self, y: Array) -> Array:
         least, greatest = np.array([KINDS[kind].ends for kind in self.kinds]).T[:, None]
-        u = (y - _like(self.center, y)) / _like(self.scale, y)
-        return np.clip(u, _like(least, y), _like(greatest, y))
+        u = (y - like(self.center, y)) / like(self.scale, y)
+        return np.clip(u, like(least, y), like(greatest, y))
 
     def _by_kind(self, function: str, values: Array) -> Array:
         if len(set(self.kinds)) == 1:
             return getattr(KINDS[self.kinds[0]], function)(values)
-        result = np.empty_like(values, dtype=float)
+        result = np.emptylike(values, dtype=float)
         for kind in set(self.kinds):
             chosen = [own == kind for own in self.kinds]
             result[:, chosen] = getattr(KINDS[kind], function)(values[:, chosen])
         return result
-
-
-def concat_warps(warps: Sequence[Warp]) -> Warp:
-    """Join warps along the rows."""
-    first = warps[0]
-    for warp in warps:
-        same_bounds = np.array_equal((warp.low, warp.high), (first.low, first.high))
-        if tuple(warp.kinds) != tuple(first.kinds) or not same_bounds:
-            raise ArgumentError("Cannot join forecasts whose transforms differ in kind or bounds.")
-    center = np.concatenate([warp.center for warp in warps])
-    return replace(first, center=center, scale=np.concatenate([warp.scale for warp in warps]))
 
 
 class WarpChain:
@@ -156,5 +160,6 @@ class WarpChain:
         return shift, factor
 
 
-def _like(cells: Array, values: Array) -> Array:
+def like(cells: Array, values: Array) -> Array:
+    """Give `cells` (n, D) a further axis if `values` have one."""
     return cells if values.ndim == 2 else cells[..., None]

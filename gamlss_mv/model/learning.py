@@ -13,6 +13,7 @@ from gamlss_mv.fitting.rows import Rows
 from gamlss_mv.fitting.state import State
 from gamlss_mv.forecast.labels import abbreviate
 from gamlss_mv.model import chronology
+from gamlss_mv.model.calibration.tracking import TrackRecord, tracked, warn_of_miscalibration
 from gamlss_mv.model.chronology import History
 from gamlss_mv.model.copula.correlation import Correlation, track
 from gamlss_mv.model.diagnosis.findings import Fit, diagnosed
@@ -30,6 +31,8 @@ from gamlss_mv.support.partitions import is_dask_frame
 from gamlss_mv.support.progress import progress_bar
 from gamlss_mv.support.warnings import INCOMPLETE_UPDATE, DataWarning, warn
 
+NO_RECORD = TrackRecord.empty(0)  # Until a first fit or a saved file supplies one.
+
 
 @dataclass(frozen=True)
 class ModelState:
@@ -44,6 +47,7 @@ class ModelState:
     timeline: Timeline  # Of all rows learned. Whether it is `increasing` is said of the first fit.
     log_jacobian: float = 0.0  # What the transforms add to the log-likelihood.
     history: History | None = None  # If there are time functions.
+    record: TrackRecord = NO_RECORD  # Of the forecasts since the first fit.
 
     @property
     def state(self) -> State:
@@ -100,8 +104,9 @@ def first_fit(spec: Specification, data: Any, weights: Any) -> tuple[ModelSetup,
     with np.errstate(all="ignore"):
         states[size] = diagnosed(Fit(setup, layout, states[size], rows, correlation))
         stored = first_information(layout, states[size].coef, rows)
+    record = TrackRecord.empty(spec.dimension)
     return setup, ModelState(
-        states, size, nobs, dropped, correlation, stored, timeline, log_jacobian, history
+        states, size, nobs, dropped, correlation, stored, timeline, log_jacobian, history, record
     )
 
 
@@ -140,6 +145,8 @@ def updated(
     progress = spec.progress if rows.count > 1 else False
     with progress_bar(progress, "Updating", None, " sweeps") as bar, np.errstate(all="ignore"):
         rows = rows.map(setup.scaling)
+        layout = setup.layout(learned.size)
+        record, is_off = tracked(learned.record, spec, layout, learned.state, rows)
         try:
             states = sizes.follow(
                 setup.layout, spec.sizes, learned.states, rows, spec.control, bar.update
@@ -159,9 +166,23 @@ def updated(
         past = learned.states.get(size, learned.state)
         states[size] = diagnosed(Fit(setup, layout, states[size], rows, None, past, index))
         stored = later_information(learned.stored, layout, coef, rows, size != learned.size)
+    if is_off:
+        warn_of_miscalibration(spec, record.monitor)
     return ModelState(
-        states, size, nobs, dropped, correlation, stored, timeline, log_jacobian, history
+        states, size, nobs, dropped, correlation, stored, timeline, log_jacobian, history, record
     )
+
+
+def record_with(setup: ModelSetup, learned: ModelState, data: Any) -> TrackRecord:
+    """The record of the forecasts once the rows of `data` are judged, and nothing is learned."""
+    spec, layout = setup.spec, setup.layout(learned.size)
+    data, weights, _ = chronology.prepare_update(spec, learned.history, data, None)
+    rows = later_rows(spec, setup.design, data, weights).rows.map(setup.scaling)
+    with np.errstate(all="ignore"):
+        record, is_off = tracked(learned.record, spec, layout, learned.state, rows)
+    if is_off:
+        warn_of_miscalibration(spec, record.monitor)
+    return record
 
 
 def require_weights(spec: Specification, weights: Any) -> None:

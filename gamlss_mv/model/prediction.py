@@ -13,6 +13,8 @@ from gamlss_mv.forecast import EllipticalForecast, Forecast, Labels, MarginsFore
 from gamlss_mv.forecast.partitioned import PartitionedForecast
 from gamlss_mv.forecast.transformed import TransformedForecast
 from gamlss_mv.model import chronology
+from gamlss_mv.model.calibration.predicted import PredictedMargins
+from gamlss_mv.model.calibration.recalibration import CentralInterval
 from gamlss_mv.model.diagnosis.unlearned import warn_of_unlearned_levels
 from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import ModelSetup
@@ -48,7 +50,20 @@ def predict_rows(data: Any, setup: ModelSetup, learned: ModelState) -> Forecast:
     theta = parameters(layout, learned.state.coef, x, index, complete)
     correlation = None if learned.correlation is None else learned.correlation.matrix
     forecast = forecast_of(setup, layout, theta, index, correlation)
+    forecast = recalibrated(forecast, setup, learned, theta)
     return forecast if warp is None else TransformedForecast(forecast, warp)
+
+
+def recalibrated(
+    forecast: Forecast, setup: ModelSetup, learned: ModelState, theta: dict[str, Array]
+) -> Forecast:
+    """Shift and widen the forecast of the rows whose parameters are `theta`, if that was asked."""
+    if not setup.spec.recalibrate:
+        return forecast
+    likelihood, scale = setup.layout(learned.size).likelihood, getattr(forecast, "scale", None)
+    with np.errstate(all="ignore"):
+        interval = CentralInterval.of(PredictedMargins.of(likelihood, theta, scale))
+    return TransformedForecast(forecast, learned.record.recalibration.warp(interval))
 
 
 def parameters(

@@ -27,6 +27,7 @@ from gamlss_mv.formula.responses import Responses
 from gamlss_mv.formula.syntax import quote
 from gamlss_mv.formula.templates import expand
 from gamlss_mv.formula.time_calls import Expander, names_in, outermost_calls
+from gamlss_mv.model.calibration.recalibration import recalibration_rate, require_continuous
 from gamlss_mv.model.response_transforms import TRANSFORM_ARGUMENTS, read_transforms
 from gamlss_mv.solvers.penalties import ElasticNet, get_penalty
 from gamlss_mv.support.arrays import Array
@@ -65,6 +66,7 @@ class Specification:
     transforms: tuple[Transform, ...] = ()  # One for each component, or none.
     time: Any = None  # The name of the times' column.
     step: Any = None
+    recalibrate: float | None = None  # The rate.
 
     @classmethod
     def of(
@@ -84,6 +86,7 @@ class Specification:
         transform: Any = None,
         time: Any = None,
         step: Any = None,
+        recalibrate: Any = None,
     ) -> "Specification":
         """Check the arguments of `gamlss` or `mvgamlss`."""
         require_choice("mean_fit", mean_fit, ("joint", "marginal"))
@@ -120,12 +123,15 @@ class Specification:
             transforms,
             time,
             step if step is None or is_count(step) else read_step(step),
+            recalibrate=recalibration_rate(recalibrate),
         )
         if transforms and spec.margin is not None and spec.margin.discrete:
             raise ArgumentError(
                 f"{spec.margin.code} describes counts, which a transform would turn into "
                 "fractions. Drop transform=, or choose a continuous family."
             )
+        if spec.recalibrate:
+            require_continuous(spec.margin)
         return spec
 
     @property

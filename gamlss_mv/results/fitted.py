@@ -13,6 +13,7 @@ from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import ModelSetup
 from gamlss_mv.model.refitting import same_specification, selected_specification
 from gamlss_mv.results import tables
+from gamlss_mv.results.calibration_methods import CalibrationMethods
 from gamlss_mv.results.inference_methods import InferenceMethods
 from gamlss_mv.results.summary import summarise
 from gamlss_mv.results.time_methods import TimeMethods
@@ -22,7 +23,7 @@ from gamlss_mv.support.report import Report
 from gamlss_mv.support.warnings import warns_once
 
 
-class FittedModel(InferenceMethods, TimeMethods):
+class FittedModel(CalibrationMethods, InferenceMethods, TimeMethods):
     """A distributional regression model, as `gamlss` and `mvgamlss` return it.
 
     It keeps no rows: only coefficients, and sums from which `update` goes on.

@@ -18,6 +18,7 @@ from gamlss_mv.inference.wald import wald_table
 from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import KEYS, ModelSetup
 from gamlss_mv.model.specification import Specification
+from gamlss_mv.results.calibration_methods import calibration_lines
 from gamlss_mv.results.tables import coefficient_table, size_table
 from gamlss_mv.support.report import Report, Table
 
@@ -85,6 +86,7 @@ def _header(setup: ModelSetup, learned: ModelState) -> str:
         f"{rows}. {ending} after {state.sweeps} sweeps.",
         f"Log-likelihood: {learned.loglik:.2f}   edf: {round(learned.edf, 2):g}   "
         f"AIC: {learned.aic:.2f}   BIC: {learned.bic:.2f}",
+        *calibration_lines(setup, learned),
     ]
     return "\n".join(lines)
 

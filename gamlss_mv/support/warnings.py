@@ -66,6 +66,17 @@ class DataWarning(GamlssWarning):
     """
 
 
+class CalibrationWarning(GamlssWarning):
+    """A model's recent forecasts are clearly off: too low, too high, too narrow or too wide.
+
+    Examples
+    --------
+    >>> from gamlss_mv import CalibrationWarning, GamlssWarning
+    >>> issubclass(CalibrationWarning, GamlssWarning)
+    True
+    """
+
+
 def warn(message: str, category: type[GamlssWarning], about: Hashable = None) -> None:
     """Warn at the user's line, unless this cause has been reported in the present call.
 

@@ -240,7 +240,11 @@ class Posterior:
             rows = pd.RangeIndex(len(thetas) * len(index))
             forecast = prediction.forecast_of(setup, layout, stacked, rows, correlation)
             members[some] = forecast.sample(1, rng).reshape(len(thetas), len(index), dimension)
-        draws = SampleForecast(members.transpose(1, 0, 2), prediction.labels_of(setup, index))
+        labels = prediction.labels_of(setup, index)
+        draws: Forecast = SampleForecast(members.transpose(1, 0, 2), labels)
+        if setup.spec.recalibrate:
+            theta = prediction.parameters(layout, self._learned.state.coef, x, index, complete)
+            draws = prediction.recalibrated(draws, setup, self._learned, theta)
         return draws if warp is None else TransformedForecast(draws, warp)
 
     def to_arviz(self) -> Any:

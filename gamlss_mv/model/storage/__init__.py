@@ -7,7 +7,7 @@ from typing import Any
 from gamlss_mv.design.design import Design
 from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import ModelSetup
-from gamlss_mv.model.storage import history, migration, model_state, specification
+from gamlss_mv.model.storage import history, migration, model_state, specification, track_record
 from gamlss_mv.support.errors import ArgumentError, GamlssError, StorageError
 
 
@@ -20,6 +20,7 @@ def to_state(setup: ModelSetup, learned: ModelState) -> dict[str, Any]:
         "spread": setup.scaling.spread,
         "knowledge": model_state.write(setup, learned),
         "history": history.write(learned.history),
+        "record": track_record.write(learned.record),
     }
 
 
@@ -37,7 +38,8 @@ def from_state(
             specification.require_checked_code(spec, design)
         moments = (model_state.checked(state[k], (design.n_columns,)) for k in ("mean", "spread"))
         setup = ModelSetup(spec, design, *moments)
-        learned = model_state.read(state["knowledge"], setup)
+        record = track_record.read(state["record"], spec.dimension)
+        learned = replace(model_state.read(state["knowledge"], setup), record=record)
         if (state["history"] is None) != (not spec.time_calls):
             raise ValueError("the time functions are not those of the formulas")
         return setup, replace(learned, history=history.read(state["history"], spec, trusted))

@@ -8,6 +8,7 @@ ADDED_IN_2: dict[str, dict[str, Any]] = {
         "transforms": [],
         "time": None,
         "step": None,
+        "recalibrate": None,
     },
     "knowledge": {
         "timeline": {"first": None, "last": None, "increasing": True},
@@ -20,5 +21,5 @@ def to_present(state: Any, version: int) -> Any:
     """The state as the present release would have saved it."""
     if version <= 2:
         sections = {name: {**added, **state[name]} for name, added in ADDED_IN_2.items()}
-        state = {"history": None, **state, **sections}
+        state = {"history": None, "record": None, **state, **sections}
     return state

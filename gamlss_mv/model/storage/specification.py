@@ -16,6 +16,7 @@ from gamlss_mv.fitting.control import Control
 from gamlss_mv.formula.responses import Responses
 from gamlss_mv.formula.syntax import column_of
 from gamlss_mv.formula.terms import parse_terms
+from gamlss_mv.model.calibration.recalibration import recalibration_rate
 from gamlss_mv.model.specification import AnyFamily, Entry, Specification, checked_rate
 from gamlss_mv.solvers.penalties import PENALTIES, ElasticNet
 from gamlss_mv.support.errors import StorageError, require_choice
@@ -44,6 +45,7 @@ def write(spec: Specification) -> dict[str, Any]:
         "transforms": [_write_transform(transform) for transform in spec.transforms],
         "time": spec.time,
         "step": step_to_state(spec.step),
+        "recalibrate": spec.recalibrate,
     }
 
 
@@ -76,6 +78,7 @@ def read(
         tuple(Transform(**transform) for transform in state["transforms"]),
         state["time"],
         step_from_state(state["step"]),
+        recalibrate=recalibration_rate(state["recalibrate"]),
     )
     if len(spec.transforms) not in (0, spec.dimension):
         raise ValueError("the transforms are not those of the responses")

@@ -1,0 +1,90 @@
+"""The margins that a model predicts for rows, as plain arrays (D, n) and without a Forecast."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from gamlss_mv.families.likelihood import Likelihood, Parameters
+from gamlss_mv.families.multivariate.elliptical import Elliptical
+from gamlss_mv.families.univariate import Normal, StudentT
+from gamlss_mv.fitting.layout import Layout
+from gamlss_mv.fitting.rows import Chunk, Rows
+from gamlss_mv.support.arrays import Array
+
+CELLS_AT_A_TIME = 2_000_000  # So many responses come back from Dask's workers at once.
+# Multiples of these have evenly spread fractions. They stand in for random numbers, so that a row
+# gets the same score in a batch, on its own, and after the model was saved.
+ROW_STRIDE, COMPONENT_STRIDE = (math.sqrt(5) - 1) / 2, math.sqrt(2)
+NORMAL, STUDENT = Normal(), StudentT()
+
+
+class PredictedMargins(NamedTuple):
+    """Margins of a univariate family with the parameters `p`."""
+
+    family: Any
+    p: Parameters
+
+    @classmethod
+    def of(cls, likelihood: Any, theta: Parameters, scale: Any = None) -> "PredictedMargins":
+        """The margins at `theta`. `scale` saves building an elliptical family's matrices again."""
+        if not isinstance(likelihood, Elliptical):
+            return cls(likelihood.family, theta)
+        variances = (likelihood.scale(theta) if scale is None else scale).variances()
+        p = {"mu": theta["mu"], "sigma": np.sqrt(variances)}
+        return cls(STUDENT, {**p, "nu": theta["nu"]}) if "nu" in theta else cls(NORMAL, p)
+
+    def scores(self, y: Array, first_row: int) -> Array:
+        """Normal scores, which may be infinite. That of an atom lies somewhere within its jump."""
+        family, p = self
+        if type(family) is Normal:
+            return (y - p["mu"]) / p["sigma"]
+        if type(family) is StudentT:
+            return special.ndtri(special.stdtr(p["nu"], (y - p["mu"]) / p["sigma"]))
+        below = family.cdf(y, p)
+        if family.has_atoms:
+            rows = ROW_STRIDE * np.arange(first_row + 1, first_row + 1 + y.shape[1])
+            share = (rows + COMPONENT_STRIDE * np.arange(len(y))[:, None]) % 1
+            below = below - share * (below - family.cdf_below(y, p))
+        return np.where(np.isnan(y), np.nan, special.ndtri(below))
+
+
+class Outcomes(NamedTuple):
+    """Consecutive rows: what was predicted, and what happened. `age` is that of the last."""
+
+    predicted: PredictedMargins
+    y: Array
+    weights: Array
+    age: int
+
+
+def outcomes(layout: Layout, coef: Array, rows: Rows, count: int) -> Iterator[Outcomes]:
+    """The latest `count` rows under the coefficients `coef`, in pieces and oldest first."""
+    rows, block = rows.split(layout.width), max(CELLS_AT_A_TIME // _dimension(layout.likelihood), 1)
+    for oldest in range(min(count, rows.count), 0, -block):
+        (pieces,) = rows.sum(_outcomes, layout, coef, max(oldest - block, 0), oldest)
+        yield from pieces
+
+
+def _dimension(likelihood: Likelihood) -> int:
+    return likelihood.sizes["mu"]
+
+
+def _outcomes(
+    chunk: Chunk, layout: Layout, coef: Array, youngest: int, too_old: int
+) -> tuple[list[Outcomes]]:
+    """The rows of some ages. Lists add by joining, and chunks are added in their order."""
+    if chunk.age[0] >= too_old or chunk.age[-1] < youngest:
+        own = (youngest <= chunk.age) & (chunk.age < too_old)
+        if not own.any():
+            return ([],)
+        x, y = chunk.x.compress(own, 1), chunk.y.compress(own, 1)
+        chunk = Chunk(x, y, chunk.weights[own], chunk.age[own])
+    point = chunk.at(layout, coef)  # The chunk keeps it, and the update starts from it.
+    theta = {name: value.theta for name, value in point.values.items()}
+    predicted = PredictedMargins.of(
+        layout.likelihood, theta, getattr(point.evaluation, "scale", None)
+    )
+    return ([Outcomes(predicted, chunk.y, chunk.weights, int(chunk.age[-1]))],)
