@@ -47,7 +47,7 @@ _ARITHMETIC: dict[type, Callable[[Any, Any], Any]] = {
 def tree_of(code: str) -> ast.expr:
     """The syntax tree of `code`, in which a name keeps the backticks that it needs."""
     tree, aliases = parse_python(code)
-    return with_names(tree.body, aliases)
+    return _renamed(tree.body, aliases)
 
 
 def names_in(code: str) -> list[str]:
@@ -62,8 +62,11 @@ def names_in(code: str) -> list[str]:
 
 def with_names(tree: ast.expr, aliases: Mapping[str, str]) -> ast.expr:
     """A copy of `tree` with the columns' names in place of their stand-ins."""
-    tree = copy.deepcopy(tree)
-    for node in ast.walk(tree):
+    return _renamed(copy.deepcopy(tree), aliases)
+
+
+def _renamed(tree: ast.expr, aliases: Mapping[str, str]) -> ast.expr:
+    for node in ast.walk(tree) if aliases else ():
         if isinstance(node, ast.Name) and node.id in aliases:
             node.id = as_name(aliases[node.id])
     return tree
