@@ -2,11 +2,13 @@
 
 from gamlss_mv.plots.calibration import diagnostics, pit_histogram, qq, rank_histogram, worm
 from gamlss_mv.plots.coefficients import coef_history, coef_path, structure_path, traces
+from gamlss_mv.plots.drift import calibration_history
 from gamlss_mv.plots.effects import centiles, term_effect
 from gamlss_mv.plots.forecasts import fan, sample_paths
 from gamlss_mv.plots.matrices import correlation, dependence, dm_matrix
 
 __all__ = [
+    "calibration_history",
     "centiles",
     "coef_history",
     "coef_path",
