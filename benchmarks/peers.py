@@ -28,7 +28,7 @@ from scipy import stats
 from gamlss_mv import Control, Lasso, MvT, StudentT, backtest, gamlss, mvgamlss
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "vignettes"))
-from electricity_data import FORMULAS, HOURS, PENALTY, read_days, split  # noqa: E402
+from parts.electricity_data import FORMULAS, HOURS, PENALTY, read_days, split  # noqa: E402
 
 BAND, HOUR = 3, 12
 Seconds = tuple[float, float]

@@ -28,7 +28,7 @@ from gamlss_mv.support.parallel import thread_map
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "vignettes"))
 from electricity import MODELS  # noqa: E402
-from electricity_data import HOURS, PENALTY, read_days, split  # noqa: E402
+from parts.electricity_data import HOURS, PENALTY, read_days, split  # noqa: E402
 
 ROWS, LATER = 1449, 100
 OWN, SHARED = [f"own{k}" for k in range(20)], [f"shared{k}" for k in range(8)]

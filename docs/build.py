@@ -131,11 +131,11 @@ def vignette_page(script: Path, target: Path, data: Path, full: bool) -> str:
 
 
 def imported_modules(script: Path) -> list[Path]:
-    """The files beside a script that it imports, directly or through one another."""
+    """The files of vignettes/ that a script imports, directly or through one another."""
     found = [script]
     for path in found:
-        for name in re.findall(r"^(?:from|import) (\w+)", read(path), re.MULTILINE):
-            module = script.with_name(f"{name}.py")
+        for name in re.findall(r"^(?:from|import) ([\w.]+)", read(path), re.MULTILINE):
+            module = script.parent / f"{name.replace('.', '/')}.py"
             if module.is_file() and module not in found:
                 found.append(module)
     return found[1:]

@@ -9,7 +9,7 @@ LINK = re.compile(r"\[([^\]]*)\]\(([^)\s]+)\)")
 
 # A vignette needs a data file if its source has the mark.
 DATA_BY_MARK = {
-    "from electricity_": "electricity_germany.csv",
+    "from parts.electricity_": "electricity_germany.csv",
     "innsbruck_temperature.csv": "innsbruck_temperature.csv",
 }
 

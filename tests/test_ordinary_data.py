@@ -84,7 +84,7 @@ def test_a_panel_whose_rows_share_their_times(index):
 
 def test_the_joint_electricity_study(data_file, vignettes):
     from electricity import MODELS
-    from electricity_data import read_days, split
+    from parts.electricity_data import read_days, split
 
     train, test = split(read_days(data_file("electricity_germany.csv")))
     for name in ("MCD, LASSO", "CD", "t copula", "LARX, full"):
@@ -96,7 +96,7 @@ def test_the_joint_electricity_study(data_file, vignettes):
 
 def test_the_hourly_electricity_study(data_file, vignettes):
     from electricity_hourly import Model, forecast_days
-    from electricity_study import read_study_days, split_period
+    from parts.electricity_study import read_study_days, split_period
 
     train, test = split_period(read_study_days(data_file("electricity_germany.csv")), False)
     for model in (Model("t", "splines"), Model("original Johnson SU", "linear")):

@@ -57,16 +57,16 @@ def test_missing_data_say_where_to_get_them(script, run, capsys):
 @pytest.fixture
 def month(data_file, monkeypatch):
     monkeypatch.syspath_prepend(sources.ROOT / "vignettes")
-    from electricity_data import read_hours
+    from parts.electricity_data import read_hours
 
     return read_hours(data_file("electricity_germany.csv"))[: 24 * 30]
 
 
 def test_no_covariate_sees_what_is_unknown_at_the_auction(month, tmp_path):
-    from electricity_covariates import Market
-    from electricity_data import FUELS
-    from electricity_experts import SCALES
-    from electricity_study import read_study_days
+    from parts.electricity_covariates import Market
+    from parts.electricity_data import FUELS
+    from parts.electricity_experts import SCALES
+    from parts.electricity_study import read_study_days
 
     delivery = pd.Timestamp("2015-01-22")
     # By input: the first day, counted from delivery, whose values the auction does not know.

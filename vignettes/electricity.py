@@ -22,7 +22,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from electricity_data import FORMULAS, FUNDAMENTALS, HOURS, PENALTY, read_days, split
+from parts.electricity_data import FORMULAS, FUNDAMENTALS, HOURS, PENALTY, read_days, split
 
 from gamlss_mv import (
     Control,

@@ -30,9 +30,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from electricity_covariates import Market, by_hour
-from electricity_experts import POOL, Expert
-from electricity_study import PROBS, parse_arguments, read_study_days, split_period
+from parts.electricity_covariates import Market, by_hour
+from parts.electricity_experts import POOL, Expert
+from parts.electricity_study import PROBS, parse_arguments, read_study_days, split_period
 
 from gamlss_mv import Combination, combine, coverage, crps_quantiles, diebold_mariano
 

@@ -34,8 +34,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from electricity_data import FUELS, HOURS, OWN_LAGS
-from electricity_study import PROBS, parse_arguments, read_study_days, split_period
+from parts.electricity_data import FUELS, HOURS, OWN_LAGS
+from parts.electricity_study import PROBS, parse_arguments, read_study_days, split_period
 
 from gamlss_mv import (
     Control,

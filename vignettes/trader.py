@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from electricity_data import FORMULAS, HOURS, PENALTY, read_days, split
+from parts.electricity_data import FORMULAS, HOURS, PENALTY, read_days, split
 
 from gamlss_mv import Forecast, MvT, backtest, mvgamlss, plots, score
 

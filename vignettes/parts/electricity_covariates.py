@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from electricity_data import HOURS
-from electricity_study import is_holiday
+
+from parts.electricity_data import HOURS
+from parts.electricity_study import is_holiday
 
 # Each covariate is an array (days, 24), or (days, 1) if it holds for the whole day.
 Covariates = dict[str, np.ndarray]

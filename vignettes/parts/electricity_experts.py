@@ -4,9 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from electricity_covariates import CURVES, Market, PriceScale, one_row_per_day
-from electricity_data import HOURS
-from electricity_study import PROBS
 
 from gamlss_mv import (
     Control,
@@ -21,6 +18,9 @@ from gamlss_mv import (
     gamlss,
     mvgamlss,
 )
+from parts.electricity_covariates import CURVES, Market, PriceScale, one_row_per_day
+from parts.electricity_data import HOURS
+from parts.electricity_study import PROBS
 
 CONTROL = Control(tol=1e-3)
 FAMILIES = {"t": StudentT(links={"nu": "logshiftto2"}), "JSU": JohnsonSU()}

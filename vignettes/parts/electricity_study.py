@@ -7,7 +7,8 @@ from pathlib import Path
 import holidays
 import numpy as np
 import pandas as pd
-from electricity_data import HOURS, WEEKDAYS, read_days
+
+from parts.electricity_data import HOURS, WEEKDAYS, read_days
 
 LAST_TRAINING_DAY = pd.Timestamp("2019-06-26")
 VALIDATION_DAYS = 365

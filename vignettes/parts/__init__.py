@@ -1,0 +1,1 @@
+"""What the electricity vignettes import: their data, periods and pool of models."""
