@@ -76,3 +76,10 @@ def test_a_saved_copula_updates_to_near_the_batch_fit(claims, tmp_path):
     table = gamlss("y ~ x", family="Tweedie", data=claims).coef("mu")
     assert np.all(np.abs(fit.coef("mu").estimate[:2] - table.estimate) < 0.2 * table.std_error)
     assert np.isfinite(fit.predict(claims[:2]).std()).all(axis=None)
+
+
+def test_data_without_zeros_may_lead_to_the_gamma():
+    data = pd.DataFrame({"y": np.random.default_rng(0).lognormal(0, 0.5, 200)})
+    fit, gamma = (gamlss("y ~ 1", family=code, data=data) for code in ("Tweedie", "GA"))
+    assert fit.converged
+    assert_allclose(fit.loglik, gamma.loglik, atol=0.01)

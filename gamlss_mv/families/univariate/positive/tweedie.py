@@ -81,7 +81,7 @@ def _rule(log_sigma: Array, logit_nu: Array) -> tuple[Array, list[Array]]:
     return np.vstack([np.exp(-rate), *mass]), _spread_scores(("sigma", "nu"), y, p)
 
 
-_TABLE = InformationTable(("sigma", "nu"), [Axis(-20.0, 20.0, 0.2), Axis(-5.0, 5.0, 0.2)], _rule)
+_TABLE = InformationTable(("sigma", "nu"), [Axis(-20.0, 20.0, 0.2), Axis(-5.0, 14.0, 0.2)], _rule)
 
 
 def _spread_information(p: Parameters) -> tuple[Array, Array, Array]:
@@ -120,7 +120,8 @@ class Tweedie(Family):
     response_range = POSITIVE
     atoms = (0.0,)
     # Towards 1 the density gathers in spikes, and the likelihood of rounded data has no bound.
-    caps = {"nu": (1.01, 1.99)}
+    # Towards 2 it is the gamma.
+    caps = {"nu": (1.01, 2.0 - 1e-6)}
     max_steps = {"nu": 1.0}
     coupled = (("sigma", "nu"),)
 
