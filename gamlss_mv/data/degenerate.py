@@ -23,7 +23,8 @@ class ResponseSummary(NamedTuple):
         y = y if weights.all() else y[:, weights > 0]
         # Adding 0 clears -0. A single response has no twin.
         digests = [hashlib.sha256(row + 0.0).digest() for row in y] if len(y) > 1 else [b""]
-        lows, highs = y.min(axis=1, initial=np.inf), y.max(axis=1, initial=-np.inf)
+        lows = np.fmin.reduce(y, axis=1, initial=np.inf)
+        highs = np.fmax.reduce(y, axis=1, initial=-np.inf)
         return cls(y.shape[1], lows, highs, digests)
 
 
@@ -38,6 +39,11 @@ def check_responses(
     highs = np.max([part.highs for part in parts], axis=0)
     seen: dict[bytes, int] = {}
     for position, name in enumerate(names):
+        if lows[position] > highs[position]:
+            raise DataError(
+                f"The response {name!r} is never observed in a row that has weight and its "
+                "covariates. Leave it out, or add rows that have it."
+            )
         if lows[position] == highs[position] and (has_spread or lows[position] == 0):
             raise DataError(
                 f"The response {name!r} is constant: it is {lows[position]:g} in all "

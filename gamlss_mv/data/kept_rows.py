@@ -1,23 +1,27 @@
 """The rows that a fit or an update learns from: which are kept, and their weights."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gamlss_mv.data.frames import Header, row_name
-from gamlss_mv.data.reader import Reader, VariableTable, column_values
+from gamlss_mv.data.reader import Reader, Variable, VariableTable, column_values
 from gamlss_mv.data.values import to_numbers
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import DataError
+
+NA_ACTIONS = ("drop", "raise", "partial")
 
 
 @dataclass(frozen=True, eq=False)
 class KeptRows:
     """Fresh arrays for the n kept rows: `x` (P, n), `y` (D, n) and `weights` (n,).
 
-    `index` has their labels, and `kept` marks them among the rows that were passed in.
+    `index` has their labels, and `kept` marks them among the rows that were passed in. Under
+    `na_action="partial"`, `x` and `y` are NaN where a value is missing.
     """
 
     x: Array
@@ -26,19 +30,31 @@ class KeptRows:
     index: pd.Index
     kept: Array
     dropped: int
+    partly_observed: int = 0  # The dropped rows that had some responses, but not all.
 
     def __sizeof__(self) -> int:
         """Dask decides by this when to spill to disk."""
         return sum(part.nbytes for part in (self.x, self.y, self.weights, self.index, self.kept))
 
 
-def complete_rows(
-    reader: Reader, frame: pd.DataFrame, na_action: str
-) -> tuple[VariableTable, Array]:
-    """Return the rows that have a value in every used column, and their mask."""
+class Selection(NamedTuple):
+    """The rows that are kept, their mask, and how many of the others had some responses."""
+
+    table: VariableTable
+    kept: Array
+    partly_observed: int = 0
+
+
+def select_rows(
+    reader: Reader, frame: pd.DataFrame, na_action: str, responses: Sequence[Sequence[Variable]]
+) -> Selection:
+    """Keep the complete rows or, under "partial", all that have one of several responses.
+
+    `responses` lists the variables of each response.
+    """
     table, complete = reader.read(frame)
     if complete.all():
-        return table, complete
+        return Selection(table, complete)
     if na_action == "raise":
         row = int(complete.argmin())
         name = next(name for name, gaps in table.gaps().items() if gaps[row])
@@ -46,7 +62,21 @@ def complete_rows(
             f"Column {name!r} has a missing value in {table.row_name(row)}. Fill it, or pass "
             "na_action='drop' to leave such rows out."
         )
-    return table.take(complete), complete
+    if len(responses) == 1:
+        return Selection(table.take(complete), complete)
+    observed = np.array([table.having(variables) for variables in responses])
+    some = observed.any(axis=0)
+    if na_action == "partial":
+        return Selection(table if some.all() else table.take(some), some)
+    return Selection(table.take(complete), complete, int((some & ~observed.all(axis=0)).sum()))
+
+
+def where_present(
+    variables: Sequence[Variable], table: VariableTable, weights: Array
+) -> tuple[VariableTable, Array]:
+    """The rows that have these variables, and their weights."""
+    present = table.having(variables)
+    return (table, weights) if present.all() else (table.take(present), weights[present])
 
 
 def read_weights(weights: Any, frame: pd.DataFrame, kept: Array) -> Array:

@@ -34,8 +34,8 @@ class Extremes(NamedTuple):
     @classmethod
     def of_columns(cls, numbers: Array) -> list["Extremes"]:
         """One for each row of `numbers`."""
-        lows = numbers.min(axis=1, initial=np.inf).tolist()
-        highs = numbers.max(axis=1, initial=-np.inf).tolist()
+        lows = np.fmin.reduce(numbers, axis=1, initial=np.inf).tolist()
+        highs = np.fmax.reduce(numbers, axis=1, initial=-np.inf).tolist()
         return [
             cls.of(values) if low in CODES or high in CODES else cls(Counter(), low, high)
             for values, low, high in zip(numbers, lows, highs, strict=True)

@@ -57,6 +57,25 @@ class VariableTable:
     def row_name(self, row: int) -> str:
         return row_name(self.source_index, int(self.positions[row]))
 
+    def having(self, variables: Iterable[Variable]) -> Array:
+        """Return the mask of the rows that have a value in all these variables."""
+        present = np.ones(len(self), dtype=bool)
+        for variable in variables:
+            values = self[variable]
+            present &= ~np.asarray(np.isnan(values) if variable[1] == NUMBER else pd.isna(values))
+        return present
+
+    def labels(self, name: str) -> list[Any]:
+        """Return a column's labels, without the missing ones."""
+        return [label for label in self.others[name, LABEL].tolist() if label is not None]
+
+    def ranges(self) -> tuple[Array, Array]:
+        """Return the least and the greatest value of each numeric column."""
+        return (
+            np.fmin.reduce(self.numbers, axis=1, initial=np.inf),
+            np.fmax.reduce(self.numbers, axis=1, initial=-np.inf),
+        )
+
     def gaps(self) -> dict[str, Array]:
         """Return each column's mask of missing values, for messages."""
         masks = {name: np.isnan(self.numbers[slot]) for name, slot in self.slots.items()}

@@ -22,7 +22,7 @@ class Census(NamedTuple):
         table = table if weights.all() else table.take(weights > 0)
         extremes = dict(zip(table.slots, Extremes.of_columns(table.numbers), strict=True))
         labels = [variable for variable in table.others if variable[1] == LABEL]
-        return cls(extremes, {name: Counter(table[name, kind].tolist()) for name, kind in labels})
+        return cls(extremes, {name: Counter(table.labels(name)) for name, _ in labels})
 
 
 def screen(parts: Sequence[Census], handled: str) -> None:

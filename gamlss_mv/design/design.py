@@ -9,9 +9,9 @@ import pandas as pd
 
 from gamlss_mv.data.degenerate import ResponseSummary, check_responses
 from gamlss_mv.data.frames import as_frame
-from gamlss_mv.data.kept_rows import KeptRows, complete_rows, read_weights
+from gamlss_mv.data.kept_rows import NA_ACTIONS, KeptRows, Selection, read_weights, select_rows
 from gamlss_mv.data.placeholders import Watch
-from gamlss_mv.data.reader import VariableTable
+from gamlss_mv.data.reader import Variable
 from gamlss_mv.data.values import LABEL, TIME
 from gamlss_mv.design.elements import Element
 from gamlss_mv.design.encodings import Categorical
@@ -51,14 +51,14 @@ class Design:
         `check` sees the design and the number of complete rows, before they are evaluated.
         `not_in_dot` are the columns that "." leaves out, beside the responses and weights.
         """
-        require_choice("na_action", na_action, ["drop", "raise"])
-        plan, table, kept, row_weights = learn_plan(
+        require_choice("na_action", na_action, NA_ACTIONS)
+        plan, selection, row_weights = learn_plan(
             equations, responses, data, weights, na_action, _checked(context), not_in_dot
         )
         design = cls(plan)
         if check is not None:
-            check(design, len(table))
-        rows = design._rows(table.select(design._training.reader), kept, row_weights)
+            check(design, len(selection.table))
+        rows = design._rows(selection, row_weights)
         check_responses([ResponseSummary.of(rows.y, rows.weights)], responses.names, has_spread)
         return design, rows
 
@@ -75,7 +75,7 @@ class Design:
         not_in_dot: Sequence[str] = (),
     ) -> tuple["Design", Partitions]:
         """As `learn`, for a Dask frame. The rows are lazy, so `check_responses` is left to do."""
-        require_choice("na_action", na_action, ["drop", "raise"])
+        require_choice("na_action", na_action, NA_ACTIONS)
         plan, parts = learn_partitioned_plan(
             equations, responses, data, weights, na_action, _checked(context), not_in_dot
         )
@@ -111,13 +111,14 @@ class Design:
         return list(dict.fromkeys(name for name, _ in self._covariates.reader.variables))
 
     def rows(self, data: Any, weights: Any = None) -> KeptRows:
-        """Return the complete rows of `data`, with their responses and weights."""
+        """Return the rows of `data` that are kept, with their responses and weights."""
         weights = self._plan.weights_column if weights is None else weights
         frame = as_frame(data, self._training.reader.names_with(weights))
-        table, kept = complete_rows(self._training.reader, frame, self._plan.na_action)
+        reader, na_action = self._training.reader, self._plan.na_action
+        table, kept, _ = selection = select_rows(reader, frame, na_action, self._response_variables)
         weights = read_weights(weights, frame, kept)
         self._training_watch(table.numbers if weights.all() else table.numbers[:, weights > 0])
-        return self._rows(table, kept, weights)
+        return self._rows(selection, weights)
 
     def columns_with_gaps(self, data: Any) -> list[str]:
         """The columns in use that have a missing value in `data`."""
@@ -134,17 +135,23 @@ class Design:
         """Return the partitions of a Dask frame, with the columns that `covariates` reads."""
         return partitions_for(data, self._covariates.reader, None)
 
-    def _rows(self, table: VariableTable, kept: Array, weights: Array) -> KeptRows:
-        values = self._training.evaluate(table)
+    def _rows(self, selection: Selection, weights: Array) -> KeptRows:
+        table, kept, partly_observed = selection
+        reader, allow_gaps = self._training.reader, self._plan.na_action == "partial"
+        table = table if table.slots is reader.slots else table.select(reader)
+        values = self._training.evaluate(table, allow_gaps)
         dropped = len(kept) - len(table)
         index = table.source_index[kept] if dropped else table.source_index
         x, y = values[: self.n_columns], values[self.n_columns :].copy()
-        return KeptRows(x, y, weights, index, kept, dropped)
+        return KeptRows(x, y, weights, index, kept, dropped, partly_observed)
 
-    def covariates(self, data: Any) -> tuple[Array, pd.Index, Array]:
-        """Return x for all rows (NaN in incomplete ones), the index, and the complete mask."""
+    def covariates(self, data: Any, by_column: bool = False) -> tuple[Array, pd.Index, Array]:
+        """Return x for all rows, the index, and the mask of the complete rows.
+
+        The others are NaN as a whole or, `by_column`, in the columns that need a missing value.
+        """
         frame = as_frame(data, self._covariates.reader.names_with())
-        x, complete = self._covariates.with_gaps(frame, self._covariate_watch)
+        x, complete = self._covariates.with_gaps(frame, self._covariate_watch, by_column)
         return x, frame.index, complete
 
     def level_columns(self) -> tuple[Array, Array]:
@@ -182,6 +189,10 @@ class Design:
     @cached_property
     def _training_watch(self) -> Watch:
         return Watch(self._training.reader.number_names, self._plan.ranges, self._plan.computations)
+
+    @cached_property
+    def _response_variables(self) -> list[list[Variable]]:
+        return [list(response.expression.variables) for response in self._plan.responses]
 
     @cached_property
     def response_reader(self) -> ResponseReader:
@@ -268,8 +279,8 @@ def _has_levels(encoding: Any) -> bool:
 
 
 def _rows_of_part(part: Part, design: Design) -> KeptRows:
-    table, kept, weights, _ = part
-    return design._rows(table.select(design._training.reader), kept, weights)
+    table, kept, weights, _, partly_observed = part
+    return design._rows(Selection(table, kept, partly_observed), weights)
 
 
 def _rows_of_frame(frame: pd.DataFrame, design: Design, weights: Any) -> KeptRows:

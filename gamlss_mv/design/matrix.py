@@ -10,7 +10,8 @@ import pandas as pd
 
 from gamlss_mv.data.frames import as_frame
 from gamlss_mv.data.placeholders import Watch
-from gamlss_mv.data.reader import Reader, VariableTable
+from gamlss_mv.data.reader import Reader, Variable, VariableTable
+from gamlss_mv.data.values import NUMBER
 from gamlss_mv.design.factors import Factor
 from gamlss_mv.design.like_factors import Evaluator, grouped
 from gamlss_mv.support import limits
@@ -68,22 +69,23 @@ class Matrix:
             if column_spec.scale != 1
         ]
 
-    def evaluate(self, table: VariableTable) -> Array:
-        """Return a fresh (columns, n) array for a table of complete rows."""
+    def evaluate(self, table: VariableTable, allow_gaps: bool = False) -> Array:
+        """Return a fresh (columns, n) array. With `allow_gaps`, a missing variable gives NaN."""
         count, width = len(table), len(self._first)
         limits.check_design_bytes(width, count)
         step = max(_CELLS_AT_ONCE // max(self._pool_size, width), 1)
         if 0 < count <= step:
-            return self._evaluate(table)
+            return self._evaluate(table, allow_gaps)
         values = np.empty((width, count))
         for start in range(0, count, step):
             rows = slice(start, start + step)
-            values[:, rows] = self._evaluate(table.take(rows))
+            values[:, rows] = self._evaluate(table.take(rows), allow_gaps)
         return values
 
-    def _evaluate(self, table: VariableTable) -> Array:
+    def _evaluate(self, table: VariableTable, allow_gaps: bool) -> Array:
         with np.errstate(all="ignore"):
-            pool = np.concatenate([np.ones((1, len(table))), table.numbers, *self._blocks(table)])
+            blocks = self._blocks_around_gaps(table) if allow_gaps else self._blocks(table)
+            pool = np.concatenate([np.ones((1, len(table))), table.numbers, *blocks])
             values = np.ascontiguousarray(pool.take(self._first, axis=0))
             for is_sum, columns, sources in self._steps:
                 if is_sum:
@@ -92,7 +94,10 @@ class Matrix:
                     values[columns] *= pool[sources]
             for column, scale in self._scales:
                 values[column] *= scale
-        if not np.isfinite(values).all():
+        if allow_gaps:
+            if np.isinf(values).any():
+                raise self._overflow(table, int(np.isinf(values).any(axis=0).argmax()))
+        elif not np.isfinite(values).all():
             with np.errstate(all="ignore"):
                 raise self._not_finite(table, int(np.isfinite(values).all(axis=0).argmin()))
         return values
@@ -109,8 +114,33 @@ class Matrix:
                 return [np.concatenate([each.evaluate(table) for each in evaluators])[order]]
         return [factor.evaluate(table) for factor in self._computed]
 
-    def _not_finite(self, table: VariableTable, row: int) -> DataError:
-        for factor in self._computed:
+    @cached_property
+    def _computed_from(self) -> tuple[list[int], list[Variable]]:
+        """The slots of the numbers that the computed factors read, and their other variables."""
+        variables = dict.fromkeys(v for each in self._computed for v in each.expression.variables)
+        slots = [self.reader.slots[name] for name, kind in variables if kind == NUMBER]
+        return slots, [variable for variable in variables if variable[1] != NUMBER]
+
+    def _blocks_around_gaps(self, table: VariableTable) -> list[Array]:
+        """As `_blocks`, where each factor sees only the rows that have its variables."""
+        slots, others = self._computed_from
+        if not np.isnan(table.numbers[slots]).any() and table.having(others).all():
+            blocks = self._blocks(table)
+            if all(np.isfinite(block).all() for block in blocks):
+                return blocks
+        blocks = [np.full((each.encoding.width, len(table)), np.nan) for each in self._computed]
+        for factor, block in zip(self._computed, blocks, strict=True):
+            if (present := table.having(factor.expression.variables)).any():
+                own = table.take(present)
+                block[:, present] = values = factor.evaluate(own)
+                if not (finite := np.isfinite(values).all(axis=0)).all():
+                    raise self._not_finite(own, int(finite.argmin()), [factor])
+        return blocks
+
+    def _not_finite(
+        self, table: VariableTable, row: int, among: Sequence[Factor] | None = None
+    ) -> DataError:
+        for factor in among or self._computed:
             if not np.isfinite(factor.evaluate(table)[:, row]).all():
                 variables = factor.expression.variables
                 inputs = ", ".join(f"{v[0]} = {table[v][row]}" for v in variables[:5])
@@ -119,17 +149,26 @@ class Matrix:
                     f"{inputs or 'no column enters'}. Change the transform, or correct or drop "
                     "the row."
                 )
+        return self._overflow(table, row)
+
+    @staticmethod
+    def _overflow(table: VariableTable, row: int) -> DataError:
         return DataError(
             f"A product of columns overflows in {table.row_name(row)}. Rescale the columns."
         )
 
-    def with_gaps(self, frame: pd.DataFrame, watch: Watch | None = None) -> tuple[Array, Array]:
-        """Return the columns for all rows, NaN in the incomplete ones, and the complete mask."""
+    def with_gaps(
+        self, frame: pd.DataFrame, watch: Watch | None = None, by_column: bool = False
+    ) -> tuple[Array, Array]:
+        """Return the columns for all rows, and the mask of the complete rows.
+
+        The others are NaN as a whole or, `by_column`, in the columns that need a missing value.
+        """
         table, complete = self.reader.read(frame)
         if watch is not None:
             watch(table.numbers)
-        if complete.all():
-            return self.evaluate(table), complete
+        if complete.all() or by_column:
+            return self.evaluate(table, not complete.all()), complete
         limits.check_design_bytes(len(self._first), len(table))
         values = np.full((len(self._first), len(table)), np.nan)
         values[:, complete] = self.evaluate(table.take(complete))

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gamlss_mv.data.frames import Header, as_frame, in_memory, names_of
-from gamlss_mv.data.kept_rows import complete_rows, read_weights
+from gamlss_mv.data.kept_rows import Selection, read_weights, select_rows, where_present
 from gamlss_mv.data.reader import Reader, VariableTable, column_values
 from gamlss_mv.data.screening import Census, screen
 from gamlss_mv.data.values import LABEL, NUMBER, declared_levels, infer_kind, sorted_levels
@@ -101,6 +101,21 @@ class ParsedFormulas:
         self.expressions = list(by_code.values())
         everything = [*self.expressions, *self.targets]
         self.reader = Reader(variable for each in everything for variable in each.variables)
+        self.response_variables = [target.variables for target in self.targets]
+
+    def rows_with(self, table: VariableTable) -> Array:
+        """For `targets`, then `expressions`: the number of rows that have their variables."""
+        everything = [*self.targets, *self.expressions]
+        return np.array([np.count_nonzero(table.having(each.variables)) for each in everything])
+
+    def require_rows(self, counts: Array) -> None:
+        """Raise an error if a response or a factor has none, by the `counts` of `rows_with`."""
+        for at in np.flatnonzero(counts == 0):
+            what = "The response" if at < len(self.targets) else "The covariate"
+            raise DataError(
+                f"{what} {[*self.targets, *self.expressions][at].label!r} is never observed in a "
+                "usable row. Leave it out, or add rows that have it."
+            )
 
     def plan(
         self,
@@ -143,8 +158,8 @@ def learn_plan(
     na_action: str,
     context: Mapping[str, Any],
     not_in_dot: Sequence[str] = (),
-) -> tuple[Plan, VariableTable, Array, Array]:
-    """Return the plan, and the table, mask and weights of the kept rows."""
+) -> tuple[Plan, Selection, Array]:
+    """Return the plan, the kept rows and their weights."""
     data = in_memory(data)
     header = Header(names_of(data))
 
@@ -158,24 +173,32 @@ def learn_plan(
     formulas = ParsedFormulas(equations, responses, header, kind_of, weights, context, not_in_dot)
     frame = as_frame(data, formulas.reader.names_with(weights))
     columns = Header(frame.columns)
-    table, kept = complete_rows(formulas.reader, frame, na_action)
+    selection = select_rows(formulas.reader, frame, na_action, formulas.response_variables)
+    table, kept, _ = selection
     if not len(table):
         raise no_rows(len(frame), count_gaps(frame, formulas.reader))
     row_weights = read_weights(weights, frame, kept)
     if not row_weights.any():
         raise no_weight()
+    if na_action == "partial":
+        formulas.require_rows(formulas.rows_with(table))
     levels = {}
     for (name, kind), labels in table.others.items():
         if kind == LABEL:
             labels.declared = declared_levels(column_values(frame, columns.position(name)))
-            levels[name] = labels.declared or sorted_levels(labels.tolist())
+            levels[name] = labels.declared or sorted_levels(table.labels(name))
 
     expressions = [*formulas.expressions, *formulas.targets]
-    factors = [learn_factor(expression, table, row_weights) for expression in expressions]
-    lows, highs = table.numbers.min(axis=1), table.numbers.max(axis=1)
+    factors = [
+        learn_factor(each, *where_present(each.variables, table, row_weights))
+        if not each.is_numeric_column
+        else Factor(each, ONE_COLUMN)
+        for each in expressions
+    ]
+    lows, highs = table.ranges()
     plan = formulas.plan(factors, lows, highs, levels, na_action)
     screen([Census.of(table, row_weights)], plan.computations)
-    return plan, table, kept, row_weights
+    return plan, selection, row_weights
 
 
 def _parse(
@@ -268,7 +291,8 @@ def no_rows(rows: int, gaps: Counter[str]) -> DataError:
     worst, count = gaps.most_common(1)[0]
     return DataError(
         f"No row is complete: column {worst!r} is missing in {count:,} of {rows:,} "
-        "rows. Fill it, or leave it out of the formulas."
+        "rows. Fill it, or leave it out of the formulas. With several responses, "
+        "na_action='partial' learns from those that each row has."
     )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gamlss_mv.data.kept_rows import NA_ACTIONS
 from gamlss_mv.data.values import LABEL, NUMBER, TIME
 from gamlss_mv.design.elements import Element
 from gamlss_mv.design.encodings import Categorical, Numeric
@@ -170,7 +171,7 @@ def _check(plan: Plan) -> None:
 
     limits.check_dimension(len(plan.responses))
     require(len(plan.equations) == len(plan.elements), "equations and elements")
-    require(plan.na_action in ("drop", "raise"), "options")
+    require(plan.na_action in NA_ACTIONS, "options")
     for factor in [*plan.factors, *plan.responses]:
         require(isinstance(factor.expression, Expression), "factors")
         for name, kind in factor.expression.variables:

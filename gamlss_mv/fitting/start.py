@@ -20,9 +20,10 @@ from gamlss_mv.support.errors import ArgumentError
 def starting_state(layout: Layout, rows: Rows, control: Control) -> State:
     """An empty state whose coefficients are a good place to start."""
     likelihood, coef = layout.likelihood, np.zeros(layout.size)
-    n, total, _ = rows.sum(_response_moments, layout, np.zeros(likelihood.sizes["mu"]))
-    mean = total / n
-    variance = rows.sum(_response_moments, layout, mean)[2] / n
+    n, total, _, missing = rows.sum(_response_moments, layout, np.zeros(likelihood.sizes["mu"]))
+    observed = np.maximum(1 - missing / n, 1e-12)  # Each response's share of the rows.
+    mean = total / (n * observed)
+    variance = rows.sum(_response_moments, layout, mean)[2] / (n * observed)
     variance = np.maximum(variance, (1e-12 * mean) ** 2 + 1e-100)
     coef = _constants(layout, rows, coef, likelihood.start(mean, variance))
 
@@ -34,6 +35,7 @@ def starting_state(layout: Layout, rows: Rows, control: Control) -> State:
                 objective.step([stage], SolverOptions(threads=control.threads))
         coef = objective.coef
         covariance = rows.sum(_residual_products, layout, coef)[0] / n
+        covariance /= np.sqrt(np.outer(observed, observed))
         # A little shrinkage keeps it positive definite, however few the rows.
         share = min(len(mean) / max(n, 1.0), 1.0) ** 2 / 2 + 1e-9
         diagonal = np.diag(np.maximum(np.diag(covariance), 1e-20 * variance))
@@ -66,7 +68,9 @@ def _constants(layout: Layout, rows: Rows, coef: Array, values: Parameters) -> A
     return np.clip(coef, layout.terms.low, layout.terms.high)
 
 
-def _response_moments(chunk: Chunk, layout: Layout, centre: Array) -> tuple[float, Array, Array]:
+def _response_moments(
+    chunk: Chunk, layout: Layout, centre: Array
+) -> tuple[float, Array, Array, Array]:
     likelihood, coef = layout.likelihood, np.zeros(layout.size)
     known = {
         name: parameter_values(layout, name, coef, chunk.x).theta
@@ -74,12 +78,14 @@ def _response_moments(chunk: Chunk, layout: Layout, centre: Array) -> tuple[floa
         if name not in likelihood.links
     }
     y = likelihood.start_response(chunk.y, known) - centre[:, None]
-    weights = chunk.discounted(layout.forget["mu"])
-    return weights.sum(), weighted(y, weights), weighted(y * y, weights)
+    weights, missing = chunk.discounted(layout.forget["mu"]), np.isnan(chunk.y)
+    y[missing] = 0
+    return weights.sum(), *(weighted(values, weights) for values in (y, y * y, 1.0 * missing))
 
 
 def _residual_products(chunk: Chunk, layout: Layout, coef: Array) -> tuple[Array]:
     r = chunk.y - parameter_values(layout, "mu", coef, chunk.x).theta
+    r[np.isnan(chunk.y)] = 0
     return (np.einsum("in,jn->ij", r * chunk.discounted(layout.forget["mu"]), r),)
 
 

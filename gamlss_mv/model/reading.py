@@ -16,6 +16,7 @@ from gamlss_mv.design.design import Design
 from gamlss_mv.fitting.partitioned import PartitionedRows
 from gamlss_mv.fitting.rows import LocalRows, Rows, with_weight
 from gamlss_mv.model.capacity import check_capacity
+from gamlss_mv.model.incomplete.cells import usable
 from gamlss_mv.model.specification import Specification
 from gamlss_mv.model.transforming import transformed
 from gamlss_mv.support.errors import DataError
@@ -80,7 +81,7 @@ def later_rows(spec: Specification, design: Design, data: Any, weights: Any) -> 
 
 
 def _reading(spec: Specification, design: Design, read: KeptRows, data: Any) -> Reading:
-    read, log_jacobian = transformed(spec, design, read)
+    read, log_jacobian = transformed(spec, design, usable(spec, design, read))
     check_support(spec, design, read)
     rows = LocalRows.of(read.x, read.y, read.weights, spec.control.threads)
     if spec.time is None or not len(read.index):
@@ -109,6 +110,7 @@ def _persisted(spec: Specification, design: Design, reads: Partitions) -> Partit
 
 
 def _arrays_and_tally(read: KeptRows, spec: Specification, design: Design) -> tuple[Any, _Tally]:
+    read = usable(spec, design, read)
     responses = ResponseSummary.of(read.y, read.weights)
     read, log_jacobian = transformed(spec, design, read)
     check_support(spec, design, read)
@@ -136,7 +138,7 @@ def check_support(spec: Specification, design: Design, read: KeptRows) -> None:
     for name in spec.margin.known:
         pairs = zip(design.equations, design.elements, strict=True)
         known[name] = read.x[[e.offset for equation, e in pairs if equation.parameter == name]]
-    outside = ~spec.margin.in_support(read.y, known) & (read.weights > 0)
+    outside = ~spec.margin.in_support(read.y, known) & (read.weights > 0) & ~np.isnan(read.y)
     if outside.any():
         row, component = np.argwhere(outside.T)[0]
         beside = "".join(f" with {k} = {v[component, row]:g}" for k, v in known.items())

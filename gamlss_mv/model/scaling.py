@@ -1,6 +1,8 @@
 """Columns shifted and scaled by constants of the first fit, for conditioning only."""
 
+import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -14,9 +16,22 @@ ROUNDING = 1e-13  # A column that varies by less than this share of its mean is 
 
 
 def column_moments(rows: Rows) -> tuple[Array, Array]:
-    """The weighted mean and standard deviation of each column."""
+    """The weighted mean and standard deviation of each column, over the rows that have it."""
     n, total = rows.sum(_totals)
+    if np.isnan(total).any():
+        n = np.maximum(rows.sum(_present_weights)[0], 1e-300)
+        mean = rows.map(partial(_filled, np.zeros(len(n)))).sum(_totals)[1] / n
+        return mean, np.sqrt(rows.map(partial(_filled, mean)).sum(_squares, mean)[0] / n)
     return total / n, np.sqrt(rows.sum(_squares, total / n)[0] / n)
+
+
+def _present_weights(chunk: Chunk) -> tuple[Array]:
+    return (weighted(1.0 * ~np.isnan(chunk.x), chunk.weights),)
+
+
+def _filled(values: Array, chunk: Chunk) -> Chunk:
+    x = np.where(np.isnan(chunk.x), values[:, None], chunk.x)
+    return Chunk(x, chunk.y, chunk.weights, chunk.age)
 
 
 def _totals(chunk: Chunk) -> tuple[float, Array]:
@@ -71,4 +86,6 @@ class Scaling:
         return scaled
 
     def __call__(self, chunk: Chunk) -> Chunk:
+        if math.isnan(chunk.y.sum()):  # Then covariates that no response needs may be missing too.
+            chunk = _filled(self.mean, chunk)
         return Chunk(self.apply(chunk.x), chunk.y, chunk.weights, chunk.age)

@@ -91,7 +91,8 @@ def _rates(layout: Layout) -> list[float]:
 
 def _marks(chunk: Chunk, rates: list[float]) -> tuple[Array, Array]:
     mix = np.einsum("p,pn->n", np.cos(np.arange(len(chunk.x))), chunk.x)[None]
-    marks = np.concatenate([chunk.y, chunk.y * mix, mix])
+    y = np.where(np.isnan(chunk.y), 0.0, chunk.y)
+    marks = np.concatenate([y, y * mix, mix])
     sums, scales = (
         np.array([weighted(values, chunk.discounted(rate)) for rate in rates])
         for values in (marks, np.abs(marks))

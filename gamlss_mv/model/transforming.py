@@ -46,7 +46,7 @@ def transformed(spec: Specification, design: Design, read: KeptRows) -> tuple[Ke
     is_atom = np.isin(z, () if spec.margin is None else spec.margin.atoms)
     if "sqrt" in warp.kinds:
         _warn_of_zeros(spec, (z == 0) & ~is_atom & counts[:, None], warp.kinds)
-    by_row = np.where(is_atom, 0.0, warp.log_jacobian(y))[counts].sum(axis=1)
+    by_row = np.where(is_atom | np.isnan(y), 0.0, warp.log_jacobian(y))[counts].sum(axis=1)
     ages = np.arange(len(by_row) - 1, -1, -1)
     weights = read.weights[counts] * (1 - spec.forget["mu"]) ** ages
     return replace(read, y=np.ascontiguousarray(z.T)), float((by_row * weights).sum())

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gamlss_mv.data.kept_rows import where_present
 from gamlss_mv.data.reader import VariableTable
 from gamlss_mv.design.bases import BASES
 from gamlss_mv.design.encodings import holds_levels, labels_of
@@ -51,8 +52,9 @@ def learn_factors(
 
 def _witnesses(part: Part, expressions: Sequence[Expression]) -> list[tuple[VariableTable, Array]]:
     """For each expression some rows, and 1 for those of them that have weight."""
-    table, has_weight, excerpts = part[0], part[2] > 0, []
+    excerpts = []
     for expression in expressions:
+        table, has_weight = where_present(expression.variables, part[0], part[2] > 0)
         rows = np.zeros(0, dtype=np.intp)
         if len(table):
             with np.errstate(all="ignore"):
@@ -115,7 +117,7 @@ def _pooled(a: list[Moments], b: list[Moments]) -> list[Moments]:
 
 
 def _survey(part: Part, factors: Sequence[Factor]) -> list[Moments]:
-    (table, _, weights, _), moments = part, [NO_ROWS] * len(factors)
+    table, weights, moments = part[0], part[2], [NO_ROWS] * len(factors)
     with np.errstate(all="ignore"):
         for start in range(0, len(table), ROWS_AT_ONCE):
             rows = slice(start, start + ROWS_AT_ONCE)
@@ -126,6 +128,9 @@ def _survey(part: Part, factors: Sequence[Factor]) -> list[Moments]:
 
 def _examined(factor: Factor, table: VariableTable, weights: Array) -> Moments:
     expression, encoding = factor.expression, factor.encoding
+    table, weights = where_present(expression.variables, table, weights)
+    if not len(table):
+        return NO_ROWS
     if not expression.is_plain:
         require_row_by_row(factor, table)
     if not (isinstance(encoding, Smooth) and _is_curve(factor)):

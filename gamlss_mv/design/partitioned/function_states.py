@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gamlss_mv.data.kept_rows import where_present
 from gamlss_mv.design.encodings import as_floats
 from gamlss_mv.design.partitioned.moments import NO_ROWS, Moments, pooled
 from gamlss_mv.design.partitioned.parts import Declared, Part, excerpt, joined
@@ -41,14 +42,15 @@ def settle_states(expression: Expression, parts: Partitions, declared: Declared)
 
 
 def _columns(part: Part, expression: Expression) -> Any:
-    return excerpt(part[0], expression.variables, slice(None))
+    return excerpt(part[0], expression.variables, part[0].having(expression.variables))
 
 
 def _first_argument(part: Part, expression: Expression, number: int) -> Array:
-    if not len(part[0]):
+    table = where_present(expression.variables, part[0], part[2])[0]
+    if not len(table):
         return np.zeros(0)
     with np.errstate(all="ignore"):
-        x = as_floats(expression.first_argument(number, part[0]), expression.label)
+        x = as_floats(expression.first_argument(number, table), expression.label)
     if not x.ndim:
         raise DataError(f"{expression.label} transforms a single number. Give it a column.")
     return x

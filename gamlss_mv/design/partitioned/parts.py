@@ -1,4 +1,4 @@
-"""The complete rows of one partition, and the joining of rows from several."""
+"""The kept rows of one partition, and the joining of rows from several."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,8 +12,9 @@ from gamlss_mv.support.arrays import Array
 
 #: For each column that is read as labels: its categories, if it is a categorical.
 Declared = dict[str, list[Any] | None]
-#: A partition's complete rows, their mask among all its rows, their weights, and its categories.
-Part = tuple[VariableTable, Array, Array, Declared]
+#: A partition's kept rows, their mask among all its rows, their weights, its categories, and the
+#: number of its dropped rows that had some responses.
+Part = tuple[VariableTable, Array, Array, Declared, int]
 
 
 def excerpt(

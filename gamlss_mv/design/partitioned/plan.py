@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gamlss_mv.data.frames import Header
-from gamlss_mv.data.kept_rows import complete_rows, read_weights
+from gamlss_mv.data.kept_rows import read_weights, select_rows
 from gamlss_mv.data.reader import Reader, column_values
 from gamlss_mv.data.screening import Census, screen
 from gamlss_mv.data.values import (
@@ -30,7 +30,7 @@ from gamlss_mv.formula.responses import Responses
 from gamlss_mv.support import limits
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError
-from gamlss_mv.support.partitions import Partitions, with_columns
+from gamlss_mv.support.partitions import Partitions, Shared, with_columns
 
 
 class _Summary(NamedTuple):
@@ -60,7 +60,8 @@ def learn_partitioned_plan(
     kind_of = cache(lambda name: _kind(frame, header, name))
     formulas = ParsedFormulas(equations, responses, header, kind_of, weights, context, not_in_dot)
     reader = formulas.reader
-    parts = partitions_for(frame, reader, weights).map(_read, reader, weights, na_action).persist()
+    options = (weights, na_action, Shared(formulas.response_variables))
+    parts = partitions_for(frame, reader, weights).map(_read, reader, *options).persist()
     summaries = parts.map(_summary).gather()
 
     if not any(summary.complete for summary in summaries):
@@ -68,6 +69,8 @@ def learn_partitioned_plan(
         raise no_rows(sum(summary.rows for summary in summaries), gaps)
     if not any(summary.weight for summary in summaries):
         raise no_weight()
+    if na_action == "partial":
+        formulas.require_rows(parts.map(_rows_with, Shared(formulas)).merge(np.add))
     names = [name for name, kind in reader.variables if kind == LABEL]
     declared = {name: _categories(name, summaries) for name in names}
     levels = {
@@ -116,29 +119,33 @@ def _distinct(frame: pd.DataFrame, name: str) -> tuple[int, pd.Series]:
     return len(frame), frame.iloc[rows, 0].astype(object)
 
 
-def _read(frame: pd.DataFrame, reader: Reader, weights: Any, na_action: str) -> Part:
-    table, kept = complete_rows(reader, frame, na_action)
+def _rows_with(part: Part, formulas: ParsedFormulas) -> Array:
+    return formulas.rows_with(part[0])
+
+
+def _read(
+    frame: pd.DataFrame, reader: Reader, weights: Any, na_action: str, responses: Any
+) -> Part:
+    table, kept, partly_observed = select_rows(reader, frame, na_action, responses)
     header = Header(frame.columns)
     declared = {
         name: declared_levels(column_values(frame, header.position(name)))
         for name, kind in table.others
         if kind == LABEL
     }
-    return table, kept, read_weights(weights, frame, kept), declared
+    return table, kept, read_weights(weights, frame, kept), declared, partly_observed
 
 
 def _summary(part: Part) -> _Summary:
-    table, kept, weights, declared = part
+    table, kept, weights, declared, _ = part
+    lows, highs = table.ranges()
     return _Summary(
         rows=len(kept),
         complete=len(table),
         weight=float(weights.sum()),
-        lows=table.numbers.min(axis=1, initial=np.inf),
-        highs=table.numbers.max(axis=1, initial=-np.inf),
-        levels={
-            name: sorted_levels(table[name, LABEL].tolist())[: limits.MAX_LEVELS]
-            for name in declared
-        },
+        lows=lows,
+        highs=highs,
+        levels={name: sorted_levels(table.labels(name))[: limits.MAX_LEVELS] for name in declared},
         declared=declared,
         census=Census.of(table, weights),
     )

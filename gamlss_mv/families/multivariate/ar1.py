@@ -35,6 +35,10 @@ class Autoregressive(Triangular):
         return 1
 
     @classmethod
+    def margins_reached(cls, pattern: Pattern) -> Array:
+        return np.eye(pattern.dimension, dtype=bool)
+
+    @classmethod
     def start(cls, pattern: Pattern, covariance: Array) -> Parameters:
         sigma = np.sqrt(np.diag(covariance))
         neighbours = np.diag(covariance, 1) / (sigma[1:] * sigma[:-1])

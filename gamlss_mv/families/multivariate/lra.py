@@ -19,6 +19,11 @@ class LowRank(DiagonalPlusLowRank):
     name = "LRA"
 
     @classmethod
+    def margins_reached(cls, pattern: Pattern) -> Array:
+        loaded = np.isin(np.arange(pattern.dimension), pattern.rows)
+        return np.outer(loaded, loaded) | np.eye(pattern.dimension, dtype=bool)
+
+    @classmethod
     def start(cls, pattern: Pattern, covariance: Array) -> Parameters:
         # Given a, the best V points along the directions of least variance.
         spread = np.sqrt(np.diag(covariance))

@@ -101,6 +101,11 @@ class Structure(Scale):
         return pattern.dimension - 1
 
     @classmethod
+    def margins_reached(cls, pattern: Pattern) -> Array:
+        """The mask (D, D) of the margins that each component's scale elements take part in."""
+        return np.eye(pattern.dimension, dtype=bool)
+
+    @classmethod
     @abstractmethod
     def start(cls, pattern: Pattern, covariance: Array) -> Parameters:
         """Constant parameters that come close to a positive definite `covariance`."""

@@ -21,6 +21,14 @@ class Triangular(Structure):
     def precision_band(cls, pattern: Pattern) -> int:
         return pattern.band
 
+    @classmethod
+    def margins_reached(cls, pattern: Pattern) -> Array:
+        # A component passes its variance on to those that are regressed on it.
+        reached = np.eye(pattern.dimension, dtype=bool)
+        for i, j in pattern.keys:
+            reached[:, i] |= reached[:, j]
+        return reached
+
     @lazy
     def bands(self) -> Array:
         """Λ by diagonals: `bands[i, k]` holds entry (i, i − k) of every row's matrix."""
