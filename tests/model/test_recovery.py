@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from textbook import estimates
 
-from gamlss_mv import MvNormal, gamlss, mvgamlss
+from gamlss_mv import ConvergenceWarning, MvNormal, gamlss, mvgamlss
 
 
 def updated(fit, data, size=1):
@@ -21,7 +21,9 @@ def test_a_level_of_nothing_but_zeros_learns_its_rate(family, size):
     rng = np.random.default_rng(3)
     data = pd.DataFrame({"g": list("abc") * 300, "y": rng.binomial(1, 0.4, 900)})
     data.loc[(data.index < 60) & (data.g == "b"), "y"] = 0
-    fit = updated(gamlss("y ~ g", data=data[:60], family=family), data[60:], size)
+    with pytest.warns(ConvergenceWarning, match="separation in mu"):
+        fit = gamlss("y ~ g", data=data[:60], family=family)
+    updated(fit, data[60:], size)
     assert_allclose(fit.predict(data[:3]).mean(), data.groupby("g").y.mean(), atol=0.06)
 
 
