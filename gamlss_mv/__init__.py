@@ -114,6 +114,7 @@ from gamlss_mv.support.warnings import (
     CalibrationWarning,
     ConvergenceWarning,
     DataWarning,
+    ExtrapolationWarning,
     FormulaWarning,
     GamlssWarning,
 )
@@ -141,6 +142,7 @@ __all__ = [
     "ConvergenceWarning",
     "DataError",
     "DataWarning",
+    "ExtrapolationWarning",
     "ElasticNet",
     "Exponential",
     "Family",

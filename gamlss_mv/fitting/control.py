@@ -37,6 +37,10 @@ class Control:
     threads : int, optional
         The default is all cores, or as few as NUMBA_NUM_THREADS, OMP_NUM_THREADS,
         `numba.set_num_threads` or a container's quota allow. Results do not depend on it.
+    guard : bool
+        Where the predictor of a scale, shape or dependence element lies far beyond all that the
+        model has learned from, `predict` damps it and gives an `ExtrapolationWarning`, and `update`
+        passes over the row unless such rows keep coming. False takes every predictor as it is.
 
     Examples
     --------
@@ -54,6 +58,7 @@ class Control:
     max_size: int = 24
     size_criterion: Criterion = "bic"
     threads: int | None = None
+    guard: bool = True
 
     def __post_init__(self) -> None:
         if self.tol is not None:
@@ -61,5 +66,6 @@ class Control:
         least = {"max_iter": 1, "max_inner": 1, "max_halvings": 0, "damping": 0, "max_size": 1}
         for name, low in (least if self.threads is None else {**least, "threads": 1}).items():
             object.__setattr__(self, name, as_count(getattr(self, name), name, low))
+        require_choice("guard", self.guard, (True, False))
         require_choice("scoring", self.scoring, ("fisher", "newton"))
         object.__setattr__(self, "size_criterion", checked_criterion(self.size_criterion))

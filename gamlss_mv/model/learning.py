@@ -12,11 +12,12 @@ from gamlss_mv.fitting.objective import NotFinite
 from gamlss_mv.fitting.rows import Rows
 from gamlss_mv.fitting.state import State
 from gamlss_mv.forecast.labels import abbreviate
-from gamlss_mv.model import chronology
+from gamlss_mv.model import chronology, wild_rows
 from gamlss_mv.model.calibration.tracking import TrackRecord, tracked, warn_of_miscalibration
 from gamlss_mv.model.chronology import History
 from gamlss_mv.model.copula.correlation import Correlation, track
 from gamlss_mv.model.diagnosis.findings import Fit, diagnosed
+from gamlss_mv.model.guard import Guard, first_guard
 from gamlss_mv.model.model_setup import ModelSetup
 from gamlss_mv.model.reading import first_rows, later_rows
 from gamlss_mv.model.scaling import column_moments
@@ -48,6 +49,7 @@ class ModelState:
     log_jacobian: float = 0.0  # What the transforms add to the log-likelihood.
     history: History | None = None  # If there are time functions.
     record: TrackRecord = NO_RECORD  # Of the forecasts since the first fit.
+    guard: Guard | None = None  # None if it is off or has nothing to guard.
 
     @property
     def state(self) -> State:
@@ -105,9 +107,11 @@ def first_fit(spec: Specification, data: Any, weights: Any) -> tuple[ModelSetup,
         states[size] = diagnosed(Fit(setup, layout, states[size], rows, correlation))
         stored = first_information(layout, states[size].coef, rows)
     record = TrackRecord.empty(spec.dimension)
-    return setup, ModelState(
+    learned = ModelState(
         states, size, nobs, dropped, correlation, stored, timeline, log_jacobian, history, record
     )
+    guard = first_guard(setup.layout, states, rows) if spec.control.guard else None
+    return setup, replace(learned, guard=guard)
 
 
 def updated(
@@ -140,12 +144,17 @@ def updated(
     nobs, dropped = learned.nobs + nobs, learned.dropped + dropped
     if not rows.count:
         return replace(learned, dropped=dropped, history=history)
+    layout = setup.layout(learned.size)
+    with np.errstate(all="ignore"):
+        given = rows.map(setup.scaling)
+    screened = wild_rows.screen(learned.guard, learned.size, layout, learned.state, given)
+    if not (rows := screened.rows).count:
+        counted = replace(learned, nobs=nobs, dropped=dropped, timeline=timeline, history=history)
+        return replace(counted, guard=screened.guard)
     log_jacobian += (1 - spec.forget["mu"]) ** rows.count * learned.log_jacobian
 
     progress = spec.progress if rows.count > 1 else False
     with progress_bar(progress, "Updating", None, " sweeps") as bar, np.errstate(all="ignore"):
-        rows = rows.map(setup.scaling)
-        layout = setup.layout(learned.size)
         record, is_off = tracked(learned.record, spec, layout, learned.state, rows)
         try:
             states = sizes.follow(
@@ -168,8 +177,19 @@ def updated(
         stored = later_information(learned.stored, layout, coef, rows, size != learned.size)
     if is_off:
         warn_of_miscalibration(spec, record.monitor)
+    guard = wild_rows.widened(screened, setup.layout, learned.states, states)
     return ModelState(
-        states, size, nobs, dropped, correlation, stored, timeline, log_jacobian, history, record
+        states,
+        size,
+        nobs,
+        dropped,
+        correlation,
+        stored,
+        timeline,
+        log_jacobian,
+        history,
+        record,
+        guard,
     )
 
 
@@ -178,6 +198,7 @@ def record_with(setup: ModelSetup, learned: ModelState, data: Any) -> TrackRecor
     spec, layout = setup.spec, setup.layout(learned.size)
     data, weights, _ = chronology.prepare_update(spec, learned.history, data, None)
     rows = later_rows(spec, setup.design, data, weights).rows.map(setup.scaling)
+    rows = wild_rows.screen(learned.guard, learned.size, layout, learned.state, rows).rows
     with np.errstate(all="ignore"):
         record, is_off = tracked(learned.record, spec, layout, learned.state, rows)
     if is_off:

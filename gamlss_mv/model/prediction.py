@@ -15,6 +15,7 @@ from gamlss_mv.forecast.transformed import TransformedForecast
 from gamlss_mv.model import chronology
 from gamlss_mv.model.calibration.predicted import PredictedMargins
 from gamlss_mv.model.calibration.recalibration import CentralInterval
+from gamlss_mv.model.diagnosis.extrapolation import damped_predictors
 from gamlss_mv.model.diagnosis.unlearned import warn_of_unlearned_levels
 from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import ModelSetup
@@ -47,7 +48,7 @@ def predict_rows(data: Any, setup: ModelSetup, learned: ModelState) -> Forecast:
     layout = setup.layout(learned.size)
     x = setup.scaling.apply(x)
     warn_of_unlearned_levels(setup, layout, learned.state, x, data)
-    theta = parameters(layout, learned.state.coef, x, index, complete)
+    theta = parameters(setup, learned, learned.state.coef, x, index, complete)
     correlation = None if learned.correlation is None else learned.correlation.matrix
     forecast = forecast_of(setup, layout, theta, index, correlation)
     forecast = recalibrated(forecast, setup, learned, theta)
@@ -67,13 +68,17 @@ def recalibrated(
 
 
 def parameters(
-    layout: Layout, coef: Array, x: Array, index: pd.Index, complete: Array
+    setup: ModelSetup, learned: ModelState, coef: Array, x: Array, index: pd.Index, complete: Array
 ) -> dict[str, Array]:
     """The parameters' values on the engine's matrix `x`, each of shape (elements, n)."""
-    theta = {}
+    theta, layout = {}, setup.layout(learned.size)
+    damping = damped_predictors(setup, learned, coef, x, index)
     for name, parameter_link in layout.parameter_links.items():
         with np.errstate(all="ignore"):
             values = parameter_values(layout, name, coef, x)
+            if damping:
+                wild, damped = (part[layout.elements[name]] for part in damping)
+                values = parameter_link.values(np.where(wild, damped, values.eta))
         wrong = ~np.isfinite(values.eta) if values.invalid is None else values.invalid
         if (wrong & complete).any():
             row, element = np.argwhere((wrong & complete).T)[0]

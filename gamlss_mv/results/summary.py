@@ -74,6 +74,8 @@ def _header(setup: ModelSetup, learned: ModelState) -> str:
     spec, state = setup.spec, learned.state
     rows = f"Rows: {learned.nobs:.12g}"
     rows += f" ({learned.dropped} more dropped for missing values)" if learned.dropped else ""
+    if learned.guard is not None and learned.guard.passed_over:
+        rows += f", of which the guard passed over {learned.guard.passed_over}"
     if learned.history is not None and learned.history.warm_up:
         rows += f", after the first {learned.history.warm_up} whose past is incomplete"
     rows += f", {state.n['mu']:.1f} after forgetting" if spec.forget["mu"] else ""

@@ -77,6 +77,17 @@ class CalibrationWarning(GamlssWarning):
     """
 
 
+class ExtrapolationWarning(GamlssWarning):
+    """A scale, shape or dependence element lies far beyond all that was learned, and is damped.
+
+    Examples
+    --------
+    >>> from gamlss_mv import ExtrapolationWarning, GamlssWarning
+    >>> issubclass(ExtrapolationWarning, GamlssWarning)
+    True
+    """
+
+
 def warn(message: str, category: type[GamlssWarning], about: Hashable = None) -> None:
     """Warn at the user's line, unless this cause has been reported in the present call.
 

@@ -235,7 +235,10 @@ class Posterior:
         coefs = self._coefs[np.arange(size) * len(self._coefs) // size]
         members = np.empty((size, len(index), dimension))
         for some in row_chunks(size, max(len(index), 1) * (len(layout.ids) + dimension**2)):
-            thetas = [prediction.parameters(layout, c, x, index, complete) for c in coefs[some]]
+            thetas = [
+                prediction.parameters(setup, self._learned, c, x, index, complete)
+                for c in coefs[some]
+            ]
             stacked = {name: np.hstack([theta[name] for theta in thetas]) for name in thetas[0]}
             rows = pd.RangeIndex(len(thetas) * len(index))
             forecast = prediction.forecast_of(setup, layout, stacked, rows, correlation)

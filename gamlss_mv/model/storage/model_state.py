@@ -9,6 +9,7 @@ from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.state import State
 from gamlss_mv.model.copula.attenuation import TERMS
 from gamlss_mv.model.copula.correlation import Correlation, Sums
+from gamlss_mv.model.guard import Guard, Span
 from gamlss_mv.model.information import Information, Pairing
 from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import ModelSetup
@@ -31,6 +32,7 @@ def write(setup: ModelSetup, learned: ModelState) -> dict[str, Any]:
         "evidence": {**vars(learned.stored), "information": information and vars(information)},
         "timeline": timeline_to_state(learned.timeline),
         "log_jacobian": learned.log_jacobian,
+        "guard": learned.guard and _write_guard(learned.guard, list(learned.states)),
     }
 
 
@@ -60,7 +62,10 @@ def read(saved: Any, setup: ModelSetup) -> ModelState:
     stored = _read_stored_information(setup.layout(size), saved["evidence"])
     nobs, dropped = _positive(saved["nobs"]), int(saved["dropped"])
     timeline, log_jacobian = timeline_from_state(saved["timeline"]), float(saved["log_jacobian"])
-    return ModelState(states, size, nobs, dropped, correlation, stored, timeline, log_jacobian)
+    guard = None if saved["guard"] is None else _read_guard(setup, sizes, saved["guard"])
+    return ModelState(
+        states, size, nobs, dropped, correlation, stored, timeline, log_jacobian, guard=guard
+    )
 
 
 def checked(values: Any, shape: tuple[int, ...], dtype: Any = np.float64) -> Array:
@@ -116,6 +121,18 @@ def _read_state(layout: Layout, saved: Any) -> State:
         int(saved["sweeps"]),
         bool(saved["converged"]),
     )
+
+
+def _write_guard(guard: Guard, sizes: list[int]) -> dict[str, Any]:
+    return {**vars(guard), "spans": [vars(guard.spans[size]) for size in sizes]}
+
+
+def _read_guard(setup: ModelSetup, sizes: list[int], saved: Any) -> Guard:
+    spans = {}
+    for size, span in zip(sizes, saved["spans"], strict=True):
+        shape = (len(setup.layout(size).ids) - setup.spec.dimension,)
+        spans[size] = Span(checked(span["low"], shape), checked(span["high"], shape))
+    return Guard(spans, float(saved["recent_wild"]), int(saved["passed_over"]))
 
 
 def _read_stored_information(layout: Layout, saved: Any) -> StoredInformation:

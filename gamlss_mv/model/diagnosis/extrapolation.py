@@ -1,0 +1,43 @@
+"""Warn of forecasts that the guard damps, and name the term that carried them so far."""
+
+import numpy as np
+import pandas as pd
+
+from gamlss_mv.data.frames import row_name
+from gamlss_mv.model.guard import damping
+from gamlss_mv.model.learning import ModelState
+from gamlss_mv.model.model_setup import ModelSetup
+from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.warnings import ExtrapolationWarning, warn
+
+
+def damped_predictors(
+    setup: ModelSetup, learned: ModelState, coef: Array, x: Array, index: pd.Index
+) -> tuple[Array, Array] | None:
+    """The guard's `damping` of the rows `index`, with a warning if there is any."""
+    if learned.guard is None:
+        return None
+    layout = setup.layout(learned.size)
+    with np.errstate(all="ignore"):
+        found = damping(layout, learned.state, learned.guard.spans[learned.size], coef, x)
+    if found is None:
+        return None
+    row, element = np.argwhere(found[0].T)[0]
+    own, number = slice(*layout.columns.start[element : element + 2]), layout.ids[element]
+    shares = np.abs(coef[own] * x[layout.columns.source[own], row])
+    shares[np.arange(own.start, own.stop) == layout.intercepts[element]] = -1.0
+    term = setup.design.elements[number].terms[shares.argmax()]
+    equation = setup.design.equations[number]
+    name = equation.parameter
+    if layout.likelihood.sizes[name] > 1:
+        name += f"[{equation.element}]"
+    others = np.count_nonzero(found[0].any(axis=0)) - 1
+    more = f", and so does a predictor in {others} more of the rows" * bool(others)
+    warn(
+        f"In {row_name(index, row)} the term {term!r} takes the predictor of {name} far beyond all "
+        f"that the model has learned from{more}. It is damped there, and update() passes over such "
+        "rows unless they keep coming. Check the covariates, or tame them with log() or asinh(). "
+        "Control(guard=False) turns the damping off.",
+        ExtrapolationWarning,
+    )
+    return found

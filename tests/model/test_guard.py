@@ -1,0 +1,172 @@
+"""The guard against exploding scales, in forecasts and in updates."""
+
+import copy
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from gamlss_mv import (
+    ArgumentError,
+    Control,
+    ExtrapolationWarning,
+    GaussianCopula,
+    MvNormal,
+    MvT,
+    Normal,
+    gamlss,
+    load,
+    mvgamlss,
+)
+from gamlss_mv.model.guard import Knots
+
+OFF = Control(guard=False)
+
+
+def rows(n, seed=0, low=-2.0, high=2.0):
+    rng = np.random.default_rng(seed)
+    x = rng.uniform(low, high, n)
+    first, second = np.exp(0.5 * x) * rng.standard_t(12, (2, n))
+    return pd.DataFrame({"x": x, "y": first, "z": (0.4 + 0.15 * x) * first + second})
+
+
+def at(*x, y=0.5):
+    return pd.DataFrame({"x": x, "y": y, "z": y})
+
+
+def fitted(**arguments):
+    return gamlss("y ~ x", **{"sigma": "~ x", "data": rows(600), **arguments})
+
+
+def sigma(fit, *x):
+    return np.asarray(fit.predict(at(*x)).params["sigma"]).ravel()
+
+
+@pytest.fixture(scope="module")
+def shared():
+    return fitted()
+
+
+@pytest.fixture
+def fit(shared):
+    return copy.deepcopy(shared)
+
+
+def test_ordinary_extrapolation_is_exact(fit):
+    assert np.array_equal(sigma(fit, -6, 0, 6), sigma(fitted(control=OFF), -6, 0, 6))
+
+
+def test_a_scale_grows_in_proportion_and_other_rows_stay_exact(fit):
+    with pytest.warns(ExtrapolationWarning, match=r"row 1 the term 'x'.*sigma.*3 more"):
+        usual, far, twice, low, lower = sigma(fit, 1, 1e4, 2e4, -1e4, -2e4)
+    assert usual == sigma(fit, 1)[0]
+    assert [twice / far, low / lower] == pytest.approx([2, 2], rel=1e-3)
+
+
+def test_without_the_guard_it_grows_exponentially():
+    first, second, third = np.log(sigma(fitted(control=OFF), 0, 100, 200))
+    assert third - second == pytest.approx(second - first) and second > 40
+    with pytest.raises(ArgumentError, match="guard"):
+        Control(guard="no")
+
+
+@given(st.floats(-1e6, 1e6), st.floats(1e-3, 10), st.floats(0.1, 3))
+@settings(max_examples=50, derandomize=True, deadline=None)
+def test_damping_rises_and_never_faster_than_the_predictor(eta, step, unit):
+    knots = Knots(np.array([[-1.0]]), np.array([[2.0]]), np.array([[unit]]))
+    rise = np.diff(knots.damped(np.array([[eta, eta + step]])))[0, 0]
+    assert 0 < rise <= step * (1 + 1e-9)
+
+
+def test_offsets_and_linear_links_are_not_damped():
+    data = rows(300).assign(unit=1.0)
+    fit = fitted(sigma="~ x + offset(log(unit))", data=data)
+    scales = np.ravel(fit.predict(at(0, 0).assign(unit=[1, 1e9])).params["sigma"])
+    assert scales[1] / scales[0] == pytest.approx(1e9)
+    steps = np.diff(sigma(fitted(family=Normal(links={"sigma": "softplus"})), 1e3, 2e3, 3e3))
+    assert steps[0] == pytest.approx(steps[1])
+
+
+@pytest.mark.parametrize(
+    "family",
+    [
+        MvT("MCD"),
+        MvNormal("CD"),
+        MvNormal("AR1"),
+        MvNormal("LRA", rank=1),
+        MvNormal("MCD", band="auto"),
+    ],
+    ids=repr,
+)
+@pytest.mark.parametrize("unit", [1e-4, 1e4])
+def test_dependence_is_guarded_whatever_the_units(family, unit):
+    data = rows(300)
+    data[["y", "z"]] *= unit
+    fit = mvgamlss("y + z ~ 1", sigma="~ x", dependence="~ x", family=family, data=data)
+    fit.predict(at(-3, 3))
+    with pytest.warns(ExtrapolationWarning):
+        near, far = np.asarray(fit.predict(at(1e4, 2e4)).std())
+    # Under "CD" the second variance is a product of both diagonal elements.
+    assert (far < [2.2, 5 if family.structure == "CD" else 2.6] * near).all()
+
+
+def test_a_copula_and_a_posterior_are_guarded(fit):
+    copula = mvgamlss("y + z ~ 1", sigma="~ x", family=GaussianCopula("NO"), data=rows(200))
+    posterior = fit.sample_posterior(rows(600), 50, seed=0)
+    posterior.predict(at(-4, 4), size=50, seed=0)
+    for predict in (copula.predict, posterior.predict):
+        with pytest.warns(ExtrapolationWarning):
+            assert np.asarray(predict(at(1000)).std()).max() < 1e5
+
+
+def test_simulated_paths_do_not_explode():
+    rng, y = np.random.default_rng(0), np.zeros(500)
+    for t in range(1, len(y)):
+        y[t] = np.exp(0.3 * min(abs(y[t - 1]), 4)) * rng.standard_normal()
+    fit = gamlss("y ~ 1", sigma="~ abs(lag(y))", data=pd.DataFrame({"y": y}))
+    fit.update(pd.DataFrame({"y": [300.0]}, index=[500]))
+    with pytest.warns(ExtrapolationWarning):
+        paths = fit.simulate(pd.DataFrame(index=range(501, 506)), size=50, seed=0)
+    assert np.abs(np.asarray(paths)).max() < 1e15
+
+
+@pytest.mark.parametrize("x", [1e3, -1e3])
+def test_a_wild_row_teaches_nothing_and_widens_nothing(fit, x):
+    twin = copy.deepcopy(fit)
+    fit.update(at(x, y=1e4))
+    for each in (fit, twin):
+        each.update(rows(5, seed=1))
+    with pytest.warns(ExtrapolationWarning):
+        assert np.array_equal(sigma(fit, 0, 1, x), sigma(twin, 0, 1, x))
+    assert fit.nobs == 606 and "passed over 1" in str(fit.summary())
+
+
+@pytest.mark.parametrize("partitions", [0, 3])
+def test_a_wild_row_among_others_is_as_if_it_were_not_there(partitions):
+    fit, twin, later = fitted(forget=0.01), fitted(forget=0.01), rows(40, seed=1)
+    mixed = pd.concat([later[:25], at(1e6), later[25:]], ignore_index=True)
+    if partitions:
+        mixed = pytest.importorskip("dask.dataframe").from_pandas(mixed, npartitions=partitions)
+    fit.update(mixed)
+    twin.update(later)
+    with pytest.warns(ExtrapolationWarning):
+        assert sigma(fit, 0, 1, 500) == pytest.approx(sigma(twin, 0, 1, 500), rel=1e-8)
+
+
+@pytest.mark.parametrize("step", [1, 60])
+def test_wild_rows_that_keep_coming_are_learned(fit, step):
+    later = rows(60, seed=2, low=14, high=15)
+    for first in range(0, 60, step):
+        fit.update(later[first : first + step])
+    assert np.log(sigma(fit, 14.5)) == pytest.approx(7.25, abs=0.3)
+
+
+def test_the_guard_is_saved(fit, tmp_path):
+    fit.update(at(1e3))
+    fit.save(tmp_path / "model")
+    again = load(tmp_path / "model")
+    with pytest.warns(ExtrapolationWarning):
+        assert np.array_equal(sigma(again, 0, 50), sigma(fit, 0, 50))
+    assert "passed over 1" in str(again.summary())
