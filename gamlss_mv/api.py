@@ -76,8 +76,10 @@ def mvgamlss(
         A row of weight 2 counts twice.
     mean_fit : {"joint", "marginal"}
         Maximum likelihood, or each mean fitted on its own margin, which forecasts levels better.
-    na_action : {"drop", "raise"}
-        What to do with rows that have a missing value in any column in use.
+    na_action : {"drop", "raise", "partial"}
+        What to do with rows that have a missing value in any column in use. "partial" learns from
+        the responses that such a row has, if there are several, and fills a missing lagged
+        response with its conditional median.
     context : dict, optional
         Further names that the formulas may use. The caller's variables are not visible.
     control : Control, optional

@@ -185,7 +185,8 @@ class _Regressor(RegressorMixin, BaseEstimator):
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return R², or the mean log-density if `score_by="loglik"`. Higher is better.
 
-        Incomplete rows are left out, or refused under `na_action="raise"`.
+        Incomplete rows are left out, or refused under `na_action="raise"`. Under "partial", the
+        responses that a row has count.
 
         Examples
         --------
@@ -215,6 +216,8 @@ class _Regressor(RegressorMixin, BaseEstimator):
         if self.score_by == "loglik":
             return float(np.average(log_density[used], weights=weights[used]))
         means = forecast.mean().to_numpy().reshape(values.shape)[used]
+        if self.na_action == "partial":
+            return _r2_of_observed(values[used], means, weights[used])
         if not np.isfinite(means).all():
             raise DataError("A forecast has no finite mean, so no R². Use score_by='loglik'.")
         return float(r2_score(values[used], means, sample_weight=weights[used]))
@@ -244,7 +247,7 @@ class _Regressor(RegressorMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = self.na_action == "drop"
+        tags.input_tags.allow_nan = self.na_action != "raise"
         return tags
 
     def _frame(self, X: Any, reset: bool = False) -> pd.DataFrame:
@@ -254,7 +257,7 @@ class _Regressor(RegressorMixin, BaseEstimator):
                 frame = as_frame(X)
                 validate_data(self, frame, reset=reset, skip_check_array=True)
             else:
-                finite = "allow-nan" if self.na_action == "drop" else True
+                finite = "allow-nan" if self.na_action != "raise" else True
                 frame = pd.DataFrame(validate_data(self, X, reset=reset, ensure_all_finite=finite))
         default = [f"x{position}" for position in range(frame.shape[1])]
         return frame.set_axis(list(getattr(self, "feature_names_in_", default)), axis=1)
@@ -265,8 +268,11 @@ class _Regressor(RegressorMixin, BaseEstimator):
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
             )
         with _as_data_errors():
-            # As everywhere in scikit-learn, a missing target is an error.
-            values = check_array(y, ensure_2d=False, dtype=np.float64, input_name="y")
+            # As everywhere in scikit-learn, a missing target is an error, unless it is expected.
+            finite = "allow-nan" if self.na_action == "partial" else True
+            values = check_array(
+                y, ensure_2d=False, dtype=np.float64, ensure_all_finite=finite, input_name="y"
+            )
             values, names = self._targets(values)
         if len(values) != rows:
             raise DataError(f"X has {rows} rows, but y has {len(values)}. Pass the same rows.")
@@ -282,6 +288,19 @@ class _Regressor(RegressorMixin, BaseEstimator):
         if len(known) > 1 and _own_names(y) and not set(names).isdisjoint(known):
             raise DataError(f"y has the columns {names}, but the fit had {known}.")
         return values
+
+
+def _r2_of_observed(y: Array, means: Array, weights: Array) -> float:
+    """The mean of the components' R², each on the rows that have its value and its mean."""
+    known = ~np.isnan(y + means)
+    scores = [
+        r2_score(y[rows, i], means[rows, i], sample_weight=weights[rows])
+        for i, rows in enumerate(known.T)
+        if rows.any()
+    ]
+    if not scores:
+        raise DataError("No forecast has a finite mean, so no R². Use score_by='loglik'.")
+    return float(np.mean(scores))
 
 
 def _own_names(y: Any) -> list[str] | None:

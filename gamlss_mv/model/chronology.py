@@ -16,7 +16,7 @@ from gamlss_mv.design.series.evaluation import evaluate
 from gamlss_mv.design.series.graph import Scope
 from gamlss_mv.design.series.memory import SeriesMemory
 from gamlss_mv.design.series.operations import LONGEST_GAP
-from gamlss_mv.design.series.time_functions import TimeFunctions
+from gamlss_mv.design.series.time_functions import Fill, TimeFunctions
 from gamlss_mv.model.specification import Specification
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import DataError
@@ -48,7 +48,9 @@ class Prepared(NamedTuple):
     history: History | None
 
 
-def prepare_first(spec: Specification, data: Any, weights: Any) -> Prepared:
+def prepare_first(
+    spec: Specification, data: Any, weights: Any, fill: Fill | None = None
+) -> Prepared:
     """Add the time functions' columns to the rows of a first fit, and drop those with no past."""
     if not spec.time_calls:
         return Prepared(data, weights, None)
@@ -73,22 +75,25 @@ def prepare_first(spec: Specification, data: Any, weights: Any) -> Prepared:
         )
     if graph.looks_back and (step := clock.learn_step(times, spec.step)) is not None:
         clock.require_regular(times, step)
-    extended, memory = functions.extend(frame, SeriesMemory.empty(graph), warns=False)
+    extended, memory = functions.extend(frame, SeriesMemory.empty(graph), warns=False, fill=fill)
     history = History(functions, memory, step, functions.opening(frame), Timeline.of(times))
     return Prepared(*_from_row(graph.reach, functions.with_levels(extended), weights), history)
 
 
-def prepare_again(history: History | None, data: Any, weights: Any) -> Prepared:
+def prepare_again(
+    history: History | None, data: Any, weights: Any, fill: Fill | None = None
+) -> Prepared:
     """Prepare all rows that a model has seen, as they were when it learned them."""
     if history is None:
         return Prepared(data, weights, None)
     functions = history.functions
-    frame, _ = functions.extend(_in_memory(data), SeriesMemory.empty(functions.graph), warns=False)
+    empty = SeriesMemory.empty(functions.graph)
+    frame, _ = functions.extend(_in_memory(data), empty, warns=False, fill=fill)
     return Prepared(*_from_row(min(history.warm_up, len(frame)), frame, weights), history)
 
 
 def prepare_update(
-    spec: Specification, history: History | None, data: Any, weights: Any
+    spec: Specification, history: History | None, data: Any, weights: Any, fill: Fill | None = None
 ) -> Prepared:
     """Prepare the rows of an update, which must follow the model's last row."""
     if history is None:
@@ -99,12 +104,16 @@ def prepare_update(
         if distance > 1:
             raise clock.gap_error(timeline.last, times[0], history.step)
         timeline = replace(timeline, last=times[-1])
-    frame, memory = history.functions.extend(frame, history.memory, warns=True)
+    frame, memory = history.functions.extend(frame, history.memory, warns=True, fill=fill)
     return Prepared(frame, weights, replace(history, memory=memory, timeline=timeline))
 
 
 def prepare_forecast(
-    spec: Specification, history: History, data: Any, gaps_are_future: bool = True
+    spec: Specification,
+    history: History,
+    data: Any,
+    gaps_are_future: bool = True,
+    fill: Fill | None = None,
 ) -> pd.DataFrame:
     """Add the time functions' columns to rows that are to be forecast, one step ahead each."""
     frame, functions = _in_memory(data), history.functions
@@ -119,6 +128,7 @@ def prepare_forecast(
     if distance > 1:  # No row reads the steps between.
         between = np.full((len(columns), 1, distance - 1), np.nan)
         memory = evaluate(graph, between, memory, str, warns=False)[1]
+    columns = columns if fill is None else fill(frame, columns, memory, False)
     if seen <= LONGEST_GAP or not graph.has_means or _is_start(spec, history, frame):
         return functions.joined(frame, run(columns, memory, naming)[0][:, 0], memory)
     warn(

@@ -19,3 +19,11 @@ def row_chunks(rows: int, values_per_row: int, limit: int = 500_000) -> list[sli
     """Cut `rows` into slices that each hold about `limit` values, and at least one row."""
     step = max(1, limit // max(1, values_per_row))
     return [slice(start, start + step) for start in range(0, rows, step)]
+
+
+def rows_by_pattern(mask: Array) -> list[tuple[Array, list[int]]]:
+    """For each distinct row of `mask` that is not all False: where it occurs, and its columns."""
+    groups: dict[bytes, list[int]] = {}
+    for row in np.flatnonzero(mask.any(axis=1)).tolist():
+        groups.setdefault(mask[row].tobytes(), []).append(row)
+    return [(np.array(rows), np.flatnonzero(mask[rows[0]]).tolist()) for rows in groups.values()]

@@ -1,7 +1,7 @@
 """A model's time functions: frames in, and frames with one more column for each call out."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -19,6 +19,9 @@ from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import FormulaError
 
 OPENING_ROWS = 64  # Without times, so many first rows tell that a frame starts where the fit did.
+#: Fills gaps in the columns that were read from a frame, given the memory before its rows and
+#: whether the memory after them is needed.
+Fill = Callable[[pd.DataFrame, Array, SeriesMemory, bool], Array]
 
 
 class TimeFunctions:
@@ -85,10 +88,11 @@ class TimeFunctions:
         return columns, SeriesMemory(memory.columns, memory.pasts, tuple(codes))
 
     def extend(
-        self, frame: pd.DataFrame, memory: SeriesMemory, *, warns: bool
+        self, frame: pd.DataFrame, memory: SeriesMemory, *, warns: bool, fill: Fill | None = None
     ) -> tuple[pd.DataFrame, SeriesMemory]:
         """`frame` with the calls' columns, and the memory once its rows have entered."""
         columns, memory = self.read(frame, memory)
+        columns = columns if fill is None else fill(frame, columns, memory, True)
         naming = partial(row_name, frame.index)
         values, memory = evaluate(self.graph, columns, memory, naming, warns=warns)
         return self.joined(frame, values[:, 0], memory), memory

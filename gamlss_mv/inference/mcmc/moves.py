@@ -49,13 +49,16 @@ class Move:
     exact: bool  # Whether the conditional posterior is normal, so that no proposal is rejected.
 
 
-def plan_moves(layout: Layout, free: Array) -> list[Move]:
-    """The moves of one iteration. Only the `free` coefficients take part."""
+def plan_moves(layout: Layout, free: Array, has_gaps: bool = False) -> list[Move]:
+    """The moves of one iteration. Only the `free` coefficients take part.
+
+    Missing responses join the rows of a Cholesky factor, and make the weights inexact.
+    """
     likelihood, moves = layout.likelihood, []
     widths = np.bincount(layout.element_of, free, len(layout.ids))
     for names in likelihood.stages:
-        units, exact = _by_component(layout, names), _is_gaussian(layout, names)
-        by_row = _rows_are_independent(layout, names)
+        units, exact = _by_component(layout, names), not has_gaps and _is_gaussian(layout, names)
+        by_row = not has_gaps and _rows_are_independent(layout, names)
         if by_row or isinstance(likelihood, Margins):
             moves.append(_move(layout, names, units, free, by_row, exact))
             continue
