@@ -8,12 +8,13 @@ from collections import deque
 
 import numpy as np
 
+from gamlss_mv.fitting.joint_step import JointStep
 from gamlss_mv.fitting.objective import Objective, Step
 from gamlss_mv.fitting.safeguards import diverging
 from gamlss_mv.solvers.quadratic import product
 from gamlss_mv.support.arrays import Array
 
-DEPTH = 8
+DEPTH, JOINT_DEPTH = 8, 4
 # While λ is being chosen the objective changes from sweep to sweep, and nearly all jumps fail.
 # Only coupled blocks, such as joint means, crawl enough to gain from them even then.
 SWEEPS_TO_CHOOSE = 10
@@ -33,6 +34,8 @@ class Acceleration:
         for stage in self.stages:
             self.moving[stage.coefs] = True
         self.history: deque[tuple[Array, Array, Array]] = deque(maxlen=DEPTH)
+        self.joint_step = JointStep(objective)
+        self.joint_history: deque[tuple[Array, Array, Array]] = deque(maxlen=JOINT_DEPTH)
         coupled = any(stage.system.coupled for stage in self.stages)
         self.waiting = SWEEPS_TO_CHOOSE if layout.chooses_lambda and not coupled else 0
 
@@ -50,6 +53,8 @@ class Acceleration:
             gram = objective.grams[stage.number]
             product(layout.columns, stage.information.pairs, gram, step, onto=weighed)
         self.history.append((before * self.moving, step, weighed))
+        if self._step_jointly(before):
+            return
         if self.waiting >= 0 or len(self.history) < 2 or not self.stages:
             return
         starts, steps, weighed_steps = (np.array(part) for part in zip(*self.history, strict=True))
@@ -64,6 +69,23 @@ class Acceleration:
         while len(self.history) == DEPTH and stuck.any():
             stuck &= self._try(drift * stuck[layout.group_of])
             drift = 2 * drift
+
+    def _step_jointly(self, before: Array) -> bool:
+        """Try a `JointStep`, mixed with earlier ones as sweeps are. Say whether one was taken."""
+        coef = self.objective.coef
+        if (joint := self.joint_step.after(coef - before)) is None:
+            return False
+        step = coef + joint - before
+        weighed = np.einsum("ij,j->i", self.joint_step.information, step)
+        self.joint_history.append((coef + joint, step, weighed + self.objective.tuning.l2 * step))
+        jumps = [joint, 0.4 * joint]
+        if len(self.joint_history) > 1:
+            ends, steps, weighed = (
+                np.array(part) for part in zip(*self.joint_history, strict=True)
+            )
+            mix = _mixing_weights(steps, weighed)
+            jumps.insert(0, joint + np.einsum("m,mk->k", mix, ends[:-1] - ends[-1]))
+        return any(self._try(jump).all() for jump in jumps)
 
     def _try(self, jump: Array) -> Array:
         # A rate that is fitted to zeros would be carried along too far ever to come back.

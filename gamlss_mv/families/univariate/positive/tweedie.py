@@ -27,10 +27,19 @@ def _rate(mean: Array, p: Parameters) -> Array:
     return np.power(mean, 2.0 - p["nu"]) / (p["sigma"] * (2.0 - p["nu"]))
 
 
-def _amount(p: Parameters) -> tuple[Array, Array]:
-    """Return the shape and scale of one amount."""
-    rise = np.subtract(p["nu"], 1.0)
-    return (1.0 - rise) / rise, p["sigma"] * rise * p["mu"] ** rise
+def _shape(p: Parameters) -> Array:
+    """Return the shape of one amount."""
+    return np.divide(2.0 - p["nu"], p["nu"] - 1.0)
+
+
+def _scale(p: Parameters) -> Array:
+    return p["sigma"] * (p["nu"] - 1.0) * np.power(p["mu"], p["nu"] - 1.0)
+
+
+def _series(y: Array, p: Parameters, with_slope: bool) -> tuple[Array, Array]:
+    """Return the likeliest number of amounts, or at y = 0 the expected one, and the sums."""
+    number = _rate(np.where(y == 0, p["mu"], y), p)
+    return number, elementwise(tweedie_series.sums, number * (y > 0), _shape(p), with_slope)
 
 
 def _growths(y: Array, p: Parameters) -> tuple[Array, Array, Array]:
@@ -41,7 +50,7 @@ def _growths(y: Array, p: Parameters) -> tuple[Array, Array, Array]:
 
 def _tails(y: Array, p: Parameters) -> tuple[Array, Array]:
     """Return P(Y <= y) and P(Y > y). The one that lies away from the mean is summed."""
-    rate, (shape, scale) = _rate(p["mu"], p), _amount(p)
+    rate, shape, scale = _rate(p["mu"], p), _shape(p), _scale(p)
     is_lower = (y < p["mu"]) & (rate > 1.0)
     tail = tweedie_series.tail(is_lower, _rate(y, p), rate, shape, y / scale)
     tail = np.where(y == 0, np.where(is_lower, np.exp(-rate), -np.expm1(-rate)), tail)
@@ -50,11 +59,11 @@ def _tails(y: Array, p: Parameters) -> tuple[Array, Array]:
 
 def _spread_scores(names: tuple[str, ...], y: Array, p: Parameters) -> list[Array]:
     """Return the scores of sigma or nu."""
-    nu, (shape, _), likeliest = p["nu"], _amount(p), _rate(y, p)
-    _, excess, shape_slope = elementwise(tweedie_series.sums, likeliest, shape, "nu" in names)
+    nu, shape = p["nu"], _shape(p)
+    likeliest, (_, excess, shape_slope) = _series(y, p, with_slope="nu" in names)
     t, up, down = _growths(y, p)
     of_log_sigma = likeliest * (up + shape * down) - (1.0 + shape) * excess
-    of_log_sigma = np.where(y == 0, _rate(p["mu"], p), of_log_sigma)
+    of_log_sigma = np.where(y == 0, likeliest, of_log_sigma)
 
     def score(name: str) -> Array:
         if name == "sigma":
@@ -68,9 +77,12 @@ def _spread_scores(names: tuple[str, ...], y: Array, p: Parameters) -> list[Arra
 
 
 def _rule(log_sigma: Array, logit_nu: Array) -> tuple[Array, list[Array]]:
-    """At mu = 1: the atom, and a few quantiles of the total for each likely number of amounts."""
+    """At mu = 1: the atom, and a few quantiles of the total for each likely number of amounts.
+
+    The first score is that of log sigma.
+    """
     p = {"mu": np.ones(()), "sigma": np.exp(log_sigma), "nu": 1.0 + special.expit(logit_nu)}
-    rate, (shape, scale) = _rate(p["mu"], p), _amount(p)
+    rate, shape, scale = _rate(p["mu"], p), _shape(p), _scale(p)
     stride = np.ceil(np.sqrt(rate) / 3.0)
     first = np.maximum(np.floor(rate - 4.5 * np.sqrt(rate)), 1.0)
     number = first + stride * np.arange(27.0)[:, None, None]
@@ -78,23 +90,24 @@ def _rule(log_sigma: Array, logit_nu: Array) -> tuple[Array, list[Array]]:
     mass = mass * _NORMAL_WEIGHTS[:, None] / _NORMAL_WEIGHTS.sum()
     y = scale * special.gammaincinv(number * shape, special.ndtr(_NORMAL_NODES)[:, None])
     y = np.vstack([np.zeros_like(rate), *np.maximum(y, _TINY)])
-    return np.vstack([np.exp(-rate), *mass]), _spread_scores(("sigma", "nu"), y, p)
+    of_sigma, of_nu = _spread_scores(("sigma", "nu"), y, p)
+    return np.vstack([np.exp(-rate), *mass]), [p["sigma"] * of_sigma, of_nu]
 
 
 _TABLE = InformationTable(("sigma", "nu"), [Axis(-20.0, 20.0, 0.2), Axis(-5.0, 14.0, 0.2)], _rule)
 
 
-def _spread_information(p: Parameters) -> tuple[Array, Array, Array]:
-    """Return the information of sigma and of nu, and that between them."""
+def _spread_information(first: str, second: str, p: Parameters) -> Array:
+    """Return an entry of the information of sigma and nu."""
     # Y / mu is Tweedie with mean 1 and the dispersion sigma mu^(nu - 2).
     log_mu, sigma, nu = np.log(p["mu"]), p["sigma"], p["nu"]
-    log_unit_sigma = np.log(sigma) + (nu - 2.0) * log_mu
-    pairs = ("sigma", "sigma"), ("nu", "nu"), ("sigma", "nu")
-    of_sigma, of_nu, between = _TABLE(pairs, log_unit_sigma, special.logit(nu - 1.0))
-    unit_sigma = np.exp(np.clip(log_unit_sigma, *_TABLE.axes[0][:2]))
-    of_sigma, between = of_sigma * unit_sigma**2, between * unit_sigma
-    of_nu = of_nu + log_mu * (2.0 * between + log_mu * of_sigma)
-    return of_sigma / sigma**2, of_nu, (between + log_mu * of_sigma) / sigma
+    place = np.log(sigma) + (nu - 2.0) * log_mu, np.log((nu - 1.0) / (2.0 - nu))
+    if second == "sigma":
+        return _TABLE([("sigma", "sigma")], *place)[0] / sigma**2
+    of_sigma, between, of_nu = _TABLE([("sigma", "sigma"), ("sigma", "nu"), ("nu", "nu")], *place)
+    if first == "sigma":
+        return (between + log_mu * of_sigma) / sigma
+    return of_nu + log_mu * (2.0 * between + log_mu * of_sigma)
 
 
 class Tweedie(Family):
@@ -126,10 +139,8 @@ class Tweedie(Family):
     coupled = (("sigma", "nu"),)
 
     def logpdf(self, y: Array, p: Parameters) -> Array:
-        (shape, _), likeliest, (_, up, down) = _amount(p), _rate(y, p), _growths(y, p)
-        log_sum = elementwise(tweedie_series.sums, likeliest, shape, False)[0]
-        positive = log_sum - likeliest * (up + shape * down) - np.log(y)
-        return np.where(y == 0, -_rate(p["mu"], p), positive)
+        (number, sums), (_, up, down) = _series(y, p, with_slope=False), _growths(y, p)
+        return np.where(y == 0, -number, sums[0] - number * (up + _shape(p) * down) - np.log(y))
 
     def cdf(self, y: Array, p: Parameters) -> Array:
         return _tails(y, p)[0]
@@ -172,7 +183,7 @@ class Tweedie(Family):
         return np.exp(x)
 
     def sample(self, rng: np.random.Generator, shape: Shape, p: Parameters) -> Array:
-        rate, (of_one, scale) = _rate(p["mu"], p), _amount(p)
+        rate, of_one, scale = _rate(p["mu"], p), _shape(p), _scale(p)
         number = rng.poisson(np.fmin(rate, 1e18), shape)
         total = rng.standard_gamma(number * of_one) * scale * np.maximum(rate / 1e18, 1.0)
         return np.maximum(total, _TINY * (number > 0))  # A small shape can underflow to 0.
@@ -187,10 +198,10 @@ class Tweedie(Family):
         if name == "mu":
             information = 1.0 / self.variance(p)
             return (y - p["mu"]) * information, information
-        return _spread_scores((name,), y, p)[0], _spread_information(p)[0 if name == "sigma" else 1]
+        return _spread_scores((name,), y, p)[0], _spread_information(name, name, p)
 
     def cross_information(self, y: Array, p: Parameters) -> CrossInformation:
-        return {("sigma", "nu"): _spread_information(p)[2]}
+        return {("sigma", "nu"): _spread_information("sigma", "nu", p)}
 
     def start(self, mean: Array, variance: Array) -> dict[str, Any]:
         mu = np.where(mean > 0, mean, 0.01)

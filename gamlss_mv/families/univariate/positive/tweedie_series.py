@@ -66,7 +66,7 @@ def sums(likeliest: Array, shape: Array, with_slope: Array) -> Array:
     for row in range(len(shape)):
         m, a = likeliest[row], shape[row]
         if not (m > 0.0 and a > 0.0):
-            results[:, row] = np.nan
+            results[0, row] = results[1, row] = results[2, row] = np.nan
             continue
         if m > _NORMAL_FROM:
             results[0, row] = 0.5 * math.log(m * a / (1.0 + a)) - LOG_SQRT_2PI
@@ -89,7 +89,7 @@ def sums(likeliest: Array, shape: Array, with_slope: Array) -> Array:
                 log_term = -(1.0 + a) * deviance - remainder - _remainder(j * a, log_j + log_a)
                 if j == centre:
                     peak = log_term
-                elif not log_term > peak - 32.0:
+                elif not log_term > peak - 28.0:
                     break
                 term = math.exp(log_term - peak)
                 total += term
@@ -105,12 +105,16 @@ def sums(likeliest: Array, shape: Array, with_slope: Array) -> Array:
 @kernel
 def _remainder(x: float, log_x: float) -> float:
     """`log_gamma_remainder` of one number. Only a small one needs its logarithm."""
-    if x < _SERIES_FROM:
-        return math.lgamma(x) - (x - 0.5) * log_x + x - LOG_SQRT_2PI
+    total = 0.0
+    if x < _SERIES_FROM:  # Go 8 up by the recurrence, in half the time of `math.lgamma`.
+        ends = x * (x + 7.0)
+        product = ends * (ends + 6.0) * (ends + 10.0) * (ends + 12.0)
+        total = (x + 7.5) * math.log(x + 8.0) - (x - 0.5) * log_x - 8.0 - math.log(product)
+        x += 8.0
     inverse = 1.0 / x
     r = inverse * inverse
     rest = 1 / 1680 - r * (1 / 1188 - r * 691 / 360360)
-    return inverse * (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r * rest)))
+    return total + inverse * (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r * rest)))
 
 
 @kernel
