@@ -36,8 +36,12 @@ def read_hours(path: str) -> pd.DataFrame:
 
 
 def read_days(path: str) -> pd.DataFrame:
+    """The file's hours as `days_of` gives them."""
+    return days_of(read_hours(path))
+
+
+def days_of(hourly: pd.DataFrame) -> pd.DataFrame:
     """One row per day. Every covariate is known on the day before delivery."""
-    hourly = read_hours(path)
     days = hourly.index[::24]
 
     def by_hour(column: str) -> pd.DataFrame:
