@@ -11,6 +11,7 @@ from gamlss_mv.evaluation.joint_rules import energy_of_row, moment_score, variog
 from gamlss_mv.evaluation.marginal_rules import crps_ensemble, crps_quantiles
 from gamlss_mv.evaluation.observed import OBSERVED, note_of
 from gamlss_mv.forecast import Forecast, SampleForecast, UnavailableError
+from gamlss_mv.forecast.intervals import exact_values
 from gamlss_mv.forecast.partitioned import PartitionedForecast
 from gamlss_mv.support.arguments import (
     as_count,
@@ -55,7 +56,8 @@ def score(
         "se" (squared error of the mean), "ae" (absolute error of the median) and "crps" are
         averaged over the components. "ls" (log score), "es" (energy score), "vs05" and "vs1"
         (variogram scores) and "dss" (Dawid-Sebastiani) are joint. The default is all that the
-        forecast can give, and for one component only the first four.
+        forecast can give, and for one component only the first four. For a Surv() response it is
+        "ls" alone, as the other rules are NaN for a censored time.
     size : int
         Draws a row for the rules without a closed form. A forecast made of draws uses its own.
     seed : int or Generator
@@ -85,16 +87,19 @@ def score(
         return forecast.map_partitions(score, y, probs=probs, **options)
     require_forecast(forecast)
     wanted = _wanted_rules(rules, len(forecast.names), per_component)
+    ends = forecast.labels.intervals(y)
+    if ends is not None and rules is None and not per_component:
+        wanted = ["ls"]
     if rules is None:  # Nobody asked for the mean, and the table shows where it is missing.
         expect(MISSING_MEAN)
     size, rng = as_count(size, "size", least=2), as_generator(seed)
-    observed = forecast.observations(y)
+    observed = exact_values(*ends) if ends and wanted == ["ls"] else forecast.observations(y)
     probs = forecast._crps_probs if probs is None else as_probabilities(probs, "probs")
     scores: dict[str, Array] = {}
     from_draws = []
     for rule in wanted:
         try:
-            values = _without_draws(rule, forecast, observed, probs)
+            values = _without_draws(rule, forecast, y if ends and rule == "ls" else observed, probs)
             if values is None:
                 forecast[:0].sample(1, seed=0)  # Raises if there is nothing to draw from.
                 from_draws.append(rule)

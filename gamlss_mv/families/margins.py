@@ -8,6 +8,7 @@ import numpy as np
 from gamlss_mv.families.likelihood import Coupling, Evaluation, Likelihood, Parameters, Role
 from gamlss_mv.families.link_registry import get_link
 from gamlss_mv.families.univariate import Family
+from gamlss_mv.families.univariate.limited.wrapper import Wrapper
 from gamlss_mv.families.univariate.machinery.guards import logpdf_inside
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError
@@ -41,6 +42,8 @@ class Margins(Likelihood):
         return _on_observed_cells(self.family, y, theta)
 
     def start(self, mean: Array, variance: Array) -> Parameters:
+        if (unseen := np.isnan(mean)).any():  # Any valid parameters will do for such a margin.
+            mean, variance = np.where(unseen, 0.5, mean), np.where(unseen, 0.04, variance)
         values = self.family.start(mean, variance)
         return {name: np.broadcast_to(values[name], mean.shape) for name in self.links}
 
@@ -85,18 +88,23 @@ class _MarginsEvaluation(Evaluation):
     def __init__(self, family: Family, y: Array, theta: Parameters) -> None:
         self.family, self.y, self.theta = family, y, theta
         self._derivatives: dict[str, tuple[Array, Array]] = {}
+        self._scores: dict[str, Array] = {}
 
     def loglik(self) -> Array:
         return self._logpdf
 
     def score(self, name: str) -> Array:
-        return self._score_and_information(name)[0]
+        if not isinstance(self.family, Wrapper):
+            return self._score_and_information(name)[0]
+        if name not in self._scores:  # A wrapper's information costs far more than its score.
+            self._scores[name] = self.family.score(name, self.y, self.theta)
+        return self._scores[name]
 
     def curvature(self, name: str) -> Array:
         return self.family.curvature(name, self.y, self.theta)
 
     def information(self, coupling: Coupling) -> Array:
-        if coupling.first == coupling.second:
+        if coupling.first == coupling.second and not isinstance(self.family, Wrapper):
             return self._score_and_information(coupling.first)[1]
         return self._cross_information[coupling.first, coupling.second]
 

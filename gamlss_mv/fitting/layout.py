@@ -180,8 +180,10 @@ class Layout:
         smooths = [smooth for smooth in self.smooths if coefs.start <= smooth.coefs[0] < coefs.stop]
         plain, penalised = self._blocks(names, own)
         system = System(self.columns, information.pairs, self.terms, plain, penalised, smooths)
-        limits = [self.parameter_links[name].max_step for name in names]
-        max_steps = np.repeat(limits, [self.likelihood.sizes[name] for name in names])
+        sizes = self.likelihood.sizes
+        max_steps = np.concatenate(
+            [np.full(sizes[name], self.parameter_links[name].max_step) for name in names]
+        )
         intercepts = self.intercepts[elements] if names == ("mu",) else np.zeros(0, dtype=np.int64)
         stage = Stage(
             number=len(self.stages),

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gamlss_mv.families.likelihood import Coupling
+from gamlss_mv.families.mixed_margins import by_family
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.objective import Objective
 from gamlss_mv.fitting.rows import Chunk
@@ -21,12 +22,16 @@ WIDENINGS = 0.05 * 2.0 ** np.arange(10)  # Of the scale, on its link scale.
 
 def enter_support(objective: Objective) -> None:
     """Move the end away from rows that lie at or beyond it, to where the objective is best."""
+    for groups, part in by_family(objective.layout.likelihood):
+        names = getattr(getattr(part, "family", None), "moving_end", ())
+        if names and objective.layout.joint:
+            _enter(objective, groups, names)
+
+
+def _enter(objective: Objective, groups: Array, names: tuple[str, ...]) -> None:
     layout, start = objective.layout, objective.coef
-    names = getattr(getattr(layout.likelihood, "family", None), "moving_end", ())
-    if not names or not layout.joint:
-        return
     (counts,) = objective.rows.sum(_count_at_the_end, layout, start, names[1])
-    if not (outside := counts[layout.group_of] > 0).any():
+    if not (outside := np.isin(layout.group_of, groups[counts[groups] > 0])).any():
         return
     for step in _ways_in(layout, start, *names):
         objective.jump(layout.joint, outside * (start + step - objective.coef))
@@ -36,7 +41,7 @@ def enter_support(objective: Objective) -> None:
 def _count_at_the_end(chunk: Chunk, layout: Layout, coef: Array, shape: str) -> tuple[Array]:
     at = chunk.at(layout, coef).evaluation
     information = at.information(Coupling.diagonal(shape, layout.likelihood.groups))
-    usual = (at.score(shape) ** 2 < STEEP_SCORE**2 * information) & (at.loglik() > -np.inf)
+    usual = (at.score(shape) ** 2 <= STEEP_SCORE**2 * information) & (at.loglik() > -np.inf)
     return (np.count_nonzero(~usual, axis=1),)
 
 

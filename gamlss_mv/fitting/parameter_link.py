@@ -1,13 +1,14 @@
 """From a linear predictor to a parameter: its link, its valid values and its caps."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gamlss_mv.families.likelihood import Interval, Likelihood
 from gamlss_mv.families.links import Identity, Link
 from gamlss_mv.families.margins import Margins
+from gamlss_mv.families.mixed_margins import MixedMargins
 from gamlss_mv.support.arrays import Array
 
 # A parameter such as ν can run off to where the likelihood is flat. A faint quadratic barrier,
@@ -40,11 +41,13 @@ class ParameterLink:
     domain: Interval | None
     cap: Interval | None
     barrier: Interval | None
-    max_step: float
+    max_step: Any  # One number, or one for each element.
     can_vanish: bool  # Whether it is a rate or a probability that nothing keeps from zero.
 
     @classmethod
     def of(cls, likelihood: Likelihood, name: str) -> "ParameterLink":
+        if isinstance(likelihood, MixedMargins) and name in likelihood.links:
+            return MixedParameterLink.of_parts(likelihood, name)
         link = likelihood.links.get(name, Identity())
         low, high = likelihood.domains.get(name, (-np.inf, np.inf))
         domain = None if low <= link.domain[0] and link.domain[1] <= high else (low, high)
@@ -57,6 +60,10 @@ class ParameterLink:
         max_step = min(link.max_step, likelihood.max_steps.get(name, np.inf))
         can_vanish = isinstance(likelihood, Margins) and cap is None and link.max_step < np.inf
         return cls(link, type(link) is Identity, domain, cap, barrier, max_step, can_vanish)
+
+    def by_family(self, size: int) -> list[tuple[Array, "ParameterLink"]]:
+        """The positions among the `size` elements that share a link, and that link."""
+        return [(np.arange(size), self)]
 
     def values(self, eta: Array) -> Values:
         """The parameter for a linear predictor."""
@@ -88,6 +95,47 @@ class ParameterLink:
         if values.overshoot is None:
             return weights
         return weights + BARRIER_WEIGHT * (values.overshoot != 0)
+
+
+@dataclass(frozen=True)
+class MixedParameterLink(ParameterLink):
+    """A parameter of margins that differ in family. Its `domain` and `cap` are those of any."""
+
+    parts: list[tuple[Array, ParameterLink]]
+
+    @classmethod
+    def of_parts(cls, likelihood: MixedMargins, name: str) -> "MixedParameterLink":
+        having = [(at, part) for at, part in likelihood.parts if name in part.links]
+        parts = [(at, ParameterLink.of(part, name)) for at, part in having]
+        max_step = np.full(likelihood.groups, np.inf)
+        for positions, part in parts:
+            max_step[positions] = part.max_step
+        domain, cap = (
+            next(filter(None, (getattr(part, what) for _, part in parts)), None)
+            for what in ("domain", "cap")
+        )
+        can_vanish = any(part.can_vanish for _, part in parts)
+        return cls(likelihood.links[name], False, domain, cap, None, max_step, can_vanish, parts)
+
+    def by_family(self, size: int) -> list[tuple[Array, ParameterLink]]:
+        return self.parts
+
+    def values(self, eta: Array) -> Values:
+        joined: list[Any] = [eta.copy(), None, None, None]
+        for positions, part in self.parts:
+            for k, own in enumerate(part.values(eta[positions])[1:]):
+                if own is not None:
+                    joined[k] = np.zeros(eta.shape, own.dtype) if joined[k] is None else joined[k]
+                    joined[k][positions] = own
+        return Values(eta, *joined)
+
+    def safeguarded_weights(self, values: Values, weights: Array) -> Array:
+        weights = weights.copy()
+        for positions, part in self.parts:
+            overshoot = None if values.overshoot is None else values.overshoot[positions]
+            own = values._replace(overshoot=overshoot)
+            weights[positions] = part.safeguarded_weights(own, weights[positions])
+        return weights
 
 
 def _if_any(values: Array) -> Array | None:

@@ -79,7 +79,8 @@ class Point:
         if coupling.first != coupling.second:
             return weights
         if parameter_links[name].can_vanish and np.count_nonzero(weights < LEAST_INFORMATION):
-            return np.fmax(weights, LEAST_INFORMATION * np.minimum(np.abs(self.score(name)), 1.0))
+            least = LEAST_INFORMATION * np.minimum(np.abs(self.score(name)), 1.0)
+            weights = np.fmax(weights, least)
         return parameter_links[name].safeguarded_weights(self.values[name], weights)
 
     def observed_weights(self, name: str) -> Array:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from gamlss_mv.families.mixed_margins import by_family
 from gamlss_mv.fitting import sums
 from gamlss_mv.fitting.layout import Layout, Stage
 from gamlss_mv.fitting.rows import Rows
@@ -53,6 +54,9 @@ def of_shapes(
             length = np.bincount(layout.group_of[stage.coefs], lengths[stage.coefs])
             if np.count_nonzero(length > longest):
                 share = np.sqrt(longest / np.maximum(length, longest))
+                for groups, part in by_family(layout.likelihood):
+                    if stage.names[0] not in part.max_steps:
+                        share[groups[groups < len(share)]] = 1.0
                 _lower(shares, layout, stage, share)
 
 

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from gamlss_mv.forecast import intervals
 from gamlss_mv.forecast.checks import row_positions
 from gamlss_mv.forecast.distribution import Distribution, UnavailableError, correlation_of
 from gamlss_mv.forecast.labels import Labels, abbreviate
@@ -185,6 +186,8 @@ class Forecast(Distribution["Forecast"]):
     def logpdf(self, y: Any) -> pd.Series:
         """Return the joint log-density of each row of `y`.
 
+        At an atom, and for a censored time of a Surv() response, it is a log-probability.
+
         Examples
         --------
         >>> from gamlss_mv.forecast.example import example_forecast
@@ -192,7 +195,12 @@ class Forecast(Distribution["Forecast"]):
         >>> forecast.logpdf(y).round(2).tolist()
         [-2.39, -2.89, -4.39]
         """
-        values = self._by_row(lambda part, y: part._logpdf(y), self.observations(y), whole=True)
+        ends = self.labels.intervals(y)
+        y = self.observations(y) if ends is None else intervals.exact_values(*ends)
+        values = self._by_row(lambda part, y: part._logpdf(y), y, whole=True)
+        if ends is not None:
+            of_intervals = intervals.log_probabilities(self, *ends)[:, 0]
+            values = np.where((ends[0] < ends[1])[:, 0], of_intervals, values)
         return pd.Series(values, self.index, name="logpdf")
 
     def cdf(self, y: Any) -> Any:
@@ -273,7 +281,7 @@ class Forecast(Distribution["Forecast"]):
             copula, the decorrelated normal scores). "mahalanobis": the sum of their squares.
             "joint": the normal score of that distance. The last two are Series.
         seed : int or Generator
-            Randomises the scores of discrete observations.
+            Randomises the scores of discrete and censored observations.
 
         Examples
         --------
@@ -283,7 +291,10 @@ class Forecast(Distribution["Forecast"]):
         [0.0, 1.0, 4.0]
         """
         require_choice("kind", kind, RESIDUAL_KINDS)
-        values, rng = self.observations(y), as_generator(seed)
+        ends, rng = None if kind == "response" else self.labels.intervals(y), as_generator(seed)
+        if ends is not None:
+            return intervals.residuals(self, *ends, kind, rng)
+        values = self.observations(y)
         if kind == "quantile":
             return self._by_cell(lambda part, y: part._normal_scores(y, rng), values)
         if kind == "response":

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from gamlss_mv.forecast.latent import LAST_SAFE_SCORE, Params, from_normal_scores, normal_scores
+from gamlss_mv.forecast.latent_cells import cell_ends, log_normal_mass
 from gamlss_mv.support.arrays import Array
 
 HERMITE_TERMS = 40
@@ -16,17 +17,30 @@ LEAST_DRAWS_FOR_TABLE = 1000
 
 @dataclass(frozen=True)
 class ConditionalMargin:
-    """A continuous margin whose normal score is N(latent_mean, latent_sd²) instead of N(0, 1).
+    """A margin whose normal score is N(latent_mean, latent_sd²) instead of N(0, 1).
 
     It stands in for a family, with those two as further parameters.
     """
 
     family: Any
-    has_atoms = False
 
-    @property
-    def caps(self) -> Any:
-        return self.family.caps
+    def __getattr__(self, name: str) -> Any:
+        if name in ("caps", "has_atoms", "discrete", "atoms"):
+            return getattr(self.family, name)
+        raise AttributeError(name)
+
+    def response_ends(self, p: Params) -> Any:
+        return self.family.response_ends(_own(p))
+
+    def is_atom(self, y: Array, p: Params) -> Any:
+        return self.family.is_atom(y, _own(p))
+
+    def _cell(self, y: Array, p: Params) -> list[Array]:
+        """The standard scores of P(Y < y) and of P(Y ≤ y)."""
+        if not self.has_atoms:
+            return [self.standard_scores(y, p)] * 2
+        ends = cell_ends(self.family, y, _own(p))
+        return [(end - p["latent_mean"]) / p["latent_sd"] for end in ends]
 
     def standard_scores(self, y: Array, p: Params) -> Array:
         return (normal_scores(self.family, y, _own(p)) - p["latent_mean"]) / p["latent_sd"]
@@ -36,13 +50,20 @@ class ConditionalMargin:
         return from_normal_scores(self.family, latent, _own(p))
 
     def logpdf(self, y: Array, p: Params) -> Array:
-        standard = self.standard_scores(y, p)
+        low, standard = self._cell(y, p)
         latent = p["latent_mean"] + p["latent_sd"] * standard
         change = (latent**2 - standard**2) / 2 - np.log(p["latent_sd"])
-        return self.family.logpdf(y, _own(p)) + change
+        density = self.family.logpdf(y, _own(p)) + change
+        return np.where(low < standard, log_normal_mass(low, standard), density)
 
     def cdf(self, y: Array, p: Params) -> Array:
-        return special.ndtr(self.standard_scores(y, p))
+        return special.ndtr(self._cell(y, p)[1])
+
+    def cdf_below(self, y: Array, p: Params) -> Array:
+        return special.ndtr(self._cell(y, p)[0])
+
+    def sf(self, y: Array, p: Params) -> Array:
+        return special.ndtr(-self._cell(y, p)[1])
 
     def quantile(self, prob: Array, p: Params) -> Array:
         return self.from_standard_scores(special.ndtri(prob), p)
@@ -62,7 +83,7 @@ class ConditionalMargin:
 
 def to_scores(margin: Any, y: Array, p: Params, rng: Any = None) -> Array:
     """Return the standard normal scores of `y` under a family or a `ConditionalMargin`."""
-    if isinstance(margin, ConditionalMargin):
+    if isinstance(margin, ConditionalMargin) and not margin.has_atoms:
         return margin.standard_scores(y, p)
     return normal_scores(margin, y, p, rng)
 

@@ -76,7 +76,7 @@ class MarginCurves:
         """Return a mask of the z (n, D) at which `logpdf` is a probability."""
         if self.discrete or not self.family.has_atoms:
             return np.full(z.shape, self.discrete)
-        return (self.atoms() == z[..., None]).any(axis=2)
+        return self.family.is_atom(z, self.p)
 
 
 class SharedTCurves(MarginCurves):

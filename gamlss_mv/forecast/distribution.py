@@ -83,6 +83,14 @@ class Distribution(Generic[Derived]):
     def _cdf(self, y: Array) -> Array:
         raise self._lacks("distribution function")
 
+    def _log_between(self, low: Array, high: Array) -> Array:
+        """Return each margin's log P(low < Y ≤ high). An end may be infinite."""
+        below, up_to = (
+            np.where(np.isinf(end), end > 0, self._cdf(np.where(np.isinf(end), np.nan, end)))
+            for end in (low, high)
+        )
+        return np.log(up_to - below)
+
     def _crps(self, y: Array) -> Array:
         raise self._lacks("closed form of the CRPS; score() estimates it from draws")
 

@@ -109,6 +109,14 @@ class Labels:
         self._require_no_infinity(values)
         return values
 
+    def intervals(self, y: Any) -> tuple[Array, Array] | None:
+        """Return the ends (low, high] of the times in `y`, if it is a table for Surv()."""
+        read = getattr(self.read_responses, "intervals", None)
+        if read is None or (isinstance(y, pd.Series) and not self._is_row(y)):
+            return None
+        is_table = isinstance(y, pd.Series | Mapping) or hasattr(y, "columns")
+        return read(self._as_frame(y, "y")) if is_table else None
+
     def observed_components(self, observed: Any) -> tuple[list[int], Array]:
         """Return which components `observed` holds, and their values as an array (n, k)."""
         if isinstance(observed, pd.Series) and not self._is_row(observed):

@@ -54,8 +54,7 @@ def normal_scores(family: Any, y: Array, p: Params, rng: Any = None) -> Array:
 
 def atom_mass(family: Any, y: Array, p: Params) -> Array:
     """Return P(Y = y) directly, since a difference of two probabilities near 1 would lose it."""
-    is_atom = family.discrete or np.isin(y, family.atoms)
-    return np.exp(np.where(is_atom, family.logpdf(y, p), -np.inf))
+    return np.exp(np.where(family.is_atom(y, p), family.logpdf(y, p), -np.inf))
 
 
 def scores_from_tails(below: Array, above: Array) -> Array:

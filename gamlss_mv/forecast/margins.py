@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from gamlss_mv.families.floors import unless_at_floor
-from gamlss_mv.forecast import copula
+from gamlss_mv.families.mixed import MixedFamily, parts_of, reported_parameters, some_margins
+from gamlss_mv.families.univariate.limited.log_tails import log_between
+from gamlss_mv.forecast import copula, latent_cells
 from gamlss_mv.forecast.base import Forecast
 from gamlss_mv.forecast.distribution import (
     cholesky,
@@ -14,17 +16,20 @@ from gamlss_mv.forecast.distribution import (
     correlation_of,
     solve_rows,
 )
-from gamlss_mv.forecast.empirical import sums_of_draws
+from gamlss_mv.forecast.empirical import SampleForecast, sums_of_draws
 from gamlss_mv.forecast.labels import Labels
 from gamlss_mv.support.arrays import Array, row_chunks, with_gaps
 from gamlss_mv.support.errors import DataError
 
+CONDITIONAL_DRAWS = 2500  # Given an atom, the other components have no closed form.
+
 
 class MarginsForecast(Forecast):
-    """Margins of one univariate family, with a Gaussian copula if `correlation` is given.
+    """Margins of univariate families, with a Gaussian copula if `correlation` is given.
 
     Under the copula, `marginal` and `condition` are exact and `aggregate` is by seeded sampling.
-    Covariances, and the moments of a conditional forecast, are by quadrature.
+    Covariances, and the moments of a conditional forecast, are by quadrature. A forecast that is
+    conditioned on an atom is made of draws.
 
     Parameters
     ----------
@@ -65,17 +70,27 @@ class MarginsForecast(Forecast):
     def params(self) -> dict[str, Array]:
         params = {
             name: np.array(value[:, 0] if self.univariate else value)
-            for name, value in self._p.items()
+            for name, value in reported_parameters(self._unconditional, self._p).items()
         }
         if self.correlation is not None:
             params["correlation"] = self.correlation.copy()
         return params
 
     @property
+    def _unconditional(self) -> Any:
+        is_conditional = isinstance(self.family, copula.ConditionalMargin)
+        return self.family.family if is_conditional else self.family
+
+    def _alike(self) -> list[list[int]]:
+        """The positions of the components, grouped by their families."""
+        return [at.tolist() for at, _ in parts_of(self._unconditional, len(self.names))]
+
+    @property
     def _kind(self) -> str:
-        conditional = isinstance(self.family, copula.ConditionalMargin)
-        family = self.family.family if conditional else self.family
-        kind = ("conditional " if conditional else "") + type(family).__name__
+        family = self._unconditional
+        is_plain = not isinstance(family, MixedFamily) and family._wrapped is None
+        kind = type(family).__name__ if is_plain else repr(family)
+        kind = kind if family is self.family else f"conditional {kind}"
         return kind if self.correlation is None else f"{kind} margins with a Gaussian copula"
 
     def _rebuild(
@@ -127,13 +142,17 @@ class MarginsForecast(Forecast):
         if self.correlation is None or len(self.names) == 1:
             return total
         if self.family.has_atoms:
-            raise self._lacks("closed form of the joint density, as its margins have atoms")
+            ends = latent_cells.cell_ends(self.family, y, self._p)
+            return total + latent_cells.log_dependence(*ends, self.correlation)
         scores, factor = copula.to_scores(self.family, y, self._p), cholesky(self.correlation)
         half_log_det = np.log(np.diagonal(factor, axis1=1, axis2=2)).sum(axis=1)
         return total - half_log_det + (scores**2 - solve_rows(factor, scores) ** 2).sum(axis=1) / 2
 
     def _cdf(self, y: Array) -> Array:
         return self.family.cdf(y, self._p)
+
+    def _log_between(self, low: Array, high: Array) -> Array:
+        return log_between(self.family, low, high, self._p)
 
     def _crps(self, y: Array) -> Array:
         values = self.family.crps(y, self._p)
@@ -149,7 +168,18 @@ class MarginsForecast(Forecast):
             p = {name: value[:, None] for name, value in self._p.items()}
             return np.asarray(self.family.sample(rng, shape, p), dtype=float)
         scores = rng.standard_normal(shape) @ cholesky(self.correlation).swapaxes(1, 2)
-        return copula.draws_from_scores(self.family, scores, self._p)
+        if len(groups := self._alike()) == 1:
+            return copula.draws_from_scores(self.family, scores, self._p)
+        return self._at_scores_by_family(scores, groups)
+
+    def _at_scores_by_family(self, scores: Array, groups: list[list[int]]) -> Array:
+        """Map normal scores (n, size, D) to the margins, each by its family's quickest way."""
+        for positions in groups:
+            part = self._marginal(positions, self.labels.select(positions))
+            scores[..., positions] = copula.draws_from_scores(
+                part.family, scores[..., positions], part._p
+            )
+        return scores
 
     def _normal_scores(self, y: Array, rng: np.random.Generator) -> Array:
         return copula.to_scores(self.family, y, self._p, rng)
@@ -165,9 +195,14 @@ class MarginsForecast(Forecast):
         p = {
             name: np.where(complete, value[:, positions], np.nan) for name, value in self._p.items()
         }
+        family = self.family
+        if isinstance(self._unconditional, MixedFamily):
+            latent = {name: value for name, value in p.items() if name.startswith("latent_")}
+            family, p = some_margins(self._unconditional, positions, p)
+            family, p = copula.ConditionalMargin(family) if latent else family, p | latent
         if self.correlation is None:
-            return self._rebuild(p, labels, None)
-        return self._rebuild(p, labels, self.correlation[:, positions][:, :, positions])
+            return self._rebuild(p, labels, None, family)
+        return self._rebuild(p, labels, self.correlation[:, positions][:, :, positions], family)
 
     def _condition(
         self, given: list[int], values: Array, rest: list[int], labels: Labels
@@ -175,10 +210,10 @@ class MarginsForecast(Forecast):
         others = self._marginal(rest, labels)
         if self.correlation is None:
             return others
-        if self.family.has_atoms:
-            raise self._lacks("exact conditional distribution, as its margins have atoms")
         known = self._marginal(given, self.labels.select(given))
         known._require_support(values)
+        if known.family.has_atoms and known.family.is_atom(values, known._p).any():
+            return self._given_atoms(known, values, given, others, rest)
         scores = known.residuals(values).to_numpy()
         keep = ~np.isnan(scores).any(axis=1)
         shift, matrices, _ = condition_normal(self.correlation[keep], given, scores[keep], rest)
@@ -190,8 +225,22 @@ class MarginsForecast(Forecast):
             mean + sd * with_gaps(shift, keep),
             sd * with_gaps(spread, keep),
         )
-        family = self.family if "latent_sd" in self._p else copula.ConditionalMargin(self.family)
+        family = copula.ConditionalMargin(others._unconditional)
         return self._rebuild(p, labels, with_gaps(correlation_of(matrices), keep), family)
+
+    def _given_atoms(
+        self, known: Any, values: Array, given: list[int], others: Any, rest: list[int]
+    ) -> Forecast:
+        assert self.correlation is not None
+        rng, size = np.random.default_rng(0), CONDITIONAL_DRAWS
+        draws = np.full((len(self), size, len(rest)), np.nan)
+        complete = np.flatnonzero(self._complete() & ~np.isnan(values).any(axis=1))
+        for chunk in row_chunks(len(complete), size * len(self.names)):
+            rows = complete[chunk]
+            ends = latent_cells.cell_ends(known.family, values[rows], known._take(rows)._p)
+            scores = latent_cells.draws_given(*ends, self.correlation[rows], given, rest, size, rng)
+            draws[rows] = others._take(rows)._at_scores_by_family(scores, others._alike())
+        return SampleForecast(draws, others.labels)
 
     def _require_support(self, y: Array) -> None:
         with np.errstate(all="ignore"):

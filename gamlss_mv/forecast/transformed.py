@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from gamlss_mv.families.mixed import censoring_limits
 from gamlss_mv.families.multivariate.scale import DenseScale
 from gamlss_mv.families.univariate import LogNormal, Normal
 from gamlss_mv.forecast import quadrature
@@ -26,6 +27,11 @@ from gamlss_mv.support.lazy import lazy
 __all__ = ["TransformedForecast", "Warp"]
 
 IMPOSSIBLE_SCORE = -float(special.ndtri(TINY))  # What every family gives outside its support.
+
+
+def _joined(parts: Sequence[tuple[list[int], Forecast]], values: Sequence[Array]) -> Array:
+    """Put the columns of the parts' `values` in the order of the components."""
+    return np.hstack(values)[:, np.argsort([at for positions, _ in parts for at in positions])]
 
 
 class _ClosedForm(NamedTuple):
@@ -140,7 +146,7 @@ class TransformedForecast(Forecast):
     # Quantiles and draws
 
     def _quantile(self, probs: Array) -> Array:
-        return self._chain.to_response(self._root._quantile(probs))
+        return self._onto_limits(self._chain.to_response(self._root._quantile(probs)))
 
     def _sample(self, rng: np.random.Generator, size: int) -> Array:
         if isinstance(self._root, MarginsForecast) and self._log_normal is not None:
@@ -150,7 +156,7 @@ class TransformedForecast(Forecast):
         for rows in row_chunks(len(self), size * len(self.names)):
             some = self._chain.take(rows).to_response(draws[rows].swapaxes(1, 2))
             draws[rows] = some.swapaxes(1, 2)
-        return draws
+        return self._onto_limits(draws.swapaxes(1, 2)).swapaxes(1, 2)
 
     # At observations
 
@@ -172,6 +178,14 @@ class TransformedForecast(Forecast):
         z, outside = self._to_root(y)
         certain = (outside > 0) | (y >= self._chain.limits[1])
         return np.where(certain, 1.0, np.where(outside < 0, 0.0, self._root._cdf(z)))
+
+    def _log_between(self, low: Array, high: Array) -> Array:
+        first, last = self._chain.limits
+        ends = [
+            np.where(y < first, -np.inf, np.where(y >= last, np.inf, self._chain.to_base(y)))
+            for y in (low, high)
+        ]
+        return self._root._log_between(*ends)
 
     def _normal_scores(self, y: Array, rng: np.random.Generator) -> Array:
         z, outside = self._to_root(y)
@@ -201,6 +215,8 @@ class TransformedForecast(Forecast):
                 return factor * x._crps((y - shift) / factor)
             except UnavailableError:
                 pass
+        if len(parts := self._by_family) > 1:
+            return _joined(parts, [part._crps(y[:, positions]) for positions, part in parts])
         return quadrature.crps(self._curves, self._chain, y)
 
     # Moments
@@ -270,7 +286,26 @@ class TransformedForecast(Forecast):
 
     @lazy
     def _moments(self) -> tuple[Array, Array]:
+        if len(parts := self._by_family) > 1:
+            means = _joined(parts, [part._mean() for _, part in parts])
+            return means, _joined(parts, [part._variance() for _, part in parts])
         return quadrature.moments(self._curves, self._chain)
+
+    @lazy
+    def _by_family(self) -> list[tuple[list[int], Forecast]]:
+        """The components of each family and their forecast, as each has its own quadrature."""
+        groups = self._root._alike() if isinstance(self._root, MarginsForecast) else []
+        if len(groups) < 2:
+            return []
+        return [(at, self._marginal(at, self.labels.select(at))) for at in groups]
+
+    def _onto_limits(self, y: Array) -> Array:
+        """Put values (n, D, K) back on a censoring limit that the way through z has rounded."""
+        if not isinstance(self._root, MarginsForecast) or not self._root.family.has_atoms:
+            return y
+        for limit in censoring_limits(self._root._unconditional, self._root._p):
+            np.copyto(y, limit[..., None], where=np.isclose(y, limit[..., None], 1e-13, 1e-13))
+        return y
 
     @lazy
     def _curves(self) -> MarginCurves:

@@ -96,7 +96,7 @@ class Warp:
     def _by_kind(self, function: str, values: Array) -> Array:
         if len(set(self.kinds)) == 1:
             return getattr(KINDS[self.kinds[0]], function)(values)
-        result = np.emptylike(values, dtype=float)
+        result = np.empty_like(values, dtype=float)
         for kind in set(self.kinds):
             chosen = [own == kind for own in self.kinds]
             result[:, chosen] = getattr(KINDS[kind], function)(values[:, chosen])

@@ -34,7 +34,7 @@ _FUNCTIONS = {
     "is.na is.nan is.finite": "Incomplete rows are dropped first. Make it a column, and fill x.",
     "seq rep": "List the numbers, as in c(1, 2, 3).",
     "cbind": "It lists responses, left of the '~'. Join terms with +.",
-    "Surv": "Censored responses are not supported.",
+    "Surv": "It can only be the one response of gamlss(). Under a copula, use Censored().",
     "logit qlogis": "Write log(p / (1 - p)).",
     "plogis expit": "Write I(1 / (1 + exp(-x))).",
     "xor": "Write I((a > 0) != (b > 0)).",

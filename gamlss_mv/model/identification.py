@@ -44,8 +44,12 @@ def at_cap(layout: Layout, state: State, information: Array) -> Array:
     They are near their cap, and the diagonal of the `information` has next to nothing on them.
     """
     capped = np.zeros(len(layout.ids), dtype=bool)
-    for name, parameter_link in layout.parameter_links.items():
-        numbers = np.arange(len(layout.ids))[layout.elements[name]]
+    parts = [
+        (name, layout.elements[name].start + positions, part)
+        for name, whole in layout.parameter_links.items()
+        for positions, part in whole.by_family(layout.likelihood.sizes[name])
+    ]
+    for name, numbers, parameter_link in parts:
         numbers = numbers[(layout.intercepts[numbers] >= 0) & (layout.columns.offset[numbers] < 0)]
         if parameter_link.cap is not None and len(numbers):
             typical = state.coef[layout.intercepts[numbers]]  # The columns are centred.

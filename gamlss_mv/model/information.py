@@ -5,11 +5,13 @@ family and link has them. Matrices are flat Gram blocks, one for each pair of el
 """
 
 from dataclasses import dataclass
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from gamlss_mv.families.likelihood import Coupling
+from gamlss_mv.families.mixed_margins import by_family
 from gamlss_mv.families.univariate import BoxCoxPowerExponential, PowerExponential
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.point import Point
@@ -113,11 +115,15 @@ def _steps(layout: Layout, pairing: Pairing, coef: Array, rows: Rows) -> Array:
     for name, total in zip(pairing.names, totals, strict=True):
         own = STEP * np.sqrt(n / np.where(total > 0, total, n))
         has_units = np.isinf(layout.parameter_links[name].max_step)
-        if name == "mu" and isinstance(getattr(layout.likelihood, "family", None), CUSPED):
-            steps.append(own * STEP_OVER_CUSP / STEP)
-        else:
-            steps.append(own if has_units else np.minimum(own, LONGEST_STEP))
+        steps.append(np.where(has_units, own, np.minimum(own, LONGEST_STEP)))
+        for groups, part in by_family(layout.likelihood):
+            if name == "mu" and _has_cusp(getattr(part, "family", None)):
+                steps[-1][groups] = own[groups] * STEP_OVER_CUSP / STEP
     return np.concatenate(steps)
+
+
+def _has_cusp(family: Any) -> bool:
+    return family is not None and (isinstance(family, CUSPED) or _has_cusp(family._wrapped))
 
 
 def _fisher_totals(

@@ -68,9 +68,11 @@ class ModelSetup:
     def _smooths(self, numbers: list[int], start: Array) -> list[SmoothPenalty]:
         parameters = [self.design.equations[number].parameter for number in numbers]
         has_spread = "sigma" in compress(parameters, np.diff(start))
+        margins = getattr(self.spec.margin, "by_margin", None)  # Some may lack a scale.
         smooths = []
         for number, name, first, last in zip(numbers, parameters, start, start[1:], strict=False):
-            of_mean = slice(first, last) if name == "mu" and has_spread else None
+            has_own = name == "mu" and (not margins or "sigma" in margins[number].parameters)
+            of_mean = slice(first, last) if has_own and has_spread else None
             smooths += [
                 SmoothPenalty(first + smooth.columns, first + smooth.ridge, smooth.df, of_mean)
                 for smooth in self.design.elements[number].smooths

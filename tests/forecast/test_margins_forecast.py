@@ -36,12 +36,13 @@ def test_covariance_of_lognormal_margins_equals_its_closed_form():
     assert_allclose(pair("LOGNO", -0.7, mu=0.0, sigma=0.8).cov()[0], expected, rtol=1e-6)
 
 
-def test_discrete_margins_have_moments_and_draws_but_no_joint_density():
+def test_discrete_margins_have_moments_draws_and_a_joint_probability():
     forecast = pair("PO", 0.6, mu=2.0)
     draws = forecast.sample(100_000, seed=0)[0]
     assert_allclose(forecast.cov()[0], np.cov(draws.T), rtol=0.02)
-    with pytest.raises(UnavailableError, match="atoms"):
-        forecast.logpdf([1, 1])
+    low, high = stats.norm.ppf(stats.poisson(2).cdf([[0, 2], [1, 3]]))
+    expected = stats.multivariate_normal(cov=[[1, 0.6], [0.6, 1]]).cdf(high, lower_limit=low)
+    assert_allclose(np.exp(forecast.logpdf([1, 3])), expected, rtol=1e-4)
 
 
 def test_conditioning_outside_the_support():

@@ -11,6 +11,8 @@ from gamlss_mv.families.univariate.counts.zero_modified_negative_binomial import
     ZeroAdjustedNegativeBinomial,
     ZeroInflatedNegativeBinomial,
 )
+from gamlss_mv.families.univariate.limited.censored import Censored as Censored
+from gamlss_mv.families.univariate.limited.truncated import Truncated as Truncated
 from gamlss_mv.families.univariate.positive.box_cox import (
     BoxCoxColeGreen,
     BoxCoxColeGreenLog,
@@ -39,9 +41,9 @@ from gamlss_mv.families.univariate.real.sinh_arcsinh import SinhArcsinh
 from gamlss_mv.families.univariate.real.skew_t import SkewT
 from gamlss_mv.families.univariate.real.student_t import StudentT
 from gamlss_mv.families.univariate.real.two_tailed_sinh_arcsinh import TwoTailedSinhArcsinh
+from gamlss_mv.families.univariate.registry import WRAPPERS, register
 from gamlss_mv.families.univariate.registry import family_from_state as family_from_state
 from gamlss_mv.families.univariate.registry import get_family as get_family
-from gamlss_mv.families.univariate.registry import register
 from gamlss_mv.families.univariate.unit.beta import Beta
 from gamlss_mv.families.univariate.unit.beta_inflated import BetaInflated
 
@@ -88,3 +90,4 @@ __all__ = [
 ]
 
 register(*(globals()[name] for name in __all__ if name != "Family"))
+WRAPPERS.update(Censored=Censored, Truncated=Truncated)

@@ -81,6 +81,7 @@ class Family:
     coupled: tuple[tuple[str, str], ...] = ()
     known: dict[str, str] = {}
     moving_end: tuple[str, ...] = ()
+    _wrapped: "Family | None" = None  # The family that this one censors or truncates.
 
     def __init_subclass__(cls) -> None:
         if "code" not in vars(cls):
@@ -150,6 +151,17 @@ class Family:
         for atom in self.atoms:
             inside = inside | (y == atom)
         return inside
+
+    def is_atom(self, y: Array, p: Parameters) -> Array:
+        """Return whether `logpdf` is a log-probability at each `y`.
+
+        Examples
+        --------
+        >>> from gamlss_mv import ZeroAdjustedGamma
+        >>> ZeroAdjustedGamma().is_atom([0.0, 1.0], {}).tolist()
+        [True, False]
+        """
+        return self.discrete | np.isin(y, self.atoms)
 
     # The distribution
 
@@ -350,6 +362,9 @@ class Family:
 
 def family_state(family: Family) -> dict[str, Any]:
     """Return what `family_from_state` needs, as JSON values."""
+    if family._wrapped is not None:
+        limits = {name: getattr(family, name, None) for name in ("lower", "upper")}
+        return {"family": type(family).__name__, "of": family_state(family._wrapped), **limits}
     return {
         "family": family.code,
         "custom": not _is_built_in(type(family)),

@@ -9,6 +9,7 @@ from gamlss_mv.families.univariate.base import Family, family_state
 from gamlss_mv.support.errors import ArgumentError, StorageError, suggestion
 
 FAMILIES: dict[str, type[Family]] = {}
+WRAPPERS: dict[str, Any] = {}  # Censored and Truncated, by name.
 
 # The names of R's glm(), mgcv and bamlss, where they differ from the class names.
 _R_NAMES = {
@@ -74,6 +75,8 @@ def get_family(family: Any) -> Family:
 
 
 def _hint(wanted: str, names: Iterable[str]) -> str:
+    if re.fullmatch(r"[A-Z0-9]+o?([lri]c|tr)|(?i:tobit|cnorm|cens\w*|trun\w*)", wanted):
+        return " Wrap a family, as in Censored('NO', lower=0) or Truncated('NO', lower=0)."
     for listed, advice in _NEAREST.items():
         if wanted.lower() in listed.lower().split():
             return f" {advice}."
@@ -87,6 +90,13 @@ def family_from_state(state: Mapping[str, Any], custom: Any = None) -> Family:
     """Rebuild a family from `family_state`. One with the user's code comes from `custom`."""
     if custom is not None:
         family = get_family(custom)
+    if "of" in state and (custom is None or type(family).__name__ != state["family"]):
+        try:  # The user may pass just the family of their own, without its wrapper.
+            inner = family_from_state(state["of"], custom)
+            return get_family(WRAPPERS[state["family"]](inner, state["lower"], state["upper"]))
+        except (KeyError, TypeError, ArgumentError) as error:
+            raise StorageError(f"The saved family {state!r:.200} is not valid.") from error
+    if custom is not None:
         if family_state(family) != state:
             raise StorageError(
                 f"The family {family!r} differs in its name, links or settings from the one that "

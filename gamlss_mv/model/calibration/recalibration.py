@@ -11,7 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from gamlss_mv.families.mixed import fixed_ends
 from gamlss_mv.families.univariate import Normal, StudentT
+from gamlss_mv.families.univariate.limited.censored_times import CensoredTimes
 from gamlss_mv.forecast.recalibrated import RecalibrationWarp, from_line, to_line
 from gamlss_mv.model.calibration.predicted import PredictedMargins
 from gamlss_mv.support.arrays import Array
@@ -41,11 +43,17 @@ def recalibration_rate(rate: Any) -> float | None:
 
 def require_continuous(margin: Any) -> None:
     """Raise an error if `margin`, which is None for an elliptical family, describes counts."""
-    if margin is not None and margin.discrete:
+    if isinstance(margin, CensoredTimes):
         raise ArgumentError(
-            f"{margin.code} describes counts, which recalibrate= would shift and widen into "
-            "fractions. Use forget= to follow a change, or choose a continuous family."
+            "recalibrate= needs each row's error, which a censored time of Surv() does not tell. "
+            "Use forget= to follow a change."
         )
+    for family in getattr(margin, "families", [] if margin is None else [margin]):
+        if family.discrete:
+            raise ArgumentError(
+                f"{family.code} describes counts, which recalibrate= would shift and widen into "
+                "fractions. Use forget= to follow a change, or choose a continuous family."
+            )
 
 
 class CentralInterval(NamedTuple):
@@ -66,7 +74,7 @@ class CentralInterval(NamedTuple):
             reach = edge * p["sigma"]
             return cls(p["mu"], reach, reach, -np.inf, np.inf)
         # An end that moves with the parameters is part of the forecast, and moves with it.
-        floor, ceiling = family.response_range if family.moving_end else family.response_ends(p)
+        floor, ceiling = fixed_ends(family, p)
         probs = PROBS
         if family.has_atoms:
             zeros = np.zeros(p["mu"].shape)

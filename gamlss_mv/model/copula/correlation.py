@@ -3,11 +3,12 @@
 import math
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from gamlss_mv.families.copula import GaussianCopula
+from gamlss_mv.families.margins import Margins
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.point import parameter_values
 from gamlss_mv.fitting.rows import Chunk, Rows
@@ -64,8 +65,9 @@ def track(
 
     A missing score enters by its expectation given the others of its row.
     """
+    margin = cast(Margins, layout.likelihood).family
     has_gaps = rows.sum(_count_gaps)[0] > 0
-    rows = rows.map(partial(_with_scores, copula, layout, coef)) if has_gaps else rows
+    rows = rows.map(partial(_with_scores, margin, layout, coef)) if has_gaps else rows
 
     def added(earlier: Sums | None, rate: float) -> Sums:
         def total(of_rows: tuple[Any, ...]) -> Sums:
@@ -75,8 +77,8 @@ def track(
             return Sums(*(new + kept * old for new, old in zip(of_rows, earlier, strict=True)))
 
         if not has_gaps:
-            return total(rows.sum(_products, copula, rate, layout, coef))
-        expansion = rows.sum(_expansion, copula, rate, layout, coef)[0]
+            return total(rows.sum(_products, margin, rate, layout, coef))
+        expansion = rows.sum(_expansion, margin, rate, layout, coef)[0]
         moments = earlier.products / earlier.n if earlier else np.eye(expansion.shape[-1])
         for _ in range(1 if earlier and rows.count == 1 else MOST_EM_ROUNDS):
             n, products, of_gaps = rows.sum(_expected_products, rate, moments, len(expansion) > 0)
@@ -133,20 +135,20 @@ def _loglik(matrix: Array, worth: float, moments: Array) -> float:
 
 
 def _products(
-    chunk: Chunk, copula: GaussianCopula, forget: float, layout: Layout, coef: Array
+    chunk: Chunk, margin: Any, forget: float, layout: Layout, coef: Array
 ) -> tuple[float, Array, Array, float]:
-    weights, scores = chunk.discounted(forget), _scores(chunk, copula, layout, coef)
+    weights, scores = chunk.discounted(forget), _scores(chunk, margin, layout, coef)
     products = np.einsum("in,jn->ij", scores * weights, scores)
-    return float(weights.sum()), products, *_expansion(chunk, copula, forget, layout, coef), 0.0
+    return float(weights.sum()), products, *_expansion(chunk, margin, forget, layout, coef), 0.0
 
 
 def _parameters(chunk: Chunk, layout: Layout, coef: Array) -> dict[str, Array]:
     return {name: parameter_values(layout, name, coef, chunk.x).theta for name in layout.coefs}
 
 
-def _scores(chunk: Chunk, copula: GaussianCopula, layout: Layout, coef: Array) -> Array:
+def _scores(chunk: Chunk, margin: Any, layout: Layout, coef: Array) -> Array:
     """The normal scores, NaN where a response is missing."""
-    margin, y, missing = copula.margin, chunk.y, np.isnan(chunk.y)
+    y, missing = chunk.y, np.isnan(chunk.y)
     theta = {name: value.theta for name, value in chunk.at(layout, coef).values.items()}
     if missing.any():  # A family need not cope with NaN.
         y = np.where(missing, margin.quantile(np.full(y.shape, 0.5), theta), y)
@@ -156,12 +158,12 @@ def _scores(chunk: Chunk, copula: GaussianCopula, layout: Layout, coef: Array) -
 
 
 def _expansion(
-    chunk: Chunk, copula: GaussianCopula, forget: float, layout: Layout, coef: Array
+    chunk: Chunk, margin: Any, forget: float, layout: Layout, coef: Array
 ) -> tuple[Array]:
     """It reads no responses, so it also serves rows that hold scores in their place."""
     terms = np.zeros((0, *chunk.y.shape))
-    if copula.margin.has_atoms:
-        terms = attenuation.hermite_coefficients(copula.margin, _parameters(chunk, layout, coef))
+    if margin.has_atoms:
+        terms = attenuation.hermite_coefficients(margin, _parameters(chunk, layout, coef))
     return (np.einsum("kin,kjn->kij", terms * chunk.discounted(forget), terms),)
 
 
@@ -169,9 +171,9 @@ def _count_gaps(chunk: Chunk) -> tuple[int]:
     return (np.count_nonzero(np.isnan(chunk.y)),)
 
 
-def _with_scores(copula: GaussianCopula, layout: Layout, coef: Array, chunk: Chunk) -> Chunk:
+def _with_scores(margin: Any, layout: Layout, coef: Array, chunk: Chunk) -> Chunk:
     with np.errstate(all="ignore"):
-        return Chunk(chunk.x, _scores(chunk, copula, layout, coef), chunk.weights, chunk.age)
+        return Chunk(chunk.x, _scores(chunk, margin, layout, coef), chunk.weights, chunk.age)
 
 
 def _expected_products(

@@ -7,6 +7,7 @@ import numpy as np
 
 from gamlss_mv.families.floors import at_floor, tail_floor
 from gamlss_mv.families.likelihood import Coupling
+from gamlss_mv.families.mixed_margins import by_family
 from gamlss_mv.families.multivariate.cc import ConstantCorrelation
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.point import Point, parameter_values
@@ -227,11 +228,14 @@ def _lost_term(fit: Fit) -> Finding | None:
 
 
 def _tail_at_floor(fit: Fit) -> Finding | None:
-    layout, coef = fit.layout, fit.state.coef
-    if (tail := tail_floor(layout.likelihood.caps)) is None:
-        return None
-    name, floor = tail
-    elements = layout.elements[name]
+    for groups, part in by_family(fit.layout.likelihood):
+        if (tail := tail_floor(part.caps)) and (finding := _at_floor(fit, groups, part, *tail)):
+            return finding
+    return None
+
+
+def _at_floor(fit: Fit, groups: Array, part: Any, name: str, floor: float) -> Finding | None:
+    layout, coef, elements = fit.layout, fit.state.coef, fit.layout.elements[name]
     if layout.coefs[name].start == layout.coefs[name].stop:  # The user has fixed it.
         return None
     if fit.rows.count >= FLOOR_ROWS:
@@ -243,10 +247,13 @@ def _tail_at_floor(fit: Fit) -> Finding | None:
         if np.count_nonzero(found):
             (counts,) = fit.rows.sum(_rows_at_floor, layout, coef, name, floor)
             found &= (counts > 0) & (intercepts >= 0)
-    if not np.count_nonzero(found):
+    if (
+        not np.count_nonzero(found)
+        or not (found := found & np.isin(range(len(found)), groups)).any()
+    ):
         return None
     remedy = "Transform the response, with asinh or log, say"
-    if layout.parameter_links[name].link.domain[0] > 0:
+    if part.links[name].domain[0] > 0:
         remedy += f", or lift the floor with links={{{name!r}: 'log'}}"
     if layout.coefs[name].stop - layout.coefs[name].start > len(found):
         remedy += f". If only some rows are there, give {name} a simpler formula"

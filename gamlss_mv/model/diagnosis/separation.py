@@ -126,7 +126,9 @@ def _columns_and_signs(
     signs = _saturated_signs(chunk, layout, coef, name, criteria)
     x = chunk.x[layout.columns.source[coefs]]
     if "trials" in layout.elements:  # A row without trials has no say.
-        x = x * (chunk.at(layout, coef).values["trials"].theta[element % len(signs)] > 0)
+        number = layout.elements["trials"].start + element % len(signs)
+        if (row := layout.columns.offset[number]) >= 0:  # Other margins of a copula have none.
+            x = x * (chunk.x[row] > 0)
     return x, signs[element - layout.elements[name].start]
 
 

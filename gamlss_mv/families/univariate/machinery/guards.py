@@ -78,7 +78,9 @@ def _tail(method: Method, below: float) -> Method:
         low, high = self.response_ends(p)
         with np.errstate(all="ignore"):
             value = np.clip(method(self, y, p), 0.0, 1.0)
-        before = y < low if self.discrete or low in self.atoms else y <= low
+        before = y < low if self.discrete else y <= low
+        if self.has_atoms and not self.discrete:
+            before = np.where(self.is_atom(low, p), y < low, before)
         return np.where(before, below, np.where(y >= high, 1.0 - below, value))
 
     return guarded

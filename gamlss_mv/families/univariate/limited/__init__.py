@@ -1,0 +1,1 @@
+"""Censoring and truncation, as wrappers of any family."""

@@ -1,0 +1,45 @@
+"""What a forecast says of responses that are known only to lie within (low, high]."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from gamlss_mv.support.arrays import Array
+
+
+def exact_values(low: Array, high: Array) -> Array:
+    """The responses that were observed, and NaN for the others."""
+    return np.where(low == high, low, np.nan)
+
+
+def log_probabilities(forecast: Any, low: Array, high: Array) -> Array:
+    """The log-probability (n, 1) of each interval."""
+    with np.errstate(all="ignore"):
+        return np.asarray(forecast._by_row(lambda part, *ends: part._log_between(*ends), low, high))
+
+
+def residuals(forecast: Any, low: Array, high: Array, kind: str, rng: np.random.Generator) -> Any:
+    """As `Forecast.residuals`. With one component, whitening leaves the normal scores."""
+    exact = forecast.residuals(exact_values(low, high), "quantile", rng).to_numpy().reshape(-1, 1)
+    scores = np.where(low < high, _normal_scores(forecast, low, high, rng), exact)
+    if kind in ("quantile", "whitened"):
+        return forecast.labels.wrap(scores)
+    distance = scores[:, 0] ** 2
+    if kind == "joint":
+        distance = forecast._by_row(lambda part, q: part._distance_scores(q), distance)
+    return pd.Series(distance, forecast.index, name=kind)
+
+
+def _normal_scores(forecast: Any, low: Array, high: Array, rng: np.random.Generator) -> Array:
+    """The normal scores (n, 1) of a draw from the forecast within each interval."""
+    far, share = np.full(low.shape, np.inf), rng.random(low.shape)
+    below, within, above = (
+        log_probabilities(forecast, *ends) for ends in ((-far, low), (low, high), (high, far))
+    )
+    with np.errstate(all="ignore"):
+        below = np.logaddexp(below, within + np.log(share))
+        above = np.logaddexp(above, within + np.log1p(-share))
+    size = -special.ndtri_exp(np.maximum(np.minimum(below, above), -1e300))
+    return np.where(below < above, -size, size)
