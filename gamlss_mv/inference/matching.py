@@ -7,8 +7,10 @@ import numpy as np
 
 from gamlss_mv.fitting.rows import Rows
 from gamlss_mv.model.chronology import prepare_again
+from gamlss_mv.model.incomplete.lagged_responses import share_to_fill
 from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import ModelSetup
+from gamlss_mv.model.prediction import lag_filler
 from gamlss_mv.model.reading import later_rows
 from gamlss_mv.model.stored_information import fingerprint
 from gamlss_mv.support.errors import DataError
@@ -19,7 +21,8 @@ TOLERANCE = 1e-9  # Rounding, and the digits that a round trip through a text fi
 def same_rows(setup: ModelSetup, learned: ModelState, data: Any, weights: Any) -> Rows:
     """The engine's rows for `data`, which must be all that the fit and its updates have seen."""
     spec = setup.spec
-    data, weights, _ = prepare_again(learned.history, data, weights)
+    was_filled = share_to_fill(spec, learned.history, data) > 0
+    data, weights, _ = prepare_again(learned.history, data, weights, lag_filler(setup, learned))
     reading = later_rows(spec, setup.design, data, weights)
     advice = "Pass the rows of the fit" + " and of all its updates" * learned.stored.updated
     if not math.isclose(reading.nobs, learned.nobs, rel_tol=TOLERANCE):
@@ -30,6 +33,8 @@ def same_rows(setup: ModelSetup, learned: ModelState, data: Any, weights: Any) -
     rows = reading.rows.map(setup.scaling)
     marks, scales = fingerprint(setup.layout(learned.size), rows)
     differs = np.abs(marks - learned.stored.fingerprint) > TOLERANCE * scales
+    if was_filled:  # Earlier coefficients filled the lags, so only the responses can be compared.
+        differs[:, spec.dimension :] = False
     if not differs.any():
         return rows
     if differs[0, : spec.dimension].any():

@@ -1,7 +1,6 @@
 """From data to what a model knows: the first fit, and updates."""
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,15 +9,17 @@ from gamlss_mv.data.timeline import Timeline, warn_of_fall, warn_of_overlap
 from gamlss_mv.fitting import sizes
 from gamlss_mv.fitting.objective import NotFinite
 from gamlss_mv.fitting.rows import Rows
-from gamlss_mv.fitting.state import State
 from gamlss_mv.forecast.labels import abbreviate
 from gamlss_mv.model import chronology, wild_rows
 from gamlss_mv.model.calibration.tracking import TrackRecord, tracked, warn_of_miscalibration
-from gamlss_mv.model.chronology import History
-from gamlss_mv.model.copula.correlation import Correlation, track
+from gamlss_mv.model.copula.correlation import track
 from gamlss_mv.model.diagnosis.findings import Fit, diagnosed
-from gamlss_mv.model.guard import Guard, first_guard
+from gamlss_mv.model.guard import first_guard
+from gamlss_mv.model.incomplete.coverage import require_coverage
+from gamlss_mv.model.incomplete.lagged_responses import share_to_fill
 from gamlss_mv.model.model_setup import ModelSetup
+from gamlss_mv.model.model_state import ModelState
+from gamlss_mv.model.prediction import lag_filler
 from gamlss_mv.model.reading import first_rows, later_rows
 from gamlss_mv.model.scaling import column_moments
 from gamlss_mv.model.specification import Specification
@@ -32,58 +33,36 @@ from gamlss_mv.support.partitions import is_dask_frame
 from gamlss_mv.support.progress import progress_bar
 from gamlss_mv.support.warnings import INCOMPLETE_UPDATE, DataWarning, warn
 
-NO_RECORD = TrackRecord.empty(0)  # Until a first fit or a saved file supplies one.
-
-
-@dataclass(frozen=True)
-class ModelState:
-    """All that a model has learned. An update replaces it as a whole, or not at all."""
-
-    states: dict[int, State]  # By band or rank.
-    size: int  # The one in use.
-    nobs: float
-    dropped: int
-    correlation: Correlation | None
-    stored: StoredInformation  # For standard errors, of the size in use.
-    timeline: Timeline  # Of all rows learned. Whether it is `increasing` is said of the first fit.
-    log_jacobian: float = 0.0  # What the transforms add to the log-likelihood.
-    history: History | None = None  # If there are time functions.
-    record: TrackRecord = NO_RECORD  # Of the forecasts since the first fit.
-    guard: Guard | None = None  # None if it is off or has nothing to guard.
-
-    @property
-    def state(self) -> State:
-        return self.states[self.size]
-
-    @property
-    def last_time(self) -> Any:
-        """A row that teaches nothing counts only where it enters the time functions' past."""
-        in_steps = self.history is not None and self.history.step is not None
-        return (self.history.timeline if self.history and in_steps else self.timeline).last
-
-    @property
-    def loglik(self) -> float:
-        of_copula = 0.0 if self.correlation is None else self.correlation.loglik
-        return self.state.loglik + of_copula + self.log_jacobian
-
-    @property
-    def edf(self) -> float:
-        return self.state.edf + (0 if self.correlation is None else self.correlation.df)
-
-    @property
-    def aic(self) -> float:
-        return -2 * self.loglik + 2 * self.edf
-
-    @property
-    def bic(self) -> float:
-        return -2 * self.loglik + math.log(self.state.n["mu"]) * self.edf
+# The tolerances of the fit that fills lagged responses for the real one, and of its medians.
+PILOT_TOLERANCE, PILOT_MEDIANS = 1e-2, 1e-3
+# The more lagged responses are missing, the more of a pilot's bias the next fit inherits.
+SHARE_PER_PILOT, MOST_PILOTS = 0.1, 5
 
 
 def first_fit(spec: Specification, data: Any, weights: Any) -> tuple[ModelSetup, ModelState]:
     """Learn the design from `data`, and fit the model."""
     require_weights(spec, weights)
-    data, weights, history = chronology.prepare_first(spec, data, weights)
-    design, (rows, nobs, dropped, _, timeline, log_jacobian) = first_rows(spec, data, weights)
+    prepared = chronology.prepare_first(spec, data, weights)
+    if not (share := share_to_fill(spec, prepared.history, data)):
+        return _fitted(spec, prepared)
+    # Conditional medians need a model, so a rough one comes first, with earlier values in the gaps.
+    rough = replace(spec, control=replace(spec.control, tol=PILOT_TOLERANCE), progress=False)
+    for _ in range(min(1 + int(share / SHARE_PER_PILOT), MOST_PILOTS)):
+        fill = lag_filler(*_fitted(rough, prepared, is_pilot=True), tolerance=PILOT_MEDIANS)
+        prepared = chronology.prepare_first(spec, data, weights, fill)
+    setup, learned = _fitted(spec, prepared)
+    # The model remembers its own medians, which are those that `predict` would find.
+    history = chronology.prepare_first(spec, data, weights, lag_filler(setup, learned)).history
+    return setup, replace(learned, history=history)
+
+
+def _fitted(
+    spec: Specification, prepared: chronology.Prepared, is_pilot: bool = False
+) -> tuple[ModelSetup, ModelState]:
+    """A pilot only has to forecast, and so gets neither a diagnosis nor standard errors."""
+    data, weights, history = prepared
+    design, reading = first_rows(spec, data, weights)
+    rows, nobs, dropped, _, timeline, log_jacobian, partly = reading
     _check_order(spec, timeline)
     _require_rows(rows, dropped, 0)
     setup = ModelSetup(spec, design, *column_moments(rows))
@@ -92,6 +71,7 @@ def first_fit(spec: Specification, data: Any, weights: Any) -> tuple[ModelSetup,
     if spec.copula:
         needed = max(needed, spec.dimension)
     _require_rows(rows, dropped, needed)
+    require_coverage(spec, setup.layout(spec.sizes[0]), rows)
 
     with progress_bar(spec.progress, "Fitting", None, " sweeps") as bar, np.errstate(all="ignore"):
         try:
@@ -104,14 +84,16 @@ def first_fit(spec: Specification, data: Any, weights: Any) -> tuple[ModelSetup,
         rate = spec.forget["dependence"]
         correlation = track(None, spec.copula, rate, layout, states[size].coef, rows)
     with np.errstate(all="ignore"):
-        states[size] = diagnosed(Fit(setup, layout, states[size], rows, correlation))
-        stored = first_information(layout, states[size].coef, rows)
+        stored = StoredInformation(None, "size", np.zeros((0, 0)), False)
+        if not is_pilot:
+            states[size] = diagnosed(Fit(setup, layout, states[size], rows, correlation))
+            stored = first_information(layout, states[size].coef, rows)
     record = TrackRecord.empty(spec.dimension)
     learned = ModelState(
         states, size, nobs, dropped, correlation, stored, timeline, log_jacobian, history, record
     )
     guard = first_guard(setup.layout, states, rows) if spec.control.guard else None
-    return setup, replace(learned, guard=guard)
+    return setup, replace(learned, guard=guard, partly_observed=partly)
 
 
 def updated(
@@ -126,8 +108,11 @@ def updated(
         data, weights = chronology.without_overlap(
             spec, learned.history, learned.last_time, data, weights, overlap
         )
-    data, weights, history = chronology.prepare_update(spec, learned.history, data, weights)
-    rows, nobs, dropped, index, new, log_jacobian = later_rows(spec, setup.design, data, weights)
+    fill = lag_filler(setup, learned)
+    data, weights, history = chronology.prepare_update(spec, learned.history, data, weights, fill)
+    reading = later_rows(spec, setup.design, data, weights)
+    rows, nobs, dropped, index, new, log_jacobian, partly = reading
+    partly += learned.partly_observed
     if dropped and not rows.count:
         warn(
             f"Nothing was learned, as {'the row has' if dropped == 1 else 'every row has'} a "
@@ -143,7 +128,7 @@ def updated(
     )
     nobs, dropped = learned.nobs + nobs, learned.dropped + dropped
     if not rows.count:
-        return replace(learned, dropped=dropped, history=history)
+        return replace(learned, dropped=dropped, history=history, partly_observed=partly)
     layout = setup.layout(learned.size)
     with np.errstate(all="ignore"):
         given = rows.map(setup.scaling)
@@ -190,13 +175,15 @@ def updated(
         history,
         record,
         guard,
+        partly_observed=partly,
     )
 
 
 def record_with(setup: ModelSetup, learned: ModelState, data: Any) -> TrackRecord:
     """The record of the forecasts once the rows of `data` are judged, and nothing is learned."""
     spec, layout = setup.spec, setup.layout(learned.size)
-    data, weights, _ = chronology.prepare_update(spec, learned.history, data, None)
+    fill = lag_filler(setup, learned)
+    data, weights, _ = chronology.prepare_update(spec, learned.history, data, None, fill)
     rows = later_rows(spec, setup.design, data, weights).rows.map(setup.scaling)
     rows = wild_rows.screen(learned.guard, learned.size, layout, learned.state, rows).rows
     with np.errstate(all="ignore"):

@@ -1,15 +1,19 @@
 """From new rows to a forecast."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gamlss_mv.data.frames import as_frame
 from gamlss_mv.families.multivariate.elliptical import Elliptical
 from gamlss_mv.families.univariate import Family
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.point import parameter_values
 from gamlss_mv.forecast import EllipticalForecast, Forecast, Labels, MarginsForecast
+from gamlss_mv.forecast.incomplete.blanked import blanked
+from gamlss_mv.forecast.incomplete.medians import with_conditional_medians
 from gamlss_mv.forecast.partitioned import PartitionedForecast
 from gamlss_mv.forecast.transformed import TransformedForecast
 from gamlss_mv.model import chronology
@@ -17,8 +21,10 @@ from gamlss_mv.model.calibration.predicted import PredictedMargins
 from gamlss_mv.model.calibration.recalibration import CentralInterval
 from gamlss_mv.model.diagnosis.extrapolation import damped_predictors
 from gamlss_mv.model.diagnosis.unlearned import warn_of_unlearned_levels
-from gamlss_mv.model.learning import ModelState
+from gamlss_mv.model.incomplete.cells import known_margins
+from gamlss_mv.model.incomplete.lagged_responses import TOLERANCE, MedianFiller
 from gamlss_mv.model.model_setup import ModelSetup
+from gamlss_mv.model.model_state import ModelState
 from gamlss_mv.model.transforming import warp_of
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import DataError
@@ -31,7 +37,8 @@ def predict(setup: ModelSetup, learned: ModelState, data: Any) -> Any:
     A Dask frame gives a `PartitionedForecast`, and anything else a `Forecast`.
     """
     if learned.history is not None:
-        data = chronology.prepare_forecast(setup.spec, learned.history, data)
+        fill = lag_filler(setup, learned)
+        data = chronology.prepare_forecast(setup.spec, learned.history, data, fill=fill)
     if not is_dask_frame(data):
         return predict_rows(data, setup, learned)
     frames = setup.design.covariate_partitions(data)
@@ -43,7 +50,52 @@ def predict(setup: ModelSetup, learned: ModelState, data: Any) -> Any:
 
 def predict_rows(data: Any, setup: ModelSetup, learned: ModelState) -> Forecast:
     """The forecast of rows in memory that have the time functions' columns."""
-    x, index, complete = setup.design.covariates(data)
+    x, index, complete = setup.design.covariates(data, by_column=is_partial(setup))
+    if not is_partial(setup) or complete.all():
+        return _predict_columns(x, index, complete, data, setup, learned)
+    known = known_margins(setup.spec, setup.design, x).T
+    filled, some = np.where(np.isnan(x), setup.scaling.mean[:, None], x), known.any(axis=1)
+    forecast = _predict_columns(filled, index, some, data, setup, learned)
+    layout, params, x = setup.layout(learned.size), dict(forecast.params), setup.scaling.apply(x)
+    for name in params.keys() & layout.elements.keys():
+        with np.errstate(all="ignore"):
+            unknown = np.isnan(parameter_values(layout, name, learned.state.coef, x).eta.T)
+        params[name] = np.where(unknown.reshape(params[name].shape), np.nan, params[name])
+    return blanked(forecast, known | ~some[:, None], params)
+
+
+def is_partial(setup: ModelSetup) -> bool:
+    """Whether the model takes the components of a row one by one where some are missing."""
+    return setup.spec.na_action == "partial" and setup.spec.dimension > 1
+
+
+def imputed(setup: ModelSetup, learned: ModelState, data: Any) -> Any:
+    """The responses of `data`, with their conditional medians in the gaps."""
+    if is_dask_frame(data):
+        meta = imputed(setup, learned, without_rows(data))
+        return data.map_partitions(partial(imputed, setup, learned), meta=meta)
+    frame = rows = as_frame(data)
+    if learned.history is not None:
+        fill = lag_filler(setup, learned)
+        rows = chronology.prepare_forecast(setup.spec, learned.history, frame, False, fill)
+    forecast = predict_rows(rows, setup, learned)
+    return forecast.labels.wrap(with_conditional_medians(forecast, forecast.observations(frame)))
+
+
+def lag_filler(
+    setup: ModelSetup, learned: ModelState, tolerance: float = TOLERANCE
+) -> MedianFiller | None:
+    """What fills the gaps in lagged responses, if the model does that."""
+    history = learned.history
+    if history is None or setup.spec.na_action != "partial" or not history.functions.responses:
+        return None
+    forecast = partial(predict_rows, setup=setup, learned=learned)
+    return MedianFiller(setup.spec, history, setup.design.response_reader, forecast, tolerance)
+
+
+def _predict_columns(
+    x: Array, index: pd.Index, complete: Array, data: Any, setup: ModelSetup, learned: ModelState
+) -> Forecast:
     warp = warp_of(setup.spec, setup.design, x, index) if setup.spec.transforms else None
     layout = setup.layout(learned.size)
     x = setup.scaling.apply(x)

@@ -32,6 +32,7 @@ class Reading(NamedTuple):
     labels: pd.Index  # Those of the first and the last row at least, for messages.
     timeline: Timeline
     log_jacobian: float  # Of the responses' transforms.
+    partly_observed: int  # The dropped rows that had some responses, but not all.
 
 
 class _Tally(NamedTuple):
@@ -43,6 +44,7 @@ class _Tally(NamedTuple):
     ends: pd.Index
     timeline: Timeline
     log_jacobian: float
+    partly_observed: int
 
 
 def first_rows(spec: Specification, data: Any, weights: Any) -> tuple[Design, Reading]:
@@ -89,7 +91,9 @@ def _reading(spec: Specification, design: Design, read: KeptRows, data: Any) -> 
     else:
         timeline = Timeline.of(read_times(as_frame(data, [spec.time]), spec.time)[read.kept])
     nobs = float(read.weights.sum())
-    return Reading(rows, nobs, read.dropped, read.index, timeline, log_jacobian)
+    return Reading(
+        rows, nobs, read.dropped, read.index, timeline, log_jacobian, read.partly_observed
+    )
 
 
 def _indexed_by_time(data: Any, time: Any) -> Any:
@@ -116,18 +120,26 @@ def _arrays_and_tally(read: KeptRows, spec: Specification, design: Design) -> tu
     check_support(spec, design, read)
     ends = read.index[[0, -1] if len(read.index) else []]
     timeline = Timeline.of(times_in_index(read.index) if spec.time is None else read.index)
-    tally = _Tally(responses, float(read.weights.sum()), read.dropped, ends, timeline, log_jacobian)
+    tally = _Tally(
+        responses,
+        float(read.weights.sum()),
+        read.dropped,
+        ends,
+        timeline,
+        log_jacobian,
+        read.partly_observed,
+    )
     return with_weight(read.x, read.y, read.weights), tally
 
 
 def _partitioned_reading(spec: Specification, parts: Partitions, tallies: list[_Tally]) -> Reading:
-    responses, nobs, dropped, ends, timelines, jacobians = zip(*tallies, strict=True)
+    responses, nobs, dropped, ends, timelines, jacobians, partly = zip(*tallies, strict=True)
     rows = PartitionedRows.of(parts.map(itemgetter(0)), [each.rows for each in responses])
     labels = pd.Index([at for two in ends for at in two])
     ages = rows.count - np.cumsum([each.rows for each in responses])
     log_jacobian = float(np.dot(jacobians, (1 - spec.forget["mu"]) ** ages))
     timeline = reduce(Timeline.then, timelines)
-    return Reading(rows, sum(nobs), sum(dropped), labels, timeline, log_jacobian)
+    return Reading(rows, sum(nobs), sum(dropped), labels, timeline, log_jacobian, sum(partly))
 
 
 def check_support(spec: Specification, design: Design, read: KeptRows) -> None:

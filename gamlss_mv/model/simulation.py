@@ -13,7 +13,7 @@ from gamlss_mv.formula.syntax import column_of
 from gamlss_mv.model import chronology
 from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import ModelSetup
-from gamlss_mv.model.prediction import labels_of, predict, predict_rows
+from gamlss_mv.model.prediction import labels_of, lag_filler, predict, predict_rows
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError, DataError
 
@@ -46,6 +46,8 @@ def paths(
             "of a path need. Add it, with a forecast or a scenario."
         )
     columns, memory = functions.read(frame, memory, absent)
+    if fill := lag_filler(setup, learned):
+        columns[..., :observed] = fill(frame.iloc[:observed], columns[..., :observed], memory, True)
     memory = evaluate(graph, columns[..., :observed], memory, str, warns=False)[1].for_paths(size)
     draws = np.empty((len(frame) - observed, size, spec.dimension))
     for row in range(observed, len(frame)):
@@ -83,7 +85,10 @@ def forecast_late(
     history = learned.history
     assert history is not None
     if not needs_draws(history, delay):
-        rows = chronology.prepare_forecast(setup.spec, history, frame, gaps_are_future=False)
+        fill = lag_filler(setup, learned)
+        rows = chronology.prepare_forecast(
+            setup.spec, history, frame, gaps_are_future=False, fill=fill
+        )
         return predict_rows(rows.iloc[first:] if first else rows, setup, learned)
     rng = np.random.default_rng(seed)
     draws = np.empty((len(frame) - first, LATE_DRAWS, setup.spec.dimension))

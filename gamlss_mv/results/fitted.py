@@ -157,6 +157,33 @@ class FittedModel(CalibrationMethods, InferenceMethods, TimeMethods):
         """
         return prediction.predict(self._setup, self._learned, data)
 
+    @warns_once
+    def impute(self, data: Any) -> Any:
+        """Give the responses, with each gap filled by its conditional median.
+
+        That is the median given the row's covariates and its other responses. A gap stays NaN
+        where `predict` has no forecast for it.
+
+        Parameters
+        ----------
+        data : DataFrame
+            Rows with the covariates and the responses.
+
+        Returns
+        -------
+        DataFrame or Series
+
+        Examples
+        --------
+        >>> from gamlss_mv import datasets, mvgamlss
+        >>> weather = datasets.seattle_weather()
+        >>> weather.loc[weather.index[::5], "temp_max"] = float("nan")
+        >>> fit = mvgamlss("cbind(temp_min, temp_max) ~ wind", data=weather, na_action="partial")
+        >>> int(fit.impute(weather).isna().sum().sum())
+        0
+        """
+        return prediction.imputed(self._setup, self._learned, data)
+
     def residuals(self, data: Any, kind: str = "quantile", seed: int = 0) -> Any:
         """Give the residuals of rows that hold responses and covariates.
 

@@ -86,11 +86,21 @@ def _header(setup: ModelSetup, learned: ModelState) -> str:
         + "; each mean is fitted on its own margin" * marginal,
         *_transform_lines(spec),
         f"{rows}. {ending} after {state.sweeps} sweeps.",
+        *_lines_on_dropped_rows(learned),
         f"Log-likelihood: {learned.loglik:.2f}   edf: {round(learned.edf, 2):g}   "
         f"AIC: {learned.aic:.2f}   BIC: {learned.bic:.2f}",
         *calibration_lines(setup, learned),
     ]
     return "\n".join(lines)
+
+
+def _lines_on_dropped_rows(learned: ModelState) -> list[str]:
+    if not learned.partly_observed:
+        return []
+    return [
+        f"{learned.partly_observed} of the dropped rows had some responses, which "
+        'na_action="partial" would learn from.'
+    ]
 
 
 def _transform_lines(spec: Specification) -> list[str]:

@@ -12,6 +12,7 @@ from gamlss_mv.data.timeline import Timeline, times_of, warn_of_fall, warn_of_ov
 from gamlss_mv.families.univariate import Family
 from gamlss_mv.forecast import Forecast
 from gamlss_mv.model import chronology, learning, prediction, simulation
+from gamlss_mv.model.incomplete.lagged_responses import share_to_fill
 from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import ModelSetup
 from gamlss_mv.model.refitting import same_specification
@@ -97,10 +98,12 @@ class TimeMethods:
         """`data` with the time functions' columns, and a model that reads them as they are.
 
         They do not depend on what the model learns, so a backtest can compute all at once, unless
-        responses arrive too late for them.
+        responses arrive too late for them or the model fills their gaps.
         """
         history = self._learned.history
         if history is None or simulation.needs_draws(history, delay):
+            return self, data
+        if share_to_fill(self._setup.spec, history, data):
             return self, data
         model = copy.copy(self)
         model._learned = replace(self._learned, history=None)
@@ -129,12 +132,10 @@ class TimeMethods:
         return prediction.predict(*fitted, data)[held_out]
 
     def _with_time_columns(self, frame: pd.DataFrame) -> pd.DataFrame:
-        history = self._learned.history
-        return (
-            frame
-            if history is None
-            else chronology.prepare_forecast(self._setup.spec, history, frame)
-        )
+        if (history := self._learned.history) is None:
+            return frame
+        fill = prediction.lag_filler(self._setup, self._learned)
+        return chronology.prepare_forecast(self._setup.spec, history, frame, fill=fill)
 
     def _predict_grid(self, frame: pd.DataFrame) -> Forecast:
         """Forecast rows that lie at no time, and bring the time functions' columns along."""

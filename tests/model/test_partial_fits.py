@@ -205,3 +205,25 @@ def test_smooths_and_penalties_on_partitions_as_in_memory(visits):
 def test_a_component_that_is_never_observed_is_refused(model, data):
     with pytest.raises(DataError, match="'y1' is never observed"):
         fit_of(model, data.assign(y1=np.nan))
+    rare = data.assign(y1=data["y1"].where(data["y1"].notna().cumsum() <= 2))
+    with pytest.raises(DataError, match="'y1' is observed in only 2 rows"):
+        fit_of(model, rare)
+
+
+def test_a_pair_must_meet_only_where_the_model_has_an_element_for_it(data):
+    apart = data.assign(y2=data["y2"].where(data.index % 2 == 0), y0=data["y0"][1::2])
+    options = {"components": range(3), "data": apart, "na_action": "partial"}
+    for family in (MvNormal(), MvT("CC"), GaussianCopula("NO")):
+        with pytest.raises(DataError, match="'y0' and 'y2' are never observed together"):
+            mvgamlss("y{i} ~ x", family=family, **options)
+    for family in (MvNormal(band=1), MvNormal("AR1")):
+        assert mvgamlss("y{i} ~ x", family=family, **options).converged
+
+
+def test_the_summary_points_to_partial_where_it_would_help(model, data, tmp_path):
+    count = data[NAMES].isna().any(axis=1).sum()
+    mvgamlss(**model.formulas, data=data[:200]).update(data[200:]).save(tmp_path / "model")
+    assert f"{count} of the dropped rows had some" in str(load(tmp_path / "model").summary())
+    whole = model.simulate(100)
+    whole.loc[3, "x"] = whole.loc[5, NAMES] = np.nan
+    assert "partial" not in str(mvgamlss(**model.formulas, data=whole).summary())

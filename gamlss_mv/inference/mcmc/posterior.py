@@ -225,7 +225,8 @@ class Posterior:
         size, rng = as_count(size, "size", least=2), as_generator(seed)
         setup, layout = self._setup, self._setup.layout(self._learned.size)
         if self._learned.history is not None:
-            data = chronology.prepare_forecast(setup.spec, self._learned.history, data)
+            fill = prediction.lag_filler(setup, self._learned)
+            data = chronology.prepare_forecast(setup.spec, self._learned.history, data, fill=fill)
         x, index, complete = setup.design.covariates(data)
         warp = warp_of(setup.spec, setup.design, x, index) if setup.spec.transforms else None
         x, dimension = setup.scaling.apply(x), setup.spec.dimension

@@ -5,8 +5,8 @@ import pandas as pd
 
 from gamlss_mv.data.frames import row_name
 from gamlss_mv.model.guard import damping
-from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import ModelSetup
+from gamlss_mv.model.model_state import ModelState
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.warnings import ExtrapolationWarning, warn
 

@@ -13,6 +13,7 @@ ADDED_IN_2: dict[str, dict[str, Any]] = {
     "knowledge": {
         "timeline": {"first": None, "last": None, "increasing": True},
         "log_jacobian": 0.0,
+        "partly_observed": 0,
         "guard": None,  # The rows are gone, and no range could be sure to hold them all.
     },
 }

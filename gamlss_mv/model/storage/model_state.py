@@ -28,6 +28,7 @@ def write(setup: ModelSetup, learned: ModelState) -> dict[str, Any]:
         "size": learned.size,
         "nobs": learned.nobs,
         "dropped": learned.dropped,
+        "partly_observed": learned.partly_observed,
         "correlation": learned.correlation and vars(learned.correlation),
         "evidence": {**vars(learned.stored), "information": information and vars(information)},
         "timeline": timeline_to_state(learned.timeline),
@@ -64,7 +65,16 @@ def read(saved: Any, setup: ModelSetup) -> ModelState:
     timeline, log_jacobian = timeline_from_state(saved["timeline"]), float(saved["log_jacobian"])
     guard = None if saved["guard"] is None else _read_guard(setup, sizes, saved["guard"])
     return ModelState(
-        states, size, nobs, dropped, correlation, stored, timeline, log_jacobian, guard=guard
+        states,
+        size,
+        nobs,
+        dropped,
+        correlation,
+        stored,
+        timeline,
+        log_jacobian,
+        guard=guard,
+        partly_observed=int(saved["partly_observed"]),
     )
 
 

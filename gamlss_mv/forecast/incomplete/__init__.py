@@ -1,0 +1,1 @@
+"""Forecasts of rows that lack some covariates or some responses."""
