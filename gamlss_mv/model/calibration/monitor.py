@@ -16,7 +16,7 @@ LEVEL = 0.9
 EDGE = float(special.ndtri((1 + LEVEL) / 2))
 
 # A statistic is clearly off once it passes a limit of practical harm by some standard errors.
-BIAS_LIMIT, MOST_SPREAD, LEAST_SPREAD, SPARE_MISSES = 0.9, 1.25, 0.65, 0.05
+BIAS_LIMIT, MOST_SPREAD, LEAST_SPREAD = 0.9, 1.25, 0.65
 STANDARD_ERRORS = 3.0
 FEWEST_ROWS = 20
 RECOVERED = 0.5  # The share of the limit to which all statistics must return.
@@ -101,7 +101,8 @@ def _distances(sums: Array) -> Array:
         # A right model that has few rows for each coefficient is too sure of itself.
         widest = math.log(MOST_SPREAD) + chance / math.sqrt(2) + sums[DF_PER_ROW, i] / total
         narrowest = math.log(LEAST_SPREAD) - chance / math.sqrt(2)
-        most_misses = math.erfc(EDGE * math.exp(-widest) / math.sqrt(2)) + SPARE_MISSES
+        most_misses = math.erfc(EDGE * math.exp(-widest) / math.sqrt(2))
+        most_misses += STANDARD_ERRORS * math.sqrt(LEVEL * (1 - LEVEL) / rows)
         distances[i] = max(
             abs(bias) / (BIAS_LIMIT + chance),
             log_spread / (widest if log_spread > 0 else narrowest),
