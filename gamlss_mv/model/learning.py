@@ -140,7 +140,7 @@ def updated(
 
     progress = spec.progress if rows.count > 1 else False
     with progress_bar(progress, "Updating", None, " sweeps") as bar, np.errstate(all="ignore"):
-        record, is_off = tracked(learned.record, spec, layout, learned.state, rows)
+        record, is_off = _tracked(setup, learned, screened)
         try:
             states = sizes.follow(
                 setup.layout, spec.sizes, learned.states, rows, spec.control, bar.update
@@ -185,12 +185,20 @@ def record_with(setup: ModelSetup, learned: ModelState, data: Any) -> TrackRecor
     fill = lag_filler(setup, learned)
     data, weights, _ = chronology.prepare_update(spec, learned.history, data, None, fill)
     rows = later_rows(spec, setup.design, data, weights).rows.map(setup.scaling)
-    rows = wild_rows.screen(learned.guard, learned.size, layout, learned.state, rows).rows
+    screened = wild_rows.screen(learned.guard, learned.size, layout, learned.state, rows)
     with np.errstate(all="ignore"):
-        record, is_off = tracked(learned.record, spec, layout, learned.state, rows)
+        record, is_off = _tracked(setup, learned, screened)
     if is_off:
         warn_of_miscalibration(spec, record.monitor)
     return record
+
+
+def _tracked(
+    setup: ModelSetup, learned: ModelState, screened: wild_rows.Screened
+) -> tuple[TrackRecord, bool]:
+    span = learned.guard.spans[learned.size] if learned.guard and screened.has_wild else None
+    layout = setup.layout(learned.size)
+    return tracked(learned.record, setup.spec, layout, learned.state, screened.rows, span)
 
 
 def require_weights(spec: Specification, weights: Any) -> None:

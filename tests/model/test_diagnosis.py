@@ -78,6 +78,7 @@ def test_the_floor_of_another_tail_parameter_warns():
     warned("tau is at its floor of 0.5", gamlss, "u ~ 1", family="JSUo", data=t_data(300, 0.5))
 
 
+@pytest.mark.filterwarnings("ignore::gamlss_mv.CalibrationWarning")
 @pytest.mark.parametrize("step", [1, 500])
 def test_updates_that_take_nu_to_its_floor_warn(step):
     fit = mvgamlss("u + v ~ 1", family=MvT(), data=t_data(300, 6), forget=0.02)

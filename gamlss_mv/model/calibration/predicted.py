@@ -2,16 +2,20 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from gamlss_mv.families.likelihood import Likelihood, Parameters
+from gamlss_mv.families.likelihood import Parameters
 from gamlss_mv.families.multivariate.elliptical import Elliptical
 from gamlss_mv.families.univariate import Normal, StudentT
 from gamlss_mv.fitting.layout import Layout
+from gamlss_mv.fitting.point import Point
 from gamlss_mv.fitting.rows import Chunk, Rows
+from gamlss_mv.fitting.state import State
+from gamlss_mv.model.guard import Span, damping
 from gamlss_mv.support.arrays import Array
 
 CELLS_AT_A_TIME = 2_000_000  # So many responses come back from Dask's workers at once.
@@ -60,31 +64,45 @@ class Outcomes(NamedTuple):
     age: int
 
 
-def outcomes(layout: Layout, coef: Array, rows: Rows, count: int) -> Iterator[Outcomes]:
-    """The latest `count` rows under the coefficients `coef`, in pieces and oldest first."""
-    rows, block = rows.split(layout.width), max(CELLS_AT_A_TIME // _dimension(layout.likelihood), 1)
+def outcomes(
+    layout: Layout, state: State, rows: Rows, count: int, span: Span | None
+) -> Iterator[Outcomes]:
+    """The latest `count` rows as `state` forecasts them, in pieces and oldest first.
+
+    `span` is the guard's, if it damps any of them.
+    """
+    damp = None if span is None else partial(_damped, state, span)
+    rows, block = rows.split(layout.width), CELLS_AT_A_TIME // layout.likelihood.sizes["mu"]
     for oldest in range(min(count, rows.count), 0, -block):
-        (pieces,) = rows.sum(_outcomes, layout, coef, max(oldest - block, 0), oldest)
+        (pieces,) = rows.sum(_outcomes, layout, state.coef, damp, max(oldest - block, 0), oldest)
         yield from pieces
 
 
-def _dimension(likelihood: Likelihood) -> int:
-    return likelihood.sizes["mu"]
-
-
 def _outcomes(
-    chunk: Chunk, layout: Layout, coef: Array, youngest: int, too_old: int
+    chunk: Chunk, layout: Layout, coef: Array, damp: Any, youngest: int, too_old: int
 ) -> tuple[list[Outcomes]]:
     """The rows of some ages. Lists add by joining, and chunks are added in their order."""
-    if chunk.age[0] >= too_old or chunk.age[-1] < youngest:
-        own = (youngest <= chunk.age) & (chunk.age < too_old)
-        if not own.any():
-            return ([],)
+    own = (youngest <= chunk.age) & (chunk.age < too_old)
+    if not (count := np.count_nonzero(own)):
+        return ([],)
+    if count < len(own):
         x, y = chunk.x.compress(own, 1), chunk.y.compress(own, 1)
         chunk = Chunk(x, y, chunk.weights[own], chunk.age[own])
     point = chunk.at(layout, coef)  # The chunk keeps it, and the update starts from it.
+    if damp is not None:
+        point = damp(point, chunk)
     theta = {name: value.theta for name, value in point.values.items()}
-    predicted = PredictedMargins.of(
-        layout.likelihood, theta, getattr(point.evaluation, "scale", None)
-    )
+    scale = getattr(point.evaluation, "scale", None)
+    predicted = PredictedMargins.of(layout.likelihood, theta, scale)
     return ([Outcomes(predicted, chunk.y, chunk.weights, int(chunk.age[-1]))],)
+
+
+def _damped(state: State, span: Span, point: Point, chunk: Chunk) -> Point:
+    layout = point.layout
+    if (found := damping(layout, state, span, state.coef, chunk.x)) is None:
+        return point
+    (wild, damped), values = found, {}
+    for name, own in layout.elements.items():
+        eta = np.where(wild[own], damped[own], point.values[name].eta)
+        values[name] = layout.parameter_links[name].values(eta)
+    return Point(layout, values, chunk.y)

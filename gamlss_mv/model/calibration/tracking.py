@@ -11,6 +11,7 @@ from gamlss_mv.forecast.labels import abbreviate
 from gamlss_mv.model.calibration.monitor import HORIZON, LEVEL, Monitor, with_scores
 from gamlss_mv.model.calibration.predicted import outcomes
 from gamlss_mv.model.calibration.recalibration import CentralInterval, Recalibration
+from gamlss_mv.model.guard import Span
 from gamlss_mv.model.specification import Specification
 from gamlss_mv.support.warnings import CalibrationWarning, warn
 
@@ -27,20 +28,24 @@ class TrackRecord(NamedTuple):
 
 
 def tracked(
-    record: TrackRecord, spec: Specification, layout: Layout, state: State, rows: Rows
+    record: TrackRecord,
+    spec: Specification,
+    layout: Layout,
+    state: State,
+    rows: Rows,
+    span: Span | None = None,
 ) -> tuple[TrackRecord, bool]:
     """The record with `rows`, which `state` has not learned, and whether a warning is due.
 
     The monitor judges what `predict` gave for these rows, so all of them under the recalibration
-    as it stood before the first.
+    as it stood before the first. `span` is the guard's, if it damps any of them.
     """
     (monitor, recalibration), rate = record, spec.recalibrate
     sums, learned, df = monitor.sums, state.n["mu"], state.edf / spec.dimension
     if rows.count > HORIZON:
         sums = np.zeros(sums.shape)
-    for predicted, y, weights, age in outcomes(
-        layout, state.coef, rows, rows.count if rate else HORIZON
-    ):
+    count = rows.count if rate else HORIZON
+    for predicted, y, weights, age in outcomes(layout, state, rows, count, span):
         if rate:
             interval = CentralInterval.of(predicted)
             recalibration = recalibration.after(interval, y, rate)

@@ -8,6 +8,7 @@ import pytest
 
 from gamlss_mv import (
     CalibrationWarning,
+    ExtrapolationWarning,
     GaussianCopula,
     MvT,
     StorageError,
@@ -67,6 +68,28 @@ def test_it_describes_the_forecasts_that_were_given_before_each_update(options):
         fit.update(batch)
     np.testing.assert_allclose(fit.calibration(), expected(pd.concat(scores)), rtol=1e-8)
     assert "Calibration of recent forecasts: bias" in str(fit.summary())
+
+
+@pytest.mark.parametrize("family", [MvT(), GaussianCopula("LO")])
+def test_missing_responses_are_skipped(family):
+    options = {"family": family, "na_action": "partial", "recalibrate": 0.05}
+    fit, new = mvgamlss("cbind(a, b) ~ x", data=rows(200), **options), rows(40, 1)
+    new.loc[::3, "a"] = np.nan
+    scores = fit.predict(new).residuals(new)
+    covered = (scores.abs() <= 1.6448536).where(scores.notna()).astype(float)
+    table = fit.update(new).calibration()
+    np.testing.assert_allclose(table["bias"], scores.ewm(alpha=0.01).mean().iloc[-1])
+    np.testing.assert_allclose(table["coverage"], covered.ewm(alpha=0.01).mean().iloc[-1])
+    assert fit.predict(new).median().notna().all(axis=None)
+
+
+def test_rows_that_the_guard_damps_are_judged_by_their_damped_forecasts():
+    train, new = rows(500).eval("a = a * exp(0.3 * x)"), rows(15, 1).assign(x=25.0)
+    fit = gamlss("a ~ 1", "~ x", data=train)
+    new["a"] *= 300
+    with pytest.warns(ExtrapolationWarning):
+        scores = fit.predict(new).residuals(new).to_frame()
+    np.testing.assert_allclose(fit.update(new).calibration(), expected(scores))
 
 
 def test_a_long_batch_is_judged_by_its_latest_rows(fit):
