@@ -10,6 +10,7 @@ LINK = re.compile(r"\[([^\]]*)\]\(([^)\s]+)\)")
 # A vignette needs a data file if its source has the mark.
 DATA_BY_MARK = {
     "from parts.electricity_": "electricity_germany.csv",
+    "from parts.market_periods": "electricity_germany.csv",
     "innsbruck_temperature.csv": "innsbruck_temperature.csv",
 }
 

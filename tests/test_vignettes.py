@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 from manual import sources
 
+from gamlss_mv import Ridge, backtest, gamlss
+
 VIGNETTES = sources.vignettes()
 WITH_DATA = [script for script in VIGNETTES if sources.data_name(script)]
 WHERE_TO_GET = {
@@ -54,45 +56,79 @@ def test_missing_data_say_where_to_get_them(script, run, capsys):
     assert WHERE_TO_GET[sources.data_name(script)] in message
 
 
+DELIVERY = pd.Timestamp("2015-08-20")
+# By input: the first day, counted from delivery, whose values the auction does not know.
+UNKNOWN_FROM = {"Price": 0, "Load_DA_Forecast": 1, "Renewables_DA_Forecast": 1}
+UNKNOWN_FROM |= dict.fromkeys(["EUA", "API2_Coal", "TTF_Gas", "Brent_oil"], -1)
+
+
 @pytest.fixture
-def month(data_file, monkeypatch):
+def changed_file(data_file, monkeypatch, tmp_path):
+    """Write the hours to just after delivery, with each given input changed from its day on."""
     monkeypatch.syspath_prepend(sources.ROOT / "vignettes")
-    from parts.electricity_data import read_hours
+    original = pd.read_csv(data_file("electricity_germany.csv"), index_col=0, parse_dates=True)
+    assert set(UNKNOWN_FROM) == set(original.columns)
 
-    return read_hours(data_file("electricity_germany.csv"))[: 24 * 30]
+    def write(changes, first_day):
+        hours, rng = original[first_day:"2015-08-22"].copy(), np.random.default_rng(0)
+        for name, first in changes.items():
+            is_changed = hours.index >= DELIVERY + pd.Timedelta(days=first)
+            hours[name] += is_changed * rng.uniform(0.5, 1, len(hours)) * hours[name].max()
+        hours.to_csv(tmp_path / "hours.csv")
+        return tmp_path / "hours.csv"
+
+    return write
 
 
-def test_no_covariate_sees_what_is_unknown_at_the_auction(month, tmp_path):
-    from parts.electricity_covariates import Market
-    from parts.electricity_data import FUELS
-    from parts.electricity_experts import SCALES
+def require_no_leak(forecast, used):
+    """`forecast(changes)` ignores what is unknown, and sees each `used` input a day earlier."""
+    unchanged = forecast({})
+    np.testing.assert_array_equal(forecast(UNKNOWN_FROM), unchanged)
+    for name in used:
+        assert not np.array_equal(forecast({name: UNKNOWN_FROM[name] - 1}), unchanged), name
+
+
+def test_no_covariate_of_the_papers_sees_what_is_unknown_at_the_auction(changed_file):
     from parts.electricity_study import read_study_days
 
-    delivery = pd.Timestamp("2015-01-22")
-    # By input: the first day, counted from delivery, whose values the auction does not know.
-    unknown_from = {"Price": 0, "Load_DA_Forecast": 1, "Renewables_DA_Forecast": 1}
-    unknown_from |= dict.fromkeys(FUELS.values(), -1)
-    assert set(unknown_from) == set(month.columns)
+    def covariates(changes):
+        days = read_study_days(changed_file(changes, "2015-08-01"))[:DELIVERY]
+        return days.drop(columns=[f"price_{hour}" for hour in range(24)]).to_numpy()
 
-    def covariates(unknown_from):
-        """All that the studies read up to the day of delivery, once those inputs have changed."""
-        hours, rng = month.copy(), np.random.default_rng(0)
-        for name, first in unknown_from.items():
-            is_unknown = hours.index >= delivery + pd.Timedelta(days=first)
-            hours[name] += is_unknown * rng.uniform(0.5, 1, len(hours)) * month[name].max()
-        hours.to_csv(tmp_path / "hours.csv")
-        days = read_study_days(tmp_path / "hours.csv")
-        later, market = (days.index > delivery).sum(), Market(days)
-        tables = [market.table(scale(days))[: -24 * later] for scale in SCALES.values()]
-        return [days[:delivery], *tables]
+    require_no_leak(covariates, UNKNOWN_FROM)
 
-    def differing(a, b):
-        return {name for name in a if not a[name].equals(b[name])}
 
-    unchanged = covariates({})
-    days, *tables = covariates(unknown_from)
-    assert differing(unchanged[0], days) == {f"price_{hour}" for hour in range(24)}
-    assert all(differing(a, b) == {"y"} for a, b in zip(unchanged[1:], tables, strict=True))
-    # A day earlier every input is known and used, so the test can see each of them.
-    days, *_ = covariates({name: first - 1 for name, first in unknown_from.items()})
-    assert differing(unchanged[0], days) >= {"lag1_0", "load_0", "res_0", *FUELS}
+@pytest.mark.filterwarnings("ignore::gamlss_mv.GamlssWarning")  # Of few rows and wild changes.
+def test_the_markets_model_sees_nothing_that_is_unknown_at_the_auction(changed_file):
+    from markets import fit_model, read_days
+
+    fit = fit_model(read_days(changed_file({}, "2015-01-01"), "DE")[:"2015-08-15"])
+
+    def forecast(changes):
+        days = read_days(changed_file(changes, "2015-08-16"), "DE")
+        return backtest(fit, days)[4:5].sample(5, seed=0)
+
+    require_no_leak(forecast, UNKNOWN_FROM.keys() - {"Brent_oil"})
+
+
+@pytest.mark.filterwarnings("ignore::gamlss_mv.GamlssWarning")
+def test_no_expert_sees_what_is_unknown_at_the_auction(changed_file):
+    from parts import electricity_experts as experts
+    from parts.electricity_covariates import Market
+    from parts.electricity_data import read_hours
+
+    def hours(changes):
+        return Market(read_hours(changed_file(changes, "2015-07-10"))).by_hour
+
+    # One model with every term of the pool, and with the centre and width of every scale.
+    expert = experts.Stacked(scale="week", memory=100)
+    scales = [f"I({part} + 0 * net)" for scale in experts.SCALES.values() for part in scale]
+    terms = [experts.STACKED, experts.STACKED_SPREAD, *experts.SHAPES.values(), *scales]
+    formula = expert.written_out(experts.total("price ~ 1", *terms, *experts.HINGE_INPUTS))
+    train = hours({})[:"2015-08-15"]
+    fit = gamlss(formula, data=train, penalty=Ridge(lam=1), **expert.settings(24))
+
+    def forecast(changes):
+        return fit.predict(hours(changes)["2015-08-16":]).median().loc[f"{DELIVERY:%F}"]
+
+    require_no_leak(forecast, UNKNOWN_FROM.keys() - {"Brent_oil"})

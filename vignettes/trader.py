@@ -4,6 +4,10 @@ One model of the 24 hourly prices answers both in closed form. The base price is
 hours, and the peak price that of 8:00 to 20:00. The morning is 0:00 to 12:00, and the evening
 17:00 to 22:00. The script counts how often the 90% intervals hold over the 736 test days, and
 shows what is lost by taking the hours as independent.
+
+The formulas are those of electricity.py. A short band would miss what all hours have in common, so
+hours more than three apart get a constant dependence. The model also forgets and recalibrates.
+Those choices were made on the last 500 training days.
 """
 
 import argparse
@@ -23,6 +27,14 @@ PRODUCTS = {
 }
 MORNING = [f"price_{hour}" for hour in range(12)]
 EVENING = [f"price_{hour}" for hour in range(17, 22)]
+MODEL = FORMULAS | {
+    "dependence": lambda i, j: FORMULAS["dependence"] if i - j <= 3 else "~ 1",
+    "components": HOURS,
+    "penalty": PENALTY,
+    "mean_fit": "marginal",
+    "forget": 1 / 365,
+    "recalibrate": 0.01,
+}
 
 
 def judge(forecast: Forecast, test: pd.DataFrame) -> dict[str, float]:
@@ -45,10 +57,9 @@ def main(argv: Sequence[str] | None = None) -> None:
     train, test = split(read_days(arguments.data))
     test = test[:30] if arguments.small else test
 
-    settings = {"components": HOURS, "data": train, "penalty": PENALTY, "mean_fit": "marginal"}
     joint, apart = (
-        backtest(mvgamlss(**FORMULAS, family=MvT("MCD", band=band), **settings), test)
-        for band in (3, 0)
+        backtest(mvgamlss(**MODEL, family=MvT("MCD", band=band), data=train), test)
+        for band in (None, 0)
     )
     afternoon = joint.condition(test[MORNING])
     rows = {}

@@ -1,8 +1,7 @@
-"""Covariates for the pool of electricity price models, in one row per day and hour.
+"""The columns from which the pool's formulas take their lags, windows and transforms.
 
-A row uses the prices up to the day before, that day's load and renewables forecasts, and fuel
-prices that are two days old. `net` is the residual load: load minus renewables, in GW. A name that
-ends in `_1`, `_2` or `_7` is that many days old.
+Nothing here is lagged, so a row holds its own day's prices, which a formula may read only under
+`lag`. `net` is the residual load: load minus renewables, in GW.
 """
 
 from dataclasses import dataclass
@@ -10,75 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from parts.electricity_data import HOURS
+from gamlss_mv import widen
+from parts.electricity_data import HOURS, WEEKDAYS
 from parts.electricity_study import is_holiday
-
-# Each covariate is an array (days, 24), or (days, 1) if it holds for the whole day.
-Covariates = dict[str, np.ndarray]
-
-WARM_UP_DAYS = 7
-LARGEST_MOVE = 200.0
-
-
-def by_hour(days: pd.DataFrame, name: str) -> np.ndarray:
-    """The columns name_0 to name_23."""
-    return days[[f"{name}_{hour}" for hour in HOURS]].to_numpy()
-
-
-def earlier(values: np.ndarray, lag: int = 1) -> np.ndarray:
-    """The values of `lag` days before."""
-    return pd.DataFrame(values).shift(lag).to_numpy()
-
-
-def daily_mean(values: np.ndarray) -> np.ndarray:
-    return values.mean(axis=1, keepdims=True)
-
-
-def past_week(values: np.ndarray) -> np.ndarray:
-    """Each hour's mean over the seven days before."""
-    return np.mean([earlier(values, lag) for lag in range(1, 8)], axis=0)
-
-
-def fuel_cost(days: pd.DataFrame) -> np.ndarray:
-    """Fuel and carbon per MWh of power, averaged over a typical gas plant and coal plant."""
-    gas = days["gas"] / 0.5 + 0.4 * days["eua"]
-    coal = days["coal"] / 8.14 / 0.38 + 0.9 * days["eua"]  # A tonne holds 8.14 MWh of heat.
-    return ((gas + coal) / 2).to_numpy()[:, None]
-
-
-@dataclass(frozen=True)
-class PriceScale:
-    """Prices as 15·asinh((price − centre)/width), which damps spikes.
-
-    Each day has its own centre and width, known the day before.
-    """
-
-    centre: np.ndarray
-    width: np.ndarray
-
-    @classmethod
-    def around_recent(cls, days: pd.DataFrame, window: int, width: float) -> "PriceScale":
-        """Centred on the median price of the last `window` days."""
-        medians = pd.DataFrame(np.median(by_hour(days, "lag1"), axis=1))
-        centre = medians.rolling(window, min_periods=1).median().to_numpy()
-        return cls(centre, np.full_like(centre, width))
-
-    @classmethod
-    def around_cost(cls, days: pd.DataFrame) -> "PriceScale":
-        """In proportion to the cost of fuel and carbon."""
-        return cls(0.9 * fuel_cost(days), 0.75 * fuel_cost(days))
-
-    def forward(self, prices: np.ndarray) -> np.ndarray:
-        return 15 * np.arcsinh((prices - self.centre) / self.width)
-
-    def back(self, quantiles: np.ndarray) -> np.ndarray:
-        """Quantiles (n, 24, P) of the last n days, in EUR/MWh.
-
-        sinh would blow up a heavy tail, so they stay within `LARGEST_MOVE` of the centre.
-        """
-        centre, width = (part[-len(quantiles) :, :, None] for part in (self.centre, self.width))
-        limit = np.arcsinh(LARGEST_MOVE / width)
-        return centre + width * np.sinh(np.clip(quantiles / 15, -limit, limit))
 
 
 @dataclass(frozen=True)
@@ -128,122 +61,77 @@ CURVES = {
 }
 
 
-def load_covariates(days: pd.DataFrame) -> Covariates:
-    """Load and renewables: at this hour, at its neighbours, over the day, and on earlier days."""
-    load, res, net = (by_hour(days, name) for name in ("load", "res", "net"))
-    hours = np.array(HOURS)
-    two_days = np.hstack([earlier(net), net])
-    wind = res[:, [4]] + (res[:, [21]] - res[:, [4]]) * (hours - 4) / 17
-    today = {
+def hourly_columns(hours: pd.DataFrame) -> pd.DataFrame:
+    """Prices and loads at each hour and at its neighbours, and the supply curves' readings."""
+    price = hours["Price"]
+    load, res = hours["Load_DA_Forecast"] / 1000, hours["Renewables_DA_Forecast"] / 1000
+    net, date, hour = load - res, hours.index.normalize(), hours.index.hour
+    at_night = res.where(np.isin(hour, [4, 21]))
+    columns = {
+        "price": price,
+        "price_before": price.shift(),
+        "price_after": price.groupby(date).shift(-1).fillna(price),
         "load": load,
-        "net": net,
-        "sun": (res - wind) * ((hours > 4) & (hours < 21)),  # The excess over a night-to-night line
-        "load_mean": daily_mean(load),
-        "net_mean": daily_mean(net),
-    }
-    return {
-        **today,
-        **{f"{name}_1": earlier(values) for name, values in today.items()},
-        **{f"net_before{step}": two_days[:, 24 + hours - step] for step in (1, 2)},
-        **{f"net_after{step}": net[:, np.minimum(hours + step, 23)] for step in (1, 2)},
         "res": res,
-        "net_min": net.min(axis=1, keepdims=True),
-        "net_max": net.max(axis=1, keepdims=True),
-        "net_2": earlier(net, 2),
-        "net_7": earlier(net, 7),
-        "net_mean_2": earlier(daily_mean(net), 2),
-        "net_last": earlier(net[:, [23]]),
-        "net_evening": earlier(daily_mean(net[:, 18:22])),
-        "net_week": past_week(net),
-        "net_week_mean": daily_mean(past_week(net)),
-        "load_week": past_week(load),
-        "net_jump": np.sqrt(np.abs(net - earlier(net))),
+        "net": net,
+        "sun": (res - at_night.interpolate()).where((hour > 4) & (hour < 21), 0),
     }
+    for step in (1, 2):
+        columns[f"net_before{step}"] = net.shift(step)
+        columns[f"net_after{step}"] = net.groupby(date).shift(-step).ffill()
+    by_day = [series.to_numpy().reshape(-1, 24) for series in (price, net)]
+    for name, curve in CURVES.items():
+        names = (name, f"{name}_yesterday", f"{name}_slope")
+        columns |= dict(zip(names, curve.read(*by_day).reshape(3, -1), strict=True))
+    return pd.DataFrame(columns)
 
 
-def calendar_covariates(days: pd.DataFrame) -> Covariates:
-    """The kind of day, the season and the hour."""
-    dates, one_day = days.index, pd.Timedelta(days=1)
-    weekday, holiday = dates.day_of_week.to_numpy(), is_holiday(dates)
+def daily_columns(hours: pd.DataFrame, hourly: pd.DataFrame) -> pd.DataFrame:
+    """Each day's summaries of the `hourly` columns, its fuel prices and its calendar."""
+
+    def at(*own: int) -> pd.DataFrame:
+        return hourly[np.isin(hourly.index.hour, own)].resample("D").mean()
+
+    both = hourly[["price", "net"]].resample("D")
+    summaries = {"mean": at(*HOURS), "evening": at(18, 19, 20, 21), "late": at(22), "last": at(23)}
+    summaries |= {name: both.agg(name) for name in ("min", "max", "median", "std")}
+    fuels = hours[["TTF_Gas", "API2_Coal", "EUA"]].resample("D").first()
+    parts = [part.add_suffix(f"_{name}") for name, part in summaries.items()]
+    return pd.concat([*parts, fuels, calendar(fuels.index)], axis=1)
+
+
+def calendar(dates: pd.DatetimeIndex) -> pd.DataFrame:
+    """The kind of day and the season."""
+    weekday, holiday, one_day = dates.day_of_week, is_holiday(dates), pd.Timedelta(days=1)
     regional = np.mean([is_holiday(dates, state) for state in ("BW", "BY", "NW")], axis=0)
     after, before = is_holiday(dates - one_day), is_holiday(dates + one_day)
-    angle = 2 * np.pi * dates.day_of_year.to_numpy() / 365.25
+    angle = 2 * np.pi * dates.day_of_year / 365.25
     columns = {
-        **pd.get_dummies(days["day"], drop_first=True),
+        "day": pd.Categorical(
+            np.where(holiday, "Holiday", dates.day_name()), [*WEEKDAYS, "Holiday"]
+        ),
         "day_off": np.where(holiday | (weekday == 6), 1, 0.5 * (weekday == 5)),
         "regional": regional * (~holiday & (weekday < 5)),
-        "bridge": (after & (weekday == 4)) | (before & (weekday == 0)),
-        "christmas": ((dates.month == 12) & (dates.day >= 24)) | (dates.day_of_year == 1),
+        "bridge": 1.0 * ((after & (weekday == 4)) | (before & (weekday == 0))),
+        "christmas": 1.0 * (((dates.month == 12) & (dates.day >= 24)) | (dates.day_of_year == 1)),
         "winter": np.cos(angle),
         "spring": np.sin(angle),
         "solstice": np.cos(2 * angle),
         "midseason": np.sin(2 * angle),
     }
-    daily = {name: np.asarray(values, float)[:, None] for name, values in columns.items()}
-    hour = np.tile(HOURS, (len(days), 1))
-    return daily | {
-        "day_off_1": earlier(daily["day_off"]),
-        "hour": hour,
-        "night": np.cos(np.pi * hour / 12),
-        "morning": np.sin(np.pi * hour / 12),
-    }
-
-
-def price_covariates(days: pd.DataFrame, curves: Covariates, scale: PriceScale) -> Covariates:
-    """The response `y`, past prices and the supply curves' readings, all on the day's scale."""
-    lags = np.stack([scale.forward(by_hour(days, f"lag{lag}")) for lag in range(1, 8)])
-    yesterday, cost = lags[0], fuel_cost(days)
-    columns = {
-        "y": scale.forward(by_hour(days, "price")),
-        **{f"price_{lag}": values for lag, values in enumerate(lags, start=1)},
-        "price_before": np.roll(yesterday, 1, axis=1),
-        "price_after": np.roll(yesterday, -1, axis=1),
-        "price_mean": daily_mean(yesterday),
-        "price_mean_2": daily_mean(lags[1]),
-        "price_min": yesterday.min(axis=1, keepdims=True),
-        "price_max": yesterday.max(axis=1, keepdims=True),
-        "price_last": yesterday[:, [23]],
-        "price_late": yesterday[:, [22]],
-        "price_evening": daily_mean(yesterday[:, 18:22]),
-        "price_week": lags.mean(axis=0),
-        "price_week_mean": daily_mean(lags.mean(axis=0)),
-        "week_spread": np.log1p(lags.std(axis=0)),
-        "day_spread": np.log1p(yesterday.std(axis=1, keepdims=True)),
-        "level": scale.centre,
-        "cost": scale.forward(cost),
-        "cost_change": cost - earlier(cost, 5),
-    }
-    for name, (today, day_before, slope) in curves.items():
-        miss = yesterday - scale.forward(day_before)
-        columns |= {
-            name: scale.forward(today),
-            f"{name}_mean": daily_mean(scale.forward(today)),
-            f"{name}_slope": slope,
-            f"{name}_miss": miss,
-            f"{name}_miss_mean": daily_mean(miss),
-            f"{name}_miss_last": miss[:, [23]],
-        }
-    return columns
+    table = pd.DataFrame(columns, dates)
+    return table.join(pd.get_dummies(table.pop("day"), dtype=float))
 
 
 class Market:
-    """The covariates of a run of days, from which tables on any price scale are made."""
+    """The same columns in two tables: `by_hour`, and `by_day` with names such as price_23."""
 
-    def __init__(self, days: pd.DataFrame) -> None:
-        self.days = days
-        price, net = by_hour(days, "price"), by_hour(days, "net")
-        self.curves = {name: curve.read(price, net) for name, curve in CURVES.items()}
-        self.unscaled = load_covariates(days) | calendar_covariates(days)
-
-    def table(self, scale: PriceScale) -> pd.DataFrame:
-        """One row per day and hour, without the first days, whose lags are incomplete."""
-        covariates = self.unscaled | price_covariates(self.days, self.curves, scale)
-        shape = (len(self.days), 24)
-        columns = {name: np.broadcast_to(part, shape).ravel() for name, part in covariates.items()}
-        return pd.DataFrame(columns)[24 * WARM_UP_DAYS :]
-
-
-def one_row_per_day(table: pd.DataFrame) -> pd.DataFrame:
-    """A table of hours with each column spread into name_h0 to name_h23."""
-    names = [f"{name}_h{hour}" for hour in HOURS for name in table.columns]
-    return pd.DataFrame(table.to_numpy(float).reshape(-1, len(names)), columns=names)
+    def __init__(self, hours: pd.DataFrame) -> None:
+        hourly = hourly_columns(hours)
+        daily = daily_columns(hours, hourly)
+        self.hourly_names = list(hourly)
+        self.by_hour = hourly.assign(hour=hourly.index.hour).join(
+            daily.reindex(hourly.index, method="ffill")
+        )
+        wide = widen(hourly.reset_index(names="time"), time="time", values=self.hourly_names)
+        self.by_day = wide.join(daily)
