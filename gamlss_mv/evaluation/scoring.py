@@ -118,6 +118,10 @@ def score(
         for rule in set(given) & set(MARGINAL_RULES):
             scores[rule] = scores[rule].mean(axis=1)
         table = pd.DataFrame({rule: scores[rule] for rule in given}, forecast.index)
+        for rows, margin, seen in forecast._observed_parts(observed):
+            if own := [r for r in given if len(margin.names) > 1 or r not in VARIOGRAM_ORDERS]:
+                of_margin = score(margin, seen, own, size=size, seed=rng, probs=probs)
+                table.iloc[rows, table.columns.get_indexer(own)] = of_margin.to_numpy()
         table.attrs[OBSERVED] = note_of(forecast.names, forecast.index, observed)
     if probs is not None:
         table.attrs[CRPS_GRID] = probs.round(12).tolist()

@@ -13,7 +13,7 @@ from gamlss_mv.forecast.checks import row_positions
 from gamlss_mv.forecast.distribution import Distribution, UnavailableError, correlation_of
 from gamlss_mv.forecast.labels import Labels, abbreviate
 from gamlss_mv.support.arguments import as_count, as_generator, as_level, as_probabilities
-from gamlss_mv.support.arrays import Array, with_gaps
+from gamlss_mv.support.arrays import Array, rows_by_pattern, with_gaps
 from gamlss_mv.support.errors import ArgumentError, require_choice
 from gamlss_mv.support.warnings import MISSING_MEAN, GamlssWarning, warn
 
@@ -49,6 +49,7 @@ class Forecast(Distribution["Forecast"]):
 
     labels: Labels
     _couple: ClassVar[Callable[["Forecast", "Forecast"], "Forecast"]]  # Set by dependence.py.
+    _joins_others: ClassVar[bool] = False  # Whether its `_concat` takes other classes of its kind.
 
     @property
     def params(self) -> dict[str, Array]:
@@ -186,6 +187,9 @@ class Forecast(Distribution["Forecast"]):
     def logpdf(self, y: Any) -> pd.Series:
         """Return the joint log-density of each row of `y`.
 
+        A row with a missing response gets NaN. If the model has `na_action="partial"`, it gets the
+        log-density of its other responses.
+
         At an atom, and for a censored time of a Surv() response, it is a log-probability.
 
         Examples
@@ -198,6 +202,8 @@ class Forecast(Distribution["Forecast"]):
         ends = self.labels.intervals(y)
         y = self.observations(y) if ends is None else intervals.exact_values(*ends)
         values = self._by_row(lambda part, y: part._logpdf(y), y, whole=True)
+        for rows, margin, observed in self._observed_parts(y):
+            values[rows] = margin._by_row(lambda part, y: part._logpdf(y), observed)
         if ends is not None:
             of_intervals = intervals.log_probabilities(self, *ends)[:, 0]
             values = np.where((ends[0] < ends[1])[:, 0], of_intervals, values)
@@ -383,6 +389,19 @@ class Forecast(Distribution["Forecast"]):
         """
         return Forecast._couple(self, other)
 
+    def _known_margins(self) -> Array:
+        """Return the mask (n, D) of the margins whose parameters are all known."""
+        return np.repeat(self._complete()[:, None], len(self.names), axis=1)
+
+    def _observed_parts(self, y: Array) -> Iterator[tuple[Array, "Forecast", Array]]:
+        """Yield rows with the same gaps, the forecast of their other responses, and those."""
+        if self.labels.partial:
+            seen = ~np.isnan(y) & self._known_margins()
+            for rows, positions in rows_by_pattern(seen & ~seen.all(axis=1, keepdims=True)):
+                part = self._take(rows)
+                margin = part._marginal(positions, part.labels.select(positions))
+                yield rows, margin, y[np.ix_(rows, positions)]
+
     def _by_row(self, compute: Callable[..., Array], *arrays: Array, whole: bool = False) -> Array:
         """Compute on the complete rows, and give NaN in the others.
 
@@ -432,4 +451,5 @@ def concat(forecasts: Iterable[Forecast]) -> Forecast:
         if (part._kind, part.names) != (first._kind, first.names):
             raise ArgumentError(f"Cannot join {first} and {part}: their kinds or names differ.")
     index = first.index.append([part.index for part in parts[1:]])
-    return first._concat(parts, replace(first.labels, index=index))
+    joining = next((part for part in parts if part._joins_others), first)
+    return joining._concat(parts, replace(first.labels, index=index))

@@ -31,6 +31,8 @@ class Labels:
         columns called `names`. If it has `select(positions)`, that gives the reader of some.
     components : sequence, optional
         Other labels of the components, which are accepted wherever a name is.
+    partial : bool
+        Whether `logpdf` and the scores judge a row with gaps by the responses that it has.
 
     Examples
     --------
@@ -45,6 +47,7 @@ class Labels:
     univariate: bool = False
     read_responses: Callable[[pd.DataFrame], Array] | None = None
     components: Sequence[Any] | None = None
+    partial: bool = False
 
     def positions(self, names: Any) -> list[int]:
         """Find one or several components by response name or component label."""
@@ -77,7 +80,7 @@ class Labels:
         elif reader is not None:
             reader = partial(_read_some, self, positions)
         names = [self.names[i] for i in positions]
-        return Labels(self.index, names, self.univariate, reader, components)
+        return Labels(self.index, names, self.univariate, reader, components, self.partial)
 
     def weighted_sums(self, weights: Any) -> tuple[Array, "Labels"]:
         """Return `weights` as a matrix (sums, D), and the labels of the sums."""

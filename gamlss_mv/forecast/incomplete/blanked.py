@@ -89,6 +89,9 @@ class BlankedForecast(Forecast):
     def _cdf(self, y: Array) -> Array:
         return self._blanked(self.base._cdf(y))
 
+    def _log_between(self, low: Array, high: Array) -> Array:
+        return self._blanked(self.base._log_between(low, high))
+
     def _crps(self, y: Array) -> Array:
         return self._blanked(self.base._crps(y))
 

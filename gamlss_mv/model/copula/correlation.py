@@ -13,6 +13,7 @@ from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.point import parameter_values
 from gamlss_mv.fitting.rows import Chunk, Rows
 from gamlss_mv.forecast import normal_scores
+from gamlss_mv.forecast.distribution import correlation_of
 from gamlss_mv.model.copula import attenuation
 from gamlss_mv.model.copula.missing_scores import expected_scores
 from gamlss_mv.solvers.graphical import graphical_lasso
@@ -181,6 +182,7 @@ def _expected_products(
 ) -> tuple[float, Array, float]:
     """The E-step, on rows that hold scores with the second `moments`."""
     weights = chunk.discounted(forget)
+    moments = moments if has_atoms else correlation_of(moments[None])[0]
     scores, spread, log_det = expected_scores(chunk.y, weights, moments)
     missing = np.isnan(chunk.y) * weights
     if has_atoms:  # Their log-likelihood is that of the correlations alone.

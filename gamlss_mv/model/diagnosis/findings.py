@@ -283,7 +283,8 @@ def _precisions(chunk: Chunk, layout: Layout, coef: Array) -> Array:
 
 def _precision_sums(chunk: Chunk, layout: Layout, coef: Array) -> tuple[Array, Array, Array]:
     errors = chunk.y - chunk.at(layout, coef).values["mu"].theta
-    parts = (1 / _precisions(chunk, layout, coef), errors**2, chunk.y**2)
+    parts = np.array([1 / _precisions(chunk, layout, coef), errors**2, chunk.y**2])
+    parts[:, np.isnan(chunk.y)] = 0
     return parts[0].sum(axis=1), parts[1].sum(axis=1), parts[2].sum(axis=1)
 
 

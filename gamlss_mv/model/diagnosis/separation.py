@@ -125,6 +125,8 @@ def _columns_and_signs(
 ) -> tuple[Array, Array]:
     signs = _saturated_signs(chunk, layout, coef, name, criteria)
     x = chunk.x[layout.columns.source[coefs]]
+    if len(signs) == len(chunk.y) > 1:  # A row without this component has no say.
+        x = x * ~np.isnan(chunk.y[element - layout.elements[name].start])
     if "trials" in layout.elements:  # A row without trials has no say.
         number = layout.elements["trials"].start + element % len(signs)
         if (row := layout.columns.offset[number]) >= 0:  # Other margins of a copula have none.
