@@ -9,6 +9,7 @@ from gamlss_mv.families.univariate import Family, get_family
 from gamlss_mv.families.univariate.counts.binomial import TrialsFamily
 from gamlss_mv.fitting.control import Control
 from gamlss_mv.formula.responses import parse_responses, split_trials
+from gamlss_mv.formula.survival import split_survival
 from gamlss_mv.model.learning import first_fit
 from gamlss_mv.model.specification import Specification
 from gamlss_mv.results.fitted import FittedModel
@@ -174,6 +175,7 @@ def gamlss(
     ----------
     mu : str
         "y ~ x", or "~ x" with `response`. "BI" and "BB" take "cbind(successes, failures) ~ x".
+        Censored times are "Surv(time, event) ~ x" or "Surv(low, high, type='interval2') ~ x".
     sigma, nu, tau : str, optional
         One-sided formulas. The default is "~ 1" where the family has the parameter.
     data : DataFrame
@@ -201,11 +203,13 @@ def gamlss(
     """
     if isinstance(family, EllipticalFamily | GaussianCopula):
         raise ArgumentError(f"{family!r} is a family for several responses. Use mvgamlss().")
+    mu, response, survival = split_survival(mu, response)
     mu, family = _with_trials(mu, get_family(family))
     spec = Specification.of(
         family,
         parse_responses(mu, response=response, univariate=True),
         {"sigma": sigma, "nu": nu, "tau": tau},
+        survival=survival,
         penalty=penalty,
         forget=forget,
         weights=weights,

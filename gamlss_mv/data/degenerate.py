@@ -1,7 +1,7 @@
 """Refuse responses whose likelihood has no maximum."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,11 +29,15 @@ class ResponseSummary(NamedTuple):
 
 
 def check_responses(
-    parts: Sequence[ResponseSummary], names: Sequence[Any], has_spread: bool = True
+    parts: Sequence[ResponseSummary],
+    names: Sequence[Any],
+    has_spread: bool = True,
+    is_limit: Callable[[int, float], bool] | None = None,
 ) -> None:
     """Refuse a response that is constant, or equal to another, in all parts together.
 
     A family with no spread to estimate can fit a constant other than 0, such as 10 of 50 trials.
+    So can one that is censored there, which `is_limit` tells from a position and a value.
     """
     lows = np.min([part.lows for part in parts], axis=0)
     highs = np.max([part.highs for part in parts], axis=0)
@@ -44,11 +48,14 @@ def check_responses(
                 f"The response {name!r} is never observed in a row that has weight and its "
                 "covariates. Leave it out, or add rows that have it."
             )
+        if lows[position] == highs[position] and is_limit and is_limit(position, lows[position]):
+            continue
         if lows[position] == highs[position] and (has_spread or lows[position] == 0):
             raise DataError(
                 f"The response {name!r} is constant: it is {lows[position]:g} in all "
                 f"{sum(part.rows for part in parts):,} usable rows, so its spread cannot be "
-                "estimated. Leave it out, or use more rows."
+                "estimated. Leave it out, or use more rows. If that value is a limit, as 0 is for "
+                "solar power, say so with a Censored family."
             )
         twin = seen.setdefault(b"".join(part.digests[position] for part in parts), position)
         if twin != position:

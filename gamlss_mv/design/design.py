@@ -20,6 +20,7 @@ from gamlss_mv.design.partitioned.parts import Part
 from gamlss_mv.design.partitioned.plan import learn_partitioned_plan, partitions_for
 from gamlss_mv.design.plan import Equation, Plan, count_gaps, learn_plan
 from gamlss_mv.design.storage import read_plan, write
+from gamlss_mv.families.univariate.limited.censored_times import CENSORING, START
 from gamlss_mv.formula.responses import Responses
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError, StorageError, require_choice, suggestion
@@ -44,6 +45,7 @@ class Design:
         context: Mapping[str, Any] | None = None,
         check: Callable[["Design", int], None] | None = None,
         has_spread: bool = True,
+        is_limit: Callable[[int, float], bool] | None = None,
         not_in_dot: Sequence[str] = (),
     ) -> tuple["Design", KeptRows]:
         """Settle column kinds, levels and transforms on `data`, and evaluate its rows.
@@ -59,7 +61,9 @@ class Design:
         if check is not None:
             check(design, len(selection.table))
         rows = design._rows(selection, row_weights)
-        check_responses([ResponseSummary.of(rows.y, rows.weights)], responses.names, has_spread)
+        check_responses(
+            [ResponseSummary.of(rows.y, rows.weights)], responses.names, has_spread, is_limit
+        )
         return design, rows
 
     @classmethod
@@ -200,7 +204,11 @@ class Design:
 
     @cached_property
     def _covariates(self) -> Matrix:
-        return Matrix(self._plan.factors, self._plan.column_specs, read_all=True)
+        """How a response is censored is part of the response, so a forecast does without it."""
+        plan = self._plan
+        labels = [factor.expression.label for factor in plan.factors]
+        unread = {at for at, label in enumerate(labels) if CENSORING in label or START in label}
+        return Matrix(plan.factors, plan.column_specs, read_all=True, unread=unread)
 
     @cached_property
     def _training(self) -> Matrix:

@@ -1,6 +1,6 @@
 """Evaluate columns for any rows, from factors whose state is already settled."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -38,11 +38,23 @@ class Matrix:
     """
 
     def __init__(
-        self, factors: Sequence[Factor], column_specs: Sequence[ColumnSpec], read_all: bool = False
+        self,
+        factors: Sequence[Factor],
+        column_specs: Sequence[ColumnSpec],
+        read_all: bool = False,
+        unread: Container[int] = (),
     ) -> None:
-        """`read_all` also checks factors that have no column, such as one with one level."""
+        """`read_all` also checks factors that have no column, such as one with one level.
+
+        The columns of the `unread` factors are zero.
+        """
+        column_specs = [
+            ColumnSpec((), 0.0) if any(at in unread for at, _ in spec.parts) else spec
+            for spec in column_specs
+        ]
         needed = {number for column_spec in column_specs for number, _ in column_spec.parts}
-        used = {at: factor for at, factor in enumerate(factors) if read_all or at in needed}
+        needed |= {at for at in range(len(factors)) if read_all and at not in unread}
+        used = {at: factors[at] for at in sorted(needed)}
         self.reader = Reader(v for factor in used.values() for v in factor.expression.variables)
         self._computed = [factor for factor in used.values() if not factor.is_numeric_column]
         self._pool_size = 1 + len(self.reader.slots)

@@ -22,10 +22,10 @@ def starting_state(layout: Layout, rows: Rows, control: Control) -> State:
     likelihood, coef = layout.likelihood, np.zeros(layout.size)
     n, total, _, missing = rows.sum(_response_moments, layout, np.zeros(likelihood.sizes["mu"]))
     observed = np.maximum(1 - missing / n, 1e-12)  # Each response's share of the rows.
-    mean = total / (n * observed)
+    mean = np.where(missing < n * (1 - 1e-12), total / (n * observed), np.nan)
     variance = rows.sum(_response_moments, layout, mean)[2] / (n * observed)
     variance = np.maximum(variance, (1e-12 * mean) ** 2 + 1e-100)
-    coef = _constants(layout, rows, coef, likelihood.start(mean, variance))
+    coef = constant_coefficients(layout, rows, coef, likelihood.start(mean, variance))
 
     if likelihood.restarts:  # From the residuals of a first regression.
         objective = Objective(layout, rows, State.empty(layout, coef), control)
@@ -39,13 +39,13 @@ def starting_state(layout: Layout, rows: Rows, control: Control) -> State:
         # A little shrinkage keeps it positive definite, however few the rows.
         share = min(len(mean) / max(n, 1.0), 1.0) ** 2 / 2 + 1e-9
         diagonal = np.diag(np.maximum(np.diag(covariance), 1e-20 * variance))
-        coef = _constants(
+        coef = constant_coefficients(
             layout, rows, coef, likelihood.restart((1 - share) * covariance + share * diagonal)
         )
     return State.empty(layout, coef)
 
 
-def _constants(layout: Layout, rows: Rows, coef: Array, values: Parameters) -> Array:
+def constant_coefficients(layout: Layout, rows: Rows, coef: Array, values: Parameters) -> Array:
     """`coef`, with these parameters as close to the given constants as their formulas allow."""
     coef, start = coef.copy(), layout.columns.start
     for name, theta in values.items():

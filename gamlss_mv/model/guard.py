@@ -13,6 +13,7 @@ import numpy as np
 
 from gamlss_mv.families.links import LogIdent, Softplus
 from gamlss_mv.fitting.layout import Layout
+from gamlss_mv.fitting.parameter_link import ParameterLink
 from gamlss_mv.fitting.rows import Chunk, Rows
 from gamlss_mv.fitting.state import State
 from gamlss_mv.solvers.quadratic import predictors
@@ -159,10 +160,12 @@ def _standard_units(layout: Layout, state: State) -> Array:
 
 def _limits_of(layout: Layout) -> _Limits:
     if layout not in _limits:
-        names = list(layout.elements)[1:]
-        by_parameter = np.reshape([_limits_of_parameter(layout, name) for name in names], (-1, 4))
-        counts = np.array([layout.likelihood.sizes[name] for name in names], dtype=np.int64)
-        unit, lowest, highest, below = np.repeat(by_parameter, counts, axis=0).T
+        by_element = np.ones((len(layout.ids), 4))
+        for name, whole in layout.parameter_links.items():
+            own = by_element[layout.elements[name]]
+            for positions, link in whole.by_family(len(own)):
+                own[positions] = _limits_of_parameter(layout, name, link)
+        unit, lowest, highest, below = by_element[layout.elements["mu"].stop :].T
         slopes = np.diff(layout.columns.start) - (layout.intercepts >= 0)
         varies = slopes[layout.elements["mu"].stop :] > 0
         lowest, highest = np.where(varies, lowest, np.inf), np.where(varies, highest, -np.inf)
@@ -170,8 +173,9 @@ def _limits_of(layout: Layout) -> _Limits:
     return _limits[layout]
 
 
-def _limits_of_parameter(layout: Layout, name: str) -> tuple[float, float, float, float]:
-    parameter_link = layout.parameter_links[name]
+def _limits_of_parameter(
+    layout: Layout, name: str, parameter_link: ParameterLink
+) -> tuple[float, float, float, float]:
     if np.isfinite(parameter_link.max_step):  # The predictor is free of units.
         structure = getattr(layout.likelihood, "structure", None)
         is_squared = name == "sigma" and structure is not None and structure.name in SQUARED_SCALES

@@ -12,6 +12,7 @@ from gamlss_mv.fitting.rows import Rows
 from gamlss_mv.forecast.labels import abbreviate
 from gamlss_mv.model import chronology, wild_rows
 from gamlss_mv.model.calibration.tracking import TrackRecord, tracked, warn_of_miscalibration
+from gamlss_mv.model.censoring import sleeping
 from gamlss_mv.model.copula.correlation import track
 from gamlss_mv.model.diagnosis.findings import Fit, diagnosed
 from gamlss_mv.model.guard import first_guard
@@ -72,6 +73,8 @@ def _fitted(
         needed = max(needed, spec.dimension)
     _require_rows(rows, dropped, needed)
     require_coverage(spec, setup.layout(spec.sizes[0]), rows)
+    given, asleep = rows, sleeping.find_sleep(spec, setup.layout(spec.sizes[0]), rows, None)
+    rows = sleeping.without_sleepers(given, asleep)
 
     with progress_bar(spec.progress, "Fitting", None, " sweeps") as bar, np.errstate(all="ignore"):
         try:
@@ -88,12 +91,13 @@ def _fitted(
         if not is_pilot:
             states[size] = diagnosed(Fit(setup, layout, states[size], rows, correlation))
             stored = first_information(layout, states[size].coef, rows)
+            stored = sleeping.with_their_marks(stored, layout, given, asleep)
     record = TrackRecord.empty(spec.dimension)
     learned = ModelState(
         states, size, nobs, dropped, correlation, stored, timeline, log_jacobian, history, record
     )
     guard = first_guard(setup.layout, states, rows) if spec.control.guard else None
-    return setup, replace(learned, guard=guard, partly_observed=partly)
+    return setup, replace(learned, guard=guard, partly_observed=partly, asleep=asleep)
 
 
 def updated(
@@ -141,6 +145,11 @@ def updated(
     progress = spec.progress if rows.count > 1 else False
     with progress_bar(progress, "Updating", None, " sweeps") as bar, np.errstate(all="ignore"):
         record, is_off = _tracked(setup, learned, screened)
+        given, (learned, is_woken) = rows, sleeping.woken_by(rows, spec, layout, learned)
+        rows = sleeping.without_sleepers(given, learned.asleep)
+        if is_woken is not None:
+            guard = sleeping.moved_guard(screened.guard, layout, learned.state, rows, is_woken)
+            screened = screened._replace(guard=guard, is_inside=False)
         try:
             states = sizes.follow(
                 setup.layout, spec.sizes, learned.states, rows, spec.control, bar.update
@@ -151,15 +160,16 @@ def updated(
             raise _not_finite(error, where) from None
     size, correlation = sizes.best_size(states, spec.control), None
     if spec.copula:  # From the forecast errors, before the update.
-        rate, layout = spec.forget["dependence"], setup.layout(size)
-        correlation = track(
-            learned.correlation, spec.copula, rate, layout, learned.state.coef, rows
-        )
+        rate, layout, coef = spec.forget["dependence"], setup.layout(size), learned.state.coef
+        if is_woken is not None:  # Such a component had no forecast to go by.
+            coef = np.where(is_woken[layout.group_of], states[size].coef, coef)
+        correlation = track(learned.correlation, spec.copula, rate, layout, coef, rows)
     with np.errstate(all="ignore"):
         layout, coef = setup.layout(size), states[size].coef
         past = learned.states.get(size, learned.state)
         states[size] = diagnosed(Fit(setup, layout, states[size], rows, None, past, index))
         stored = later_information(learned.stored, layout, coef, rows, size != learned.size)
+        stored = sleeping.with_their_marks(stored, layout, given, learned.asleep)
     if is_off:
         warn_of_miscalibration(spec, record.monitor)
     guard = wild_rows.widened(screened, setup.layout, learned.states, states)
@@ -176,6 +186,7 @@ def updated(
         record,
         guard,
         partly_observed=partly,
+        asleep=learned.asleep,
     )
 
 
@@ -197,8 +208,11 @@ def _tracked(
     setup: ModelSetup, learned: ModelState, screened: wild_rows.Screened
 ) -> tuple[TrackRecord, bool]:
     span = learned.guard.spans[learned.size] if learned.guard and screened.has_wild else None
-    layout = setup.layout(learned.size)
-    return tracked(learned.record, setup.spec, layout, learned.state, screened.rows, span)
+    layout, rows = (
+        setup.layout(learned.size),
+        sleeping.without_sleepers(screened.rows, learned.asleep),
+    )
+    return tracked(learned.record, setup.spec, layout, learned.state, rows, span)
 
 
 def require_weights(spec: Specification, weights: Any) -> None:
@@ -218,6 +232,8 @@ def _check_order(spec: Specification, timeline: Timeline) -> None:
 def _missing_columns(setup: ModelSetup, data: Any) -> str:
     if is_dask_frame(data):
         return "a column that the model uses"
+    if setup.spec.survival_reader is not None:
+        data = setup.spec.survival_reader.with_columns(data)
     return abbreviate(list(map(repr, setup.design.columns_with_gaps(data))))
 
 

@@ -33,6 +33,7 @@ class ModelState:
     record: TrackRecord = NO_RECORD  # Of the forecasts since the first fit.
     guard: Guard | None = None  # None if it is off or has nothing to guard.
     partly_observed: int = 0  # The dropped rows that had some responses, but not all.
+    asleep: tuple[int, ...] = ()  # See `censoring/sleeping.py`.
 
     @property
     def state(self) -> State:

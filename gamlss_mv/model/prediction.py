@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gamlss_mv.data.frames import as_frame
+from gamlss_mv.families.mixed import parameters_of
 from gamlss_mv.families.multivariate.elliptical import Elliptical
 from gamlss_mv.families.univariate import Family
 from gamlss_mv.fitting.layout import Layout
@@ -19,6 +20,7 @@ from gamlss_mv.forecast.transformed import TransformedForecast
 from gamlss_mv.model import chronology
 from gamlss_mv.model.calibration.predicted import PredictedMargins
 from gamlss_mv.model.calibration.recalibration import CentralInterval
+from gamlss_mv.model.censoring.sleeping import with_sleep
 from gamlss_mv.model.diagnosis.extrapolation import damped_predictors
 from gamlss_mv.model.diagnosis.unlearned import warn_of_unlearned_levels
 from gamlss_mv.model.incomplete.cells import known_margins
@@ -142,13 +144,13 @@ def parameters(
                 "keeps it in range."
             )
         theta[name] = values.theta if complete.all() else np.where(complete, values.theta, np.nan)
-    return theta
+    return with_sleep(setup.spec, learned.asleep, theta)
 
 
 def labels_of(setup: ModelSetup, index: pd.Index) -> Labels:
     """The labels of a forecast of the rows `index`."""
     univariate, responses = isinstance(setup.spec.family, Family), setup.spec.responses
-    reader = setup.design.response_reader
+    reader = setup.spec.survival_reader or setup.design.response_reader
     return Labels(index, responses.names, univariate, reader, responses.labels)
 
 
@@ -163,6 +165,10 @@ def forecast_of(
     spec, likelihood = setup.spec, layout.likelihood
     labels = labels_of(setup, index)
     if not isinstance(likelihood, Elliptical):
+        if spec.survival is not None:  # The forecast is of the uncensored time.
+            return MarginsForecast(
+                spec.margin.family, parameters_of(spec.margin.family, theta), labels
+            )
         return MarginsForecast(spec.margin, theta, labels, correlation)
     scale, nu = likelihood.scale(theta), theta["nu"][0] if "nu" in theta else None
     params = {name: values.T.copy() for name, values in theta.items()}

@@ -13,9 +13,11 @@ from gamlss_mv.data.kept_rows import KeptRows
 from gamlss_mv.data.timeline import Timeline, times_in_index
 from gamlss_mv.data.times import read_times
 from gamlss_mv.design.design import Design
+from gamlss_mv.families.mixed import parts_of
 from gamlss_mv.fitting.partitioned import PartitionedRows
 from gamlss_mv.fitting.rows import LocalRows, Rows, with_weight
 from gamlss_mv.model.capacity import check_capacity
+from gamlss_mv.model.censoring.limit_checks import check_limits, known_values, may_be_limit
 from gamlss_mv.model.incomplete.cells import usable
 from gamlss_mv.model.specification import Specification
 from gamlss_mv.model.transforming import transformed
@@ -52,16 +54,26 @@ def first_rows(spec: Specification, data: Any, weights: Any) -> tuple[Design, Re
     equations = [entry.equation for entry in spec.entries]
     # A constant says nothing of a spread, and one trial a row leaves it no finite odds.
     has_spread = len(spec.family.parameters) > 1 or getattr(spec.family, "trials", None) == 1
+    is_limit = partial(may_be_limit, spec)
     options: dict[str, Any] = {
         "weights": spec.weights if weights is None else weights,
         "na_action": spec.na_action,
         "context": spec.context,
         "not_in_dot": [*spec.time_calls, *([] if spec.time is None else [str(spec.time)])],
     }
+    if spec.survival_reader is not None:
+        data = spec.survival_reader.with_columns(data)
+        options["not_in_dot"] += spec.survival_reader.columns
     if not is_dask_frame(data):
         check = partial(check_capacity, spec)
         design, read = Design.learn(
-            equations, spec.responses, data, check=check, **options, has_spread=has_spread
+            equations,
+            spec.responses,
+            data,
+            check=check,
+            **options,
+            has_spread=has_spread,
+            is_limit=is_limit,
         )
         return design, _reading(spec, design, read, data)
     data = _indexed_by_time(data, spec.time)
@@ -69,12 +81,16 @@ def first_rows(spec: Specification, data: Any, weights: Any) -> tuple[Design, Re
     check_capacity(spec, design, rows=0)  # The workers hold the rows, and can spill them.
     parts = _persisted(spec, design, parts)  # Lets go of the raw columns while the design is made.
     tallies = parts.map(itemgetter(1)).gather()
-    check_responses([tally.responses for tally in tallies], spec.responses.names, has_spread)
+    check_responses(
+        [tally.responses for tally in tallies], spec.responses.names, has_spread, is_limit
+    )
     return design, _partitioned_reading(spec, parts, tallies)
 
 
 def later_rows(spec: Specification, design: Design, data: Any, weights: Any) -> Reading:
     """Read data by a design that is settled."""
+    if spec.survival_reader is not None:
+        data = spec.survival_reader.with_columns(data)
     if not is_dask_frame(data):
         return _reading(spec, design, design.rows(data, weights), data)
     data = _indexed_by_time(data, spec.time)
@@ -83,6 +99,7 @@ def later_rows(spec: Specification, design: Design, data: Any, weights: Any) -> 
 
 
 def _reading(spec: Specification, design: Design, read: KeptRows, data: Any) -> Reading:
+    check_limits(spec, design, read)
     read, log_jacobian = transformed(spec, design, usable(spec, design, read))
     check_support(spec, design, read)
     rows = LocalRows.of(read.x, read.y, read.weights, spec.control.threads)
@@ -116,6 +133,7 @@ def _persisted(spec: Specification, design: Design, reads: Partitions) -> Partit
 def _arrays_and_tally(read: KeptRows, spec: Specification, design: Design) -> tuple[Any, _Tally]:
     read = usable(spec, design, read)
     responses = ResponseSummary.of(read.y, read.weights)
+    check_limits(spec, design, read)
     read, log_jacobian = transformed(spec, design, read)
     check_support(spec, design, read)
     ends = read.index[[0, -1] if len(read.index) else []]
@@ -146,18 +164,19 @@ def check_support(spec: Specification, design: Design, read: KeptRows) -> None:
     """Raise an error if the family cannot have given one of the responses."""
     if spec.margin is None:
         return
-    known = {}
-    for name in spec.margin.known:
-        pairs = zip(design.equations, design.elements, strict=True)
-        known[name] = read.x[[e.offset for equation, e in pairs if equation.parameter == name]]
+    known = known_values(spec, design, read.x)
     outside = ~spec.margin.in_support(read.y, known) & (read.weights > 0) & ~np.isnan(read.y)
     if outside.any():
         row, component = np.argwhere(outside.T)[0]
-        beside = "".join(f" with {k} = {v[component, row]:g}" for k, v in known.items())
+        family = next(own for at, own in parts_of(spec.margin, spec.dimension) if component in at)
+        shown = [
+            name for name, column in family.known.items() if name != column or name == "trials"
+        ]
+        beside = "".join(f" with {name} = {known[name][component, row]:g}" for name in shown)
         raise DataError(
             f"The {'transformed ' * bool(spec.transforms)}response "
             f"{spec.responses.names[component]!r} is {read.y[component, row]:g}"
             f"{beside} in row {read.index[row : row + 1].tolist()[0]!r}, but the support of "
-            f"{spec.margin.code} is {spec.margin.support}. Mend the value, or choose another "
+            f"{family.code} is {family.support}. Mend the value, or choose another "
             "family."
         )

@@ -12,7 +12,8 @@ from gamlss_mv.data.times import is_count, read_step
 from gamlss_mv.design.plan import Equation
 from gamlss_mv.families.copula import GaussianCopula
 from gamlss_mv.families.likelihood import Likelihood
-from gamlss_mv.families.margins import Margins
+from gamlss_mv.families.mixed import parts_of
+from gamlss_mv.families.mixed_margins import margins_of
 from gamlss_mv.families.multivariate.elliptical import Elliptical
 from gamlss_mv.families.multivariate.family import (
     EllipticalFamily,
@@ -24,10 +25,17 @@ from gamlss_mv.families.transform import Transform
 from gamlss_mv.families.univariate import Family
 from gamlss_mv.fitting.control import Control
 from gamlss_mv.formula.responses import Responses
-from gamlss_mv.formula.syntax import quote
+from gamlss_mv.formula.survival import Survival
 from gamlss_mv.formula.templates import expand
 from gamlss_mv.formula.time_calls import Expander, names_in, outermost_calls
 from gamlss_mv.model.calibration.recalibration import recalibration_rate, require_continuous
+from gamlss_mv.model.censoring.surv_columns import SurvivalReader
+from gamlss_mv.model.margin_families import (
+    given_families,
+    known_formulas,
+    parameter_formulas,
+    working_family,
+)
 from gamlss_mv.model.response_transforms import TRANSFORM_ARGUMENTS, read_transforms
 from gamlss_mv.solvers.penalties import ElasticNet, get_penalty
 from gamlss_mv.support.arrays import Array
@@ -67,6 +75,7 @@ class Specification:
     time: Any = None  # The name of the times' column.
     step: Any = None
     recalibrate: float | None = None  # The rate.
+    survival: Survival | None = None
 
     @classmethod
     def of(
@@ -86,6 +95,7 @@ class Specification:
         transform: Any = None,
         time: Any = None,
         step: Any = None,
+        survival: Survival | None = None,
         recalibrate: Any = None,
     ) -> "Specification":
         """Check the arguments of `gamlss` or `mvgamlss`."""
@@ -105,11 +115,16 @@ class Specification:
         expander = Expander(responses.labels, context if isinstance(context, Mapping) else {})
         transforms = read_transforms(transform, responses, expander)
         _check_time(time, responses, expander)
-        entries = _entries(family, responses, formulas, control)
+        entries = _expanded(_entries(family, responses, formulas, control), transforms, expander)
+        if not isinstance(family, EllipticalFamily):
+            margin = working_family(family, responses, transforms, survival is not None)
+            known = known_formulas(margin, responses.labels, transforms, expander)
+            for name, texts in known.items():
+                entries += _by_component(family, responses, name, texts)
         spec = cls(
             family,
             responses,
-            _expanded(entries, transforms, expander) + _transform_entries(transforms, responses),
+            entries + _transform_entries(transforms, responses),
             {name: get_penalty(value) for name, value in penalties.items()},
             {name: checked_rate(rate) for name, rate in rates.items()},
             weights if isinstance(weights, str) else None,
@@ -124,12 +139,8 @@ class Specification:
             time,
             step if step is None or is_count(step) else read_step(step),
             recalibrate=recalibration_rate(recalibrate),
+            survival=survival,
         )
-        if transforms and spec.margin is not None and spec.margin.discrete:
-            raise ArgumentError(
-                f"{spec.margin.code} describes counts, which a transform would turn into "
-                "fractions. Drop transform=, or choose a continuous family."
-            )
         if spec.recalibrate:
             require_continuous(spec.margin)
         return spec
@@ -138,12 +149,30 @@ class Specification:
     def dimension(self) -> int:
         return len(self.responses.names)
 
-    @property
-    def margin(self) -> Family | None:
-        """The univariate family, alone or under a copula."""
+    @cached_property
+    def margin(self) -> Any:
+        """The `Family` or `MixedFamily` of the margins as the loop sees them, or else None."""
         if isinstance(self.family, EllipticalFamily):
             return None
-        return self.family.margin if isinstance(self.family, GaussianCopula) else self.family
+        is_survival = self.survival is not None
+        return working_family(self.family, self.responses, self.transforms, is_survival)
+
+    @cached_property
+    def has_limits(self) -> bool:
+        """Whether some response is censored or truncated."""
+        parts = [] if self.margin is None else parts_of(self.margin, self.dimension)
+        return any(family._wrapped is not None for _, family in parts)
+
+    @cached_property
+    def known_entries(self) -> dict[str, list[int]]:
+        """For the data that the margins are given beside parameters: each component's entry."""
+        names = [equation.parameter for equation, _ in self.entries]
+        known = () if self.margin is None else self.margin.known
+        return {name: [at for at, own in enumerate(names) if own == name] for name in known}
+
+    @cached_property
+    def survival_reader(self) -> SurvivalReader | None:
+        return None if self.survival is None else SurvivalReader(self.survival, self.context)
 
     @property
     def copula(self) -> GaussianCopula | None:
@@ -208,8 +237,7 @@ class Specification:
     def likelihood(self, size: int) -> Likelihood:
         """The family at a size, as the RS loop needs it."""
         if not isinstance(self.family, EllipticalFamily):
-            assert self.margin is not None
-            return Margins(self.margin, self.dimension)
+            return margins_of(self.margin, self.dimension)
         entries = [self.entries[number] for number in self.numbers(size)]
         keys = [(at[0], at[1]) for equation, at in entries if equation.parameter == "dependence"]
         pattern, marginal = Pattern(self.dimension, tuple(keys)), self.mean_fit == "marginal"
@@ -299,34 +327,33 @@ def checked_rate(rate: Any) -> float:
     return float(rate)
 
 
+def _by_component(
+    family: AnyFamily, responses: Responses, name: str, texts: Sequence[str | None]
+) -> list[Entry]:
+    return [
+        Entry(Equation(name, "" if isinstance(family, Family) else str(label), text or "~ 0"), (i,))
+        for i, (label, text) in enumerate(zip(responses.labels, texts, strict=True))
+    ]
+
+
 def _entries(
     family: AnyFamily, responses: Responses, formulas: Mapping[str, Any], control: Control
 ) -> list[Entry]:
-    labels, entries = responses.labels, []
-
-    def by_component(name: str, texts: Sequence[str | None]) -> None:
-        for i, (label, text) in enumerate(zip(labels, texts, strict=True)):
-            element = "" if isinstance(family, Family) else str(label)
-            entries.append(Entry(Equation(name, element, text or "~ 0"), (i,)))
-
-    by_component("mu", responses.formulas)
+    labels, entries = responses.labels, _by_component(family, responses, "mu", responses.formulas)
     for name in family.parameters[1:]:
         spec = "~ 1" if formulas.get(name) is None else formulas[name]
         if isinstance(family, GaussianCopula) and name == "dependence":
             continue
-        if not isinstance(family, EllipticalFamily) or name == "sigma":
-            by_component(name, expand(name, spec, labels, labels))
+        if not isinstance(family, EllipticalFamily):
+            texts = parameter_formulas(name, spec, given_families(family, responses), labels)
+            entries += _by_component(family, responses, name, texts)
+        elif name == "sigma":
+            entries += _by_component(family, responses, name, expand(name, spec, labels, labels))
         elif name == "dependence":
             entries += _dependence(family, labels, formulas[name], control)
         else:
             (text,) = expand(name, spec, [None], labels)
             entries.append(Entry(Equation(name, "", text or "~ 0"), ()))
-    if not isinstance(family, EllipticalFamily):
-        margin = family.margin if isinstance(family, GaussianCopula) else family
-        for name, column in margin.known.items():
-            is_expression = column.startswith("I(") and column.endswith(")")  # From cbind().
-            code = column if is_expression else quote(column)
-            by_component(name, expand(name, f"~ 0 + offset({code})", labels, labels))
     return entries
 
 

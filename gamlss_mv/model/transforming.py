@@ -11,6 +11,7 @@ from gamlss_mv.data.kept_rows import KeptRows
 from gamlss_mv.design.design import Design
 from gamlss_mv.families.transform import KINDS
 from gamlss_mv.forecast.warp import Warp
+from gamlss_mv.model.censoring.limit_checks import known_values
 from gamlss_mv.model.response_transforms import TRANSFORM_ARGUMENTS
 from gamlss_mv.model.specification import Specification
 from gamlss_mv.support.arrays import Array
@@ -43,7 +44,9 @@ def transformed(spec: Specification, design: Design, read: KeptRows) -> tuple[Ke
     warp, y, counts = warp_of(spec, design, read.x, read.index), read.y.T, read.weights > 0
     _require_domain(spec, warp, y, counts, read.index)
     z = warp.to_base(y)
-    is_atom = np.isin(z, () if spec.margin is None else spec.margin.atoms)
+    is_atom = np.zeros(z.shape, dtype=bool)
+    if spec.margin is not None and spec.margin.has_atoms:
+        is_atom = spec.margin.is_atom(z.T, known_values(spec, design, read.x)).T
     if "sqrt" in warp.kinds:
         _warn_of_zeros(spec, (z == 0) & ~is_atom & counts[:, None], warp.kinds)
     by_row = np.where(is_atom | np.isnan(y), 0.0, warp.log_jacobian(y))[counts].sum(axis=1)
@@ -83,7 +86,8 @@ def _warn_of_zeros(spec: Specification, zeros: Array, kinds: Sequence[str]) -> N
         warn(
             f"The response {spec.responses.names[zeros.argmax()]!r} reaches 0, where the square "
             "root has no density, so loglik does not compare with that of other transforms. Give "
-            "the zeros a probability of their own, as with family='ZAGA'.",
+            "the zeros a probability of their own, as with family=Censored('LO', lower=0) or "
+            "family='ZAGA'.",
             DataWarning,
         )
 

@@ -67,6 +67,14 @@ def summarise(setup: ModelSetup, learned: ModelState, covariance: Covariance, fu
         )
     dispersion = learned.state.dispersions(layout, learned.state.tuning.edf).max(initial=1.0)
     notes = _notes(details, learned, covariance, dispersion, brief)
+    if asleep := [
+        name for name, side in zip(spec.responses.names, learned.asleep, strict=False) if side
+    ]:
+        notes.insert(
+            0,
+            f"So far {abbreviate(asleep)} {'has' if len(asleep) == 1 else 'have'} always been at a "
+            "limit, which is then the forecast. The coefficients wait for another value.",
+        )
     return Report(repr(spec.family), [*parts, *(["\n".join(notes)] if notes else [])], coefficients)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 ADDED_IN_2: dict[str, dict[str, Any]] = {
     "settings": {
         "transforms": [],
+        "survival": None,
         "time": None,
         "step": None,
         "recalibrate": None,
@@ -14,6 +15,7 @@ ADDED_IN_2: dict[str, dict[str, Any]] = {
         "timeline": {"first": None, "last": None, "increasing": True},
         "log_jacobian": 0.0,
         "partly_observed": 0,
+        "asleep": [],
         "guard": None,  # The rows are gone, and no range could be sure to hold them all.
     },
 }

@@ -29,6 +29,7 @@ def write(setup: ModelSetup, learned: ModelState) -> dict[str, Any]:
         "nobs": learned.nobs,
         "dropped": learned.dropped,
         "partly_observed": learned.partly_observed,
+        "asleep": list(learned.asleep),
         "correlation": learned.correlation and vars(learned.correlation),
         "evidence": {**vars(learned.stored), "information": information and vars(information)},
         "timeline": timeline_to_state(learned.timeline),
@@ -52,7 +53,7 @@ def read(saved: Any, setup: ModelSetup) -> ModelState:
         own, shape = saved["correlation"], (spec.dimension, spec.dimension)
         products, matrix = checked(own["products"], shape), checked(own["matrix"], shape)
         n, df, strength = _positive(own["n"]), int(own["df"]), float(own["strength"])
-        expansion = checked(own["expansion"], (TERMS * spec.copula.margin.has_atoms, *shape))
+        expansion = checked(own["expansion"], (TERMS * spec.margin.has_atoms, *shape))
         loglik = float(own["loglik"])
         sums = own.get("at_rate_of_mu")  # Older files lack it.
         if sums is not None:
@@ -64,6 +65,9 @@ def read(saved: Any, setup: ModelSetup) -> ModelState:
     nobs, dropped = _positive(saved["nobs"]), int(saved["dropped"])
     timeline, log_jacobian = timeline_from_state(saved["timeline"]), float(saved["log_jacobian"])
     guard = None if saved["guard"] is None else _read_guard(setup, sizes, saved["guard"])
+    asleep = tuple(int(side) for side in saved["asleep"])
+    if len(asleep) not in (0, spec.dimension) or not set(asleep) <= {-1, 0, 1}:
+        raise ValueError("the sleeping components are not those of the responses")
     return ModelState(
         states,
         size,
@@ -74,6 +78,7 @@ def read(saved: Any, setup: ModelSetup) -> ModelState:
         timeline,
         log_jacobian,
         guard=guard,
+        asleep=asleep,
         partly_observed=int(saved["partly_observed"]),
     )
 

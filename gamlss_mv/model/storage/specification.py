@@ -14,6 +14,7 @@ from gamlss_mv.families.univariate import family_from_state
 from gamlss_mv.families.univariate.base import family_state
 from gamlss_mv.fitting.control import Control
 from gamlss_mv.formula.responses import Responses
+from gamlss_mv.formula.survival import KINDS, Survival
 from gamlss_mv.formula.syntax import column_of
 from gamlss_mv.formula.terms import parse_terms
 from gamlss_mv.model.calibration.recalibration import recalibration_rate
@@ -43,6 +44,7 @@ def write(spec: Specification) -> dict[str, Any]:
         "progress": spec.progress,
         "independent": spec.independent,
         "transforms": [_write_transform(transform) for transform in spec.transforms],
+        "survival": spec.survival and asdict(spec.survival),
         "time": spec.time,
         "step": step_to_state(spec.step),
         "recalibrate": spec.recalibrate,
@@ -78,6 +80,7 @@ def read(
         tuple(Transform(**transform) for transform in state["transforms"]),
         state["time"],
         step_from_state(state["step"]),
+        survival=_read_survival(state["survival"]),
         recalibrate=recalibration_rate(state["recalibrate"]),
     )
     if len(spec.transforms) not in (0, spec.dimension):
@@ -103,7 +106,17 @@ def _plain(label: Any) -> Any:
     return label if isinstance(label, str | int | float) else str(label)
 
 
+def _read_survival(state: Any) -> Survival | None:
+    if state is None:
+        return None
+    require_choice("The type of Surv()", state["kind"], KINDS)
+    return Survival(state["kind"], str(state["first"]), state["second"] and str(state["second"]))
+
+
 def _write_family(family: AnyFamily) -> dict[str, Any]:
+    if isinstance(family, GaussianCopula) and isinstance(family.margin, dict):
+        margins = [[_plain(key), family_state(own)] for key, own in family.margin.items()]
+        return {"kind": "mixed copula", "margins": margins, "sparse": family.sparse}
     if isinstance(family, GaussianCopula):
         return {"kind": "copula", "margin": family_state(family.margin), "sparse": family.sparse}
     if not isinstance(family, EllipticalFamily):
@@ -118,6 +131,8 @@ def _write_family(family: AnyFamily) -> dict[str, Any]:
 
 
 def _read_family(state: Any, custom: Any) -> AnyFamily:
+    if state["kind"] == "mixed copula":
+        return GaussianCopula(_read_margins(state["margins"], custom), sparse=state["sparse"])
     if state["kind"] not in TAILS:
         margin = family_from_state(state["margin"], getattr(custom, "margin", custom))
         if state["kind"] == "univariate":
@@ -130,6 +145,19 @@ def _read_family(state: Any, custom: Any) -> AnyFamily:
     if not isinstance(custom, EllipticalFamily) or _write_family(custom) != state:
         raise StorageError(f"The family {custom!r} is not the one that was saved: {state!r:.600}.")
     return custom
+
+
+def _read_margins(states: Any, custom: Any) -> dict[Any, Any]:
+    """`custom` is the whole copula, a dict by label, or the one family of the user's."""
+    given = getattr(custom, "margin", custom)
+    by_key = {str(key): own for key, own in given.items()} if isinstance(given, Mapping) else None
+
+    def own(key: Any, state: Any) -> Any:
+        if by_key is not None:
+            return by_key.get(str(key))
+        return own(key, state["of"]) if "of" in state else given if state["custom"] else None
+
+    return {key: family_from_state(state, own(key, state)) for key, state in states}
 
 
 def _write_transform(transform: Transform) -> dict[str, Any]:

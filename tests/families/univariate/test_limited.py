@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
-from gamlss_mv import ArgumentError, Family
-from gamlss_mv.families.univariate import Censored, Truncated, get_family
+from gamlss_mv import ArgumentError, Censored, Family, Truncated
+from gamlss_mv.families.univariate import get_family
 from gamlss_mv.families.univariate.limited.log_tails import LOWER, UPPER, log_between, log_tail
 from gamlss_mv.families.univariate.registry import FAMILIES
 
