@@ -17,6 +17,7 @@ def updated(fit, data, size=1):
 
 @pytest.mark.parametrize("size", [1, 20])
 @pytest.mark.parametrize("family", ["PO", "BI", "NBI"])
+@pytest.mark.filterwarnings("ignore::gamlss_mv.CalibrationWarning")  # It is off, until it learns.
 def test_a_level_of_nothing_but_zeros_learns_its_rate(family, size):
     rng = np.random.default_rng(3)
     data = pd.DataFrame({"g": list("abc") * 300, "y": rng.binomial(1, 0.4, 900)})
