@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gamlss_mv.formula import splines
-from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.arrays import Array, row_chunks
 
 State = dict[str, Any]
 
 _CUBIC = 3
-_THIN_PLATE_KNOTS = 200
+# A thin plate has k²/10 knots within these limits. Its set-up is cubic in their number.
+_FEWEST_THIN_PLATE_KNOTS, _MOST_THIN_PLATE_KNOTS = 200, 2000
 
 
 class Basis(NamedTuple):
@@ -35,13 +36,32 @@ def _even_knots(low: float, high: float, intervals: int) -> Array:
     return knots
 
 
-def _learn_p_spline(points: Array, k: int, period: None) -> tuple[State, int]:
-    """Cubic B-splines on even knots, penalised by second differences (Eilers and Marx)."""
-    line = np.linspace(-1, 1, k)
+def p_spline(points: Array, k: int, at_quantiles: bool = False, direction: int = 0) -> State:
+    """Cubic B-splines, penalised by their coefficients' second differences (Eilers and Marx).
+
+    With a `direction` of ±1, the state's "increments" map the functions' coefficients to numbers
+    that make the curve monotone if none is negative.
+    """
+    if at_quantiles:
+        knots = np.pad(np.quantile(points, np.linspace(0, 1, k - 2)), _CUBIC, mode="edge")
+        # These coefficients give a line. A change of slope is weighed by the gaps beside it, so
+        # that the line is free, and the curve is as supple as its knots are dense.
+        gaps = knots[_CUBIC + 1 : -1] - knots[1 : -_CUBIC - 1]
+        line = 2 * np.cumsum([0, *gaps]) / gaps.sum() - 1
+        changes = np.diff(np.diff(np.eye(k), axis=0) / gaps[:, np.newaxis], axis=0)
+        differences = changes * (2 / (1 / gaps[:-1] + 1 / gaps[1:]))[:, np.newaxis]
+    else:
+        knots = _even_knots(points.min(), points.max(), k - _CUBIC)
+        line, differences = np.linspace(-1, 1, k), np.diff(np.eye(k), 2, axis=0)
     # With coefficients D⁺b, the penalty |D·coefficients|² is |b|².
-    weights = np.column_stack([line, np.linalg.pinv(np.diff(np.eye(k), 2, axis=0))])
-    knots = _even_knots(points.min(), points.max(), k - _CUBIC)
-    return splines.tabulate(knots, _CUBIC, weights), 1
+    weights = np.column_stack([line, np.linalg.pinv(differences)])
+    steps = np.ascontiguousarray(direction * np.diff(weights, axis=0))
+    increments = {"increments": steps} if direction else {}
+    return splines.tabulate(knots, _CUBIC, weights) | increments
+
+
+def _learn_p_spline(points: Array, k: int, period: None) -> tuple[State, int]:
+    return p_spline(points, k), 1
 
 
 def _evaluate_spline(state: State, x: Array) -> Array:
@@ -91,7 +111,8 @@ def _radial(knots: Array, x: Array) -> Array:
 def _learn_thin_plate(points: Array, k: int, period: None) -> tuple[State, int]:
     """The k leading eigenvectors of a thin-plate spline (Wood), on standardised variables."""
     centre, spread = points.mean(axis=1, keepdims=True), points.std(axis=1, keepdims=True)
-    count = min(points.shape[1], max(_THIN_PLATE_KNOTS, 2 * k))
+    wanted = min(max(k * k // 10, _FEWEST_THIN_PLATE_KNOTS), _MOST_THIN_PLATE_KNOTS)
+    count = min(points.shape[1], wanted)
     chosen = np.linspace(0, points.shape[1] - 1, count).round().astype(int)
     knots = (points[:, chosen] - centre) / spread
     energy = _radial(knots, knots)
@@ -106,6 +127,11 @@ def _learn_thin_plate(points: Array, k: int, period: None) -> tuple[State, int]:
 
 
 def _evaluate_thin_plate(state: State, x: Array) -> Array:
+    pieces = row_chunks(x.shape[1], state["knots"].shape[1]) or [slice(0)]
+    return np.hstack([_thin_plate_functions(state, x[:, rows]) for rows in pieces])
+
+
+def _thin_plate_functions(state: State, x: Array) -> Array:
     knots, weights = state["knots"], state["weights"]
     x = (x - state["centre"]) / state["spread"]
     if len(x) > 1:

@@ -1,4 +1,4 @@
-"""The encoding of s() and pb(): unpenalised columns, then columns under a ridge penalty."""
+"""The encoding of s() and te(): unpenalised columns, then columns under a ridge penalty."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from gamlss_mv.data.reader import VariableTable
-from gamlss_mv.design.bases import BASES
+from gamlss_mv.design import tensors
+from gamlss_mv.design.bases import BASES, p_spline
 from gamlss_mv.design.encodings import Categorical, Coding, as_vector, holds_levels
 from gamlss_mv.formula.functions import SmoothCall
 from gamlss_mv.formula.r_names import BASIS_ADVICE
@@ -20,6 +21,7 @@ from gamlss_mv.support.warnings import DataWarning, warn
 
 RANDOM_EFFECT = "re"
 _SMALLEST_SIZE = 4
+_DIRECTIONS = {None: 0, "increasing": 1, "decreasing": -1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,8 @@ class SmoothTerm:
     columns: Array
     ridge: Array
     df: float | None
+    shares: Array | None = None  # Of a tensor product, as in `SmoothPenalty`.
+    increments: Array | None = None  # Of a monotone smooth, likewise.
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,8 @@ class Smooth:
     def learn(cls, call: SmoothCall, label: str, table: VariableTable, weights: Array) -> "Smooth":
         basis = basis_name(call)
         known = [*BASES, RANDOM_EFFECT]
-        if basis not in known:
+        _check_shape(call, basis, label)
+        if call.tensor is None and basis not in known:
             advice = BASIS_ADVICE.get(str(basis))
             hint = f" {advice}" if advice else suggestion(basis, known)
             raise FormulaError(
@@ -68,8 +73,9 @@ class Smooth:
         if basis == RANDOM_EFFECT:
             smooth = _learn_random_effect(call, label)
         else:
-            smooth = _learn_curve(basis, call, label, table, weights)
-            if call.by is not None and by_levels is None:
+            learn = _learn_curve if call.tensor is None else _learn_tensor
+            smooth = learn(basis, call, label, table, weights)
+            if call.by is not None and by_levels is None and basis != tensors.INTERACTION:
                 # z·f(x) holds z·constant, which the intercept cannot stand in for.
                 size, unpenalised = smooth.size + 1, smooth.unpenalised + 1
                 smooth = replace(smooth, has_constant=True, size=size, unpenalised=unpenalised)
@@ -82,8 +88,23 @@ class Smooth:
             )
         return replace(smooth, by_levels=by_levels, df=None if call.df is None else float(call.df))
 
+    def functions(self, x: Array) -> Array:
+        """The basis functions at the points `x` (variables, n), before they are centred."""
+        if self.basis in tensors.TENSORS:
+            return tensors.evaluate(self.state, x)
+        return BASES[self.basis].evaluate(self.state, x)
+
+    def to_centre(self, x: Array) -> Array:
+        """The functions whose moments `centred` needs. Those of ti() are its margins'."""
+        if self.basis == tensors.INTERACTION:
+            return np.vstack(tensors.margin_values(self.state, x))
+        return self.functions(x)
+
     def centred(self, means: Array, variances: Array) -> "Smooth":
-        """Return the smooth for data on which its basis functions have these moments."""
+        """Return the smooth for data on which the functions `to_centre` have these moments."""
+        if self.basis == tensors.INTERACTION:
+            state, none = tensors.mixed(self.state, means), np.zeros((self.size, 1))
+            return replace(self, state=state, means=none, scales=none + 1)
         ridge = slice(self.unpenalised - self.has_constant, None)
         # One factor for the whole ridge part keeps its penalty a multiple of the identity.
         scales = np.ones(len(means))
@@ -106,8 +127,12 @@ class Smooth:
     def terms(self, label: str, start: int) -> list[SmoothTerm]:
         """Describe this smooth in an element where its columns begin at position `start`."""
         positions = np.arange(start, start + self.width, dtype=np.int64).reshape(-1, self.size)
+        shares, increments = self.state.get("shares"), self.state.get("increments")
+        increments = None if increments is None else increments * np.transpose(self.scales)
         return [
-            SmoothTerm(label + part, columns, columns[self.unpenalised :], self.df)
+            SmoothTerm(
+                label + part, columns, columns[self.unpenalised :], self.df, shares, increments
+            )
             for part, columns in zip(self._parts, positions, strict=True)
         ]
 
@@ -115,8 +140,7 @@ class Smooth:
         if self.groups is not None:
             columns = self.groups.encode(call.variables[0], label, table)
         else:
-            columns = BASES[self.basis].evaluate(self.state, _points(call, label, table))
-            columns = (columns - self.means) * self.scales
+            columns = (self.functions(_points(call, label, table)) - self.means) * self.scales
         if self.has_constant:
             columns = np.concatenate([np.ones((1, len(table))), columns])
         if self.by_levels is not None:
@@ -126,7 +150,38 @@ class Smooth:
 
 
 def basis_name(call: SmoothCall) -> str:
+    if call.tensor is not None:
+        return call.tensor
     return call.bs if call.bs is not None else "tp" if len(call.variables) > 1 else "ps"
+
+
+def _check_shape(call: SmoothCall, basis: str, label: str) -> None:
+    """Refuse a `monotone` or `knots` that is unknown, or that the basis cannot have."""
+    if not isinstance(call.monotone, str | None) or call.monotone not in _DIRECTIONS:
+        raise FormulaError(
+            f"monotone in {label} must be 'increasing' or 'decreasing', not {call.monotone!r}."
+        )
+    if call.monotone and any(map(holds_levels, call.variables)):
+        raise FormulaError(
+            f"{label} is monotone, which needs numbers, but its variable is a factor. Make a "
+            "column of numbers in the order of its levels."
+        )
+    if call.monotone and basis != "ps":
+        raise FormulaError(
+            f"{label} cannot be monotone: only a P-spline of one variable can. Write "
+            f"s(x, monotone={call.monotone!r}), with knots='quantile' if x is skewed."
+        )
+    if not isinstance(call.knots, str | None) or call.knots not in (None, "even", "quantile"):
+        raise FormulaError(
+            f"knots in {label} must be 'even' or 'quantile', not {call.knots!r}. For knots of your "
+            "own, write bs(x, knots=[...]), which has no penalty."
+        )
+    if (
+        call.knots
+        and basis != "ps"
+        and (basis, call.knots) not in (("cr", "quantile"), ("cc", "even"))
+    ):
+        raise FormulaError(f"{label} places its knots itself. Leave out knots=, or use bs='ps'.")
 
 
 def _points(call: SmoothCall, label: str, table: VariableTable) -> Array:
@@ -153,6 +208,27 @@ def _learn_random_effect(call: SmoothCall, label: str) -> Smooth:
     return Smooth(RANDOM_EFFECT, {}, groups.width, 0, groups=groups)
 
 
+def _learn_tensor(
+    name: str, call: SmoothCall, label: str, table: VariableTable, weights: Array
+) -> Smooth:
+    calls = tensors.margin_calls(call, label)
+    curves = [_learn_curve(str(each.bs), each, label, table, weights) for each in calls]
+    x, is_full = finite_points(call, label, table), name == tensors.FULL
+    size = math.prod(curve.size + is_full for curve in curves) - is_full
+    unpenalised = math.prod(curve.unpenalised + is_full for curve in curves) - is_full
+    limits.check_columns(size, label)
+    limits.check_design_bytes(size, len(table))
+    margins = [
+        tensors.TensorMargin(
+            each.basis, each.state, each.size, each.unpenalised, own.min(), own.max()
+        )
+        for each, own in zip(curves, x, strict=True)
+    ]
+    state = tensors.learn(margins)
+    state = tensors.mixed(state) if is_full else state
+    return _centred_on(Smooth(name, state, size, unpenalised), x, weights)
+
+
 def _learn_curve(
     name: str, call: SmoothCall, label: str, table: VariableTable, weights: Array
 ) -> Smooth:
@@ -171,24 +247,32 @@ def _learn_curve(
     points = np.unique(wrapped)[np.newaxis] if len(x) == 1 else np.unique(wrapped, axis=1)
 
     distinct = points.shape[1] if np.ptp(points, axis=1).all() else 1
+    least = _SMALLEST_SIZE - (call.tensor is not None and name == "cr")
     if call.k is None:
         k = max(min(basis.default_size[len(x) - 1], distinct), _SMALLEST_SIZE)
     else:
-        k = require_count(f"k in {label}", call.k, _SMALLEST_SIZE, limits.MAX_BASIS_SIZE)
+        k = require_count(f"k in {label}", call.k, least, limits.MAX_BASIS_SIZE)
     if distinct < k:
-        advice = "Lower k" if distinct >= _SMALLEST_SIZE else "Use a linear term or C(...)"
+        advice = "Lower k" if distinct >= least else "Use a linear term or C(...)"
         raise DataError(
             f"{label} has {distinct} distinct values, too few for k={k} basis functions. {advice}."
         )
     limits.check_design_bytes(k, len(table))
-    state, unpenalised = basis.learn(points, k, period)
-    if len(x) == 1 and not basis.cyclic:
+    at_quantiles = name == "ps" and call.knots == "quantile"
+    if at_quantiles or call.monotone:
+        state, unpenalised = p_spline(points, k, at_quantiles, _DIRECTIONS[call.monotone]), 1
+    else:
+        state, unpenalised = basis.learn(points, k, period)
+    if len(x) == 1 and not (basis.cyclic or at_quantiles):
         _warn_if_crowded(points[0], x[0], name, k, label)
+    return _centred_on(Smooth(name, state, k - 1, unpenalised), x, weights)
 
-    columns = basis.evaluate(state, x)
+
+def _centred_on(smooth: Smooth, x: Array, weights: Array) -> Smooth:
+    columns = smooth.to_centre(x)
     means = np.average(columns, axis=1, weights=weights)
     variances = np.average((columns - means[:, np.newaxis]) ** 2, axis=1, weights=weights)
-    return Smooth(name, state, len(columns), unpenalised).centred(means, variances)
+    return smooth.centred(means, variances)
 
 
 def _warn_if_crowded(distinct: Array, x: Array, basis: str, k: int, label: str) -> None:
@@ -206,7 +290,7 @@ def _warn_if_crowded(distinct: Array, x: Array, basis: str, k: int, label: str) 
         has_gulf = np.diff(distinct).max() > 0.75 * reach
         is_stiff = intervals < (1.5 if has_gulf else 0.5)
         problem = "most rows lie between few knots"
-        remedy = " For a single such value, bs='cr' or bs='tp' may do: their knots follow the data."
+        remedy = " Or write s(x, knots='quantile'), whose knots follow the data."
     else:  # These knots follow the data, but one smoothness must suit the far values too.
         widths_away = np.maximum(low - distinct, distinct - high) / (high - low)
         far = widths_away[widths_away > 3]

@@ -12,6 +12,7 @@ from gamlss_mv.fitting.layout import Layout, Stage
 from gamlss_mv.fitting.past import PastChange, PastQuadratic
 from gamlss_mv.fitting.rows import Rows
 from gamlss_mv.fitting.state import State, Stop
+from gamlss_mv.solvers.monotone import kept_monotone
 from gamlss_mv.solvers.selection import FIRST_GUESS, Solution
 from gamlss_mv.solvers.system import Quadratic, SolverOptions
 from gamlss_mv.support.arrays import Array
@@ -113,7 +114,10 @@ class Objective:
     def jump(self, stages: list[Stage], step: Array, least_gain: float = 0.0) -> Array:
         """Try a given step in stages that share an objective, and say which groups took it."""
         terms = self.layout.terms
-        move = self.past.move(stages, np.clip(self.coef + step, terms.low, terms.high) - self.coef)
+        allowed = kept_monotone(
+            self.layout.smooths, np.clip(self.coef + step, terms.low, terms.high)
+        )
+        move = self.past.move(stages, allowed - self.coef)
         (value,) = self.rows.sum(sums.objective, self.layout, stages[0].number, self.coef)
         accepted = self._gain(stages[0], move, value, self.tuning.penalty(self.coef)) > least_gain
         self._take(PastChange(*(np.where(self._by_coef(accepted), part, 0.0) for part in move)))

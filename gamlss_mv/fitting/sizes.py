@@ -16,6 +16,7 @@ from gamlss_mv.fitting.loop import rs_loop
 from gamlss_mv.fitting.restart import fit_with_restarts
 from gamlss_mv.fitting.rows import Chunk, Rows
 from gamlss_mv.fitting.state import State
+from gamlss_mv.solvers.monotone import kept_monotone
 from gamlss_mv.solvers.penalties import cost_per_coefficient
 from gamlss_mv.solvers.quadratic import Pairs
 from gamlss_mv.solvers.system import Tuning
@@ -109,7 +110,7 @@ def _grown(small: Layout, state: State, large: Layout, rows: Rows) -> State:
     grams = tuple(_filled(large, stage.information.pairs, known) for stage in large.stages)
     return replace(
         state,
-        coef=np.clip(coef + shift, large.terms.low, large.terms.high),
+        coef=kept_monotone(large.smooths, np.clip(coef + shift, large.terms.low, large.terms.high)),
         gradient=carried(state.gradient, empty.gradient, kept_coefs),
         grams=grams,
         factors=empty.factors,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gamlss_mv.fitting.layout import Layout, Stage
+from gamlss_mv.solvers.monotone import kept_monotone
 from gamlss_mv.solvers.smoothness import dispersion
 from gamlss_mv.solvers.system import Quadratic, Tuning
 from gamlss_mv.support.arrays import Array
@@ -54,7 +55,7 @@ class State:
         penalties = [p for p in layout.penalties.values() if p and p.selection == "likelihood"]
         criteria = max((penalty.n_lambda for penalty in penalties), default=0)
         return cls(
-            coef=coef,
+            coef=kept_monotone(layout.smooths, coef),
             gradient=np.zeros(layout.size),
             grams=tuple(np.zeros(stage.information.pairs.start[-1]) for stage in layout.stages),
             factors=tuple(np.zeros(0) for _ in layout.stages),

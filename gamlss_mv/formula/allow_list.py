@@ -12,7 +12,8 @@ _NODES = (
     *(ast.BitAnd, ast.BitOr, ast.Invert, ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE),
 )
 _MEMBERS = {"np": NUMPY_NAMES, "contr": CONTRAST_NAMES}
-_WRAPPERS = ("I", "offset", "C", "factor", "s", "pb", "pbc", "random", "as.factor", "relevel")
+_SMOOTHS = ("s", "pb", "pbc", "pbm", "te", "ti", "random")
+_WRAPPERS = ("I", "offset", "C", "factor", "as.factor", "relevel", *_SMOOTHS)
 
 
 def first_unlisted(tree: ast.AST, columns: Container[str], context: Container[str]) -> str | None:

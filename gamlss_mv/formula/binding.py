@@ -23,7 +23,7 @@ _R_CONSTANTS = {"TRUE": True, "FALSE": False}
 _R_INITIALS = {"T": True, "F": False}
 _R_SPLINE_KEYWORDS = {"intercept": "include_intercept", "Boundary.knots": "boundary_knots"}
 _OF_LEVELS = ("C", "factor", "as.factor", "relevel", "random")
-_WITHOUT_R_KEYWORDS = ("s", "pb", "pbc", "cs", "random", "C", "factor")
+_WITHOUT_R_KEYWORDS = ("s", "pb", "pbc", "pbm", "te", "ti", "cs", "random", "C", "factor")
 
 
 def _power(base: Any, exponent: Any) -> Any:

@@ -37,6 +37,9 @@ class SmoothCall:
     by: Any
     period: float | None
     wraps_at_ends: bool = False  # Whether the variable's range stands in for a missing period.
+    monotone: str | None = None
+    knots: str | None = None
+    tensor: str | None = None  # "te" or "ti", whose bs, k and period may be given by margin.
 
 
 def s(
@@ -46,8 +49,25 @@ def s(
     df: float | None = None,
     by: Any = None,
     period: float | None = None,
+    monotone: str | None = None,
+    knots: str | None = None,
 ) -> SmoothCall:
-    return SmoothCall(variables, bs, k, df, by, period)
+    return SmoothCall(variables, bs, k, df, by, period, monotone=monotone, knots=knots)
+
+
+def te(
+    *variables: Any,
+    bs: Any = None,
+    k: Any = None,
+    df: float | None = None,
+    by: Any = None,
+    period: Any = None,
+) -> SmoothCall:
+    return SmoothCall(variables, bs, k, df, by, period, tensor="te")
+
+
+def ti(*variables: Any, **options: Any) -> SmoothCall:
+    return replace(te(*variables, **options), tensor="ti")
 
 
 def identity(x: Any) -> Any:
@@ -62,6 +82,13 @@ def pb(*variables: Any, **options: Any) -> SmoothCall:
 
 def pbc(x: Any, df: float | None = None, **options: Any) -> SmoothCall:
     return replace(s(x, bs="cc", df=df, **options), wraps_at_ends=True)
+
+
+def pbm(x: Any, df: float | None = None, *, mono: str = "up", **options: Any) -> SmoothCall:
+    if not isinstance(mono, str) or mono not in ("up", "down"):
+        raise FormulaError(f"mono in pbm() must be 'up' or 'down', not {mono!r}.")
+    direction = "increasing" if mono == "up" else "decreasing"
+    return s(x, df=df, **{"monotone": direction, **options})
 
 
 def random(x: Any, df: float | None = None, *, by: Any = None) -> SmoothCall:
@@ -162,7 +189,7 @@ CONTRAST_NAMES = frozenset(["treatment", "SAS", "sum", "helmert", "diff", "poly"
 
 # These count only where they are called, so that a missing column named c is still reported.
 R_FUNCTIONS: dict[str, Any] = {
-    **{function.__name__: function for function in (c, ifelse, pbc, random, relevel)},
+    **{function.__name__: function for function in (c, ifelse, pbc, pbm, random, relevel, te, ti)},
     **{name: getattr(np, name) for name in ("floor", "trunc", "sign", "expm1", "sinh", "cosh")},
     **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan", "sinh", "tanh")},
     "ceiling": np.ceil,

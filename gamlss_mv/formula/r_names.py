@@ -1,13 +1,12 @@
 """What to write for the names and operators of R that formulas lack.
 
-A similar spelling is no guide here: te() is no tan(), and lo() no log().
+A similar spelling is no guide here: t2() is no tan(), and lo() no log().
 """
 
 import re
 
 _FUNCTIONS = {
-    "te ti t2": "The nearest is s(x, z), a thin-plate surface with one smoothness.",
-    "pbm": "The nearest is s(x), which is not held monotone.",
+    "t2": "The nearest is te(x, z), a tensor product with a smoothness for each variable.",
     "lo loess ps pbo pbp pbz scs fp pp bfp nn tr ga ba": "The nearest is the smooth s(x).",
     "pspline": "The nearest is the smooth s(x).",
     "cy": "Write s(x, bs='cc', period=...) for a cyclic smooth.",
@@ -42,6 +41,9 @@ _FUNCTIONS = {
 _KEYWORDS = {
     "fx": "Write ns(x, df=...) for a spline without a penalty.",
     "sp lambda spar": "Fix the smoothness with df=, or leave it to be estimated.",
+    "quantiles": "Write knots='quantile' for knots at quantiles.",
+    "d": "Each margin of te() has one variable. List them all, as in te(lon, lat, time).",
+    "np mc": "te() and ti() follow mgcv's defaults here.",
     "inter ps.intervals": "Write k=, the number of intervals plus 3.",
     "m order degree": "Smooths are cubic, with a penalty of the second order.",
     "method control": "The smoothness is estimated in one way, unless df= fixes it.",
@@ -56,7 +58,8 @@ _BASES = {
     "bs ad": "The nearest is bs='ps'.",
     "fs sz": "The nearest is s(x, by=g), with a smoothness for each level.",
     "mrf": "The nearest is bs='re', which knows no neighbours.",
-    "mpi mpd": "The nearest is bs='ps', which is not held monotone.",
+    "mpi": "Write s(x, monotone='increasing').",
+    "mpd": "Write s(x, monotone='decreasing').",
 }
 _OPERATORS = {
     r"%in%": "For R's g %in% c('a', 'b'), write np.isin(g, ['a', 'b']).",

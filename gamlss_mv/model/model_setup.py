@@ -60,12 +60,12 @@ class ModelSetup:
             Columns(start, source, scaling.offsets[numbers]),
             np.where(intercepts >= 0, start[:-1] + intercepts, -1),
             Terms(penalised, low * scaling.scale[source], high * scaling.scale[source]),
-            self._smooths(numbers, start),
+            self._smooths(numbers, start, scaling.scale[source]),
             spec.penalties,
             {name: spec.forget.get(name, 0.0) for name in likelihood.sizes},
         )
 
-    def _smooths(self, numbers: list[int], start: Array) -> list[SmoothPenalty]:
+    def _smooths(self, numbers: list[int], start: Array, scale: Array) -> list[SmoothPenalty]:
         parameters = [self.design.equations[number].parameter for number in numbers]
         has_spread = "sigma" in compress(parameters, np.diff(start))
         margins = getattr(self.spec.margin, "by_margin", None)  # Some may lack a scale.
@@ -73,10 +73,12 @@ class ModelSetup:
         for number, name, first, last in zip(numbers, parameters, start, start[1:], strict=False):
             has_own = name == "mu" and (not margins or "sigma" in margins[number].parameters)
             of_mean = slice(first, last) if has_own and has_spread else None
-            smooths += [
-                SmoothPenalty(first + smooth.columns, first + smooth.ridge, smooth.df, of_mean)
-                for smooth in self.design.elements[number].smooths
-            ]
+            for smooth in self.design.elements[number].smooths:
+                coefs, increments = first + smooth.columns, smooth.increments
+                if increments is not None:
+                    increments = increments / scale[coefs[-len(increments) :]]
+                penalty = SmoothPenalty(coefs, first + smooth.ridge, smooth.df, of_mean)
+                smooths.append(penalty._replace(shares=smooth.shares, increments=increments))
         return smooths
 
     def in_data_units(self, layout: Layout, coef: Array) -> Array:

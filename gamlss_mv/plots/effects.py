@@ -8,6 +8,7 @@ import pandas as pd
 
 from gamlss_mv.data.frames import as_frame
 from gamlss_mv.forecast.checks import as_numbers
+from gamlss_mv.plots import surfaces
 from gamlss_mv.plots.style import (
     GUIDE,
     PALETTE,
@@ -33,10 +34,12 @@ def term_effect(
     *,
     level: float = 0.95,
     ax: Any = None,
+    data: Any = None,
 ) -> Any:
     """Draw one term's contribution to a linear predictor, with a pointwise band.
 
-    A term of two variables is drawn against the first, with a curve for values of the second.
+    A smooth of two variables is drawn as a surface, with a panel for each level of a `by`. Another
+    term of two is drawn against the first, with a curve for values of the second.
 
     Parameters
     ----------
@@ -44,6 +47,13 @@ def term_effect(
     parameter, term, element, level
         As for ``fit.term_effects``.
     ax : Axes, optional
+        One for each panel.
+    data : DataFrame, optional
+        Rows to mark on a surface, which is then left blank far from them.
+
+    Returns
+    -------
+    Axes, or an array of them for several panels
 
     Examples
     --------
@@ -56,6 +66,8 @@ def term_effect(
     variables = list(table.columns[:-3])
     if not variables:
         raise ArgumentError(f"The term {term!r} has no variable to draw it against.")
+    if len(plane := surfaces.plane_of(term, table)) == 2:
+        return surfaces.draw(fit, (parameter, term, element, level), table, plane, data, ax)
     # Against the variable with the most values, so that a factor gives the separate curves.
     along = max(variables, key=lambda name: table[name].nunique())
     others = [name for name in variables if name != along]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from gamlss_mv.solvers.blocks import Blocks
 from gamlss_mv.solvers.cholesky import PlainBlocks
 from gamlss_mv.solvers.coupled import Coupled
+from gamlss_mv.solvers.monotone import Monotony
 from gamlss_mv.solvers.path import Terms, reduce
 from gamlss_mv.solvers.penalties import ElasticNet, cost_per_coefficient
 from gamlss_mv.solvers.quadratic import Columns, Pairs, product
@@ -140,6 +142,10 @@ class System:
             and self.plain.blocks.sizes.max() >= WORTH_KEEPING_A_FACTOR
         )
 
+    @cached_property
+    def monotony(self) -> Monotony:
+        return Monotony(self.smoothing.monotone, self.columns, self.pairs, self.diagonal_entries)
+
     def diagonal_entries(self, coefs: Array) -> Array:
         """Where G's diagonal entries of these coefficients lie in the flat Gram array."""
         start, own = self.columns.start, self.pairs.a == self.pairs.b
@@ -169,10 +175,15 @@ class System:
         if not len(self.smoothing.ridged):
             self._solve_once(quadratic, solution, tuning, options, frozen, judge, factor)
             return
+
+        def solve_with(gram: Array) -> None:
+            own = quadratic._replace(gram=gram)
+            self._solve_once(own, solution, tuning, options, frozen, judge, None)
+
         for _ in range(options.smoothing_rounds):
             self.smoothing.limit(tuning.ridge, quadratic.gram[self._ridge_entries])
-            self._solve_once(quadratic, solution, tuning, options, frozen, judge, None)
-            self.smoothing.improve(tuning.ridge, solution.coef, solution.edf, quadratic.n)
+            edf = self.monotony.solve(solve_with, quadratic.gram, solution, tuning.rss)
+            self.smoothing.improve(tuning.ridge, solution.coef, edf, quadratic.n)
 
     def _solve_once(
         self,

@@ -14,6 +14,7 @@ import pandas as pd
 
 from gamlss_mv.data.kept_rows import where_present
 from gamlss_mv.data.reader import VariableTable
+from gamlss_mv.design import tensors
 from gamlss_mv.design.bases import BASES
 from gamlss_mv.design.encodings import holds_levels, labels_of
 from gamlss_mv.design.factors import ONE_COLUMN, Factor, learn_factor, require_row_by_row
@@ -72,6 +73,9 @@ def _telling_rows(value: Any, label: str, table: VariableTable) -> list[Array]:
         return [_one_of_each_level(value, label, len(table))] if holds_levels(value) else []
     rows = _telling_rows(value.by, label, table)
     name = basis_name(value)
+    if name in tensors.TENSORS and value.tensor:
+        margins = (replace(each, tensor=None) for each in tensors.margin_calls(value, label))
+        return rows + [own for each in margins for own in _telling_rows(each, label, table)]
     if name == RANDOM_EFFECT:
         return rows + [_one_of_each_level(each, label, len(table)) for each in value.variables]
     if str(name) not in BASES or not value.variables or any(map(holds_levels, value.variables)):
@@ -80,7 +84,7 @@ def _telling_rows(value: Any, label: str, table: VariableTable) -> list[Array]:
     if isinstance(value.period, Real) and value.period:
         x = x % float(value.period)
     firsts = np.unique(x, return_index=True, axis=None if len(x) == 1 else 1)[1]
-    if BASES[name].needs_all_points:
+    if BASES[name].needs_all_points or value.knots == "quantile":
         return [*rows, firsts]
     enough = max(*BASES[name].default_size, value.k if isinstance(value.k, Real) else 0)
     # Evenly by rank, so that they also show how the values are spread among the knots.
@@ -136,4 +140,4 @@ def _examined(factor: Factor, table: VariableTable, weights: Array) -> Moments:
     if not (isinstance(encoding, Smooth) and _is_curve(factor)):
         return NO_ROWS
     x = finite_points(expression(table), expression.label, table)
-    return Moments.of(BASES[encoding.basis].evaluate(encoding.state, x), weights)
+    return Moments.of(encoding.to_centre(x), weights)

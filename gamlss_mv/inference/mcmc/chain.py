@@ -48,7 +48,10 @@ class Chain:
         self.accepted = dict.fromkeys(self.lengths, 0)
         information = self._information()
         self.ridges = [layout.smooths[number].ridge for number in sampled_smooths(layout, state)]
-        self._scales = np.array([PRIOR_SCALE / information[ridge].sum() for ridge in self.ridges])
+        # A tensor product keeps the fit's ratios between its margins. Other shapes are all ones.
+        self._shapes = [self.penalty[ridge] / self.penalty[ridge[0]] for ridge in self.ridges]
+        pairs = zip(self.ridges, self._shapes, strict=True)
+        self._scales = [PRIOR_SCALE / (information[ridge] / shape).sum() for ridge, shape in pairs]
 
     @property
     def variances(self) -> Array:
@@ -64,11 +67,10 @@ class Chain:
                     self.lengths[block] = min(max(self.lengths[block] * factor, SHORTEST), 1.0)
                 else:
                     self.accepted[block] += accepted
-        for ridge, scale in zip(self.ridges, self._scales, strict=True):
+        for ridge, shape, scale in zip(self.ridges, self._shapes, self._scales, strict=True):
             own = self.coef[ridge]
-            self.penalty[ridge] = self.rng.gamma(PRIOR_SHAPE + len(own) / 2) / (
-                scale + own @ own / 2
-            )
+            rate = scale + own @ (shape * own) / 2
+            self.penalty[ridge] = shape * self.rng.gamma(PRIOR_SHAPE + len(own) / 2) / rate
 
     def _step(self, move: Move) -> list[bool]:
         """Propose all blocks of a move, and say which are accepted."""

@@ -47,7 +47,7 @@ def sample(
     # Chunks larger than the fit's, as a move has only a few of the model's weights.
     rows = same_rows(setup, learned, data, weights).split(layout.width // 8 + 1)
     free = ~identification.aliased(layout, state) & (layout.terms.low < layout.terms.high)
-    moves = plan_moves(layout, free)
+    moves = plan_moves(layout, free, setup.spec.na_action == "partial")
     blocks, smooths = [b for move in moves for b in move.blocks], sampled_smooths(layout, state)
 
     coefs = np.empty((chains, draws, layout.size))
@@ -96,6 +96,11 @@ def _require_posterior(layout: Layout, draws: int) -> None:
         )
     if not layout.size:
         raise ArgumentError("The model has no coefficients to sample. Give a formula some terms.")
+    if any(smooth.increments is not None for smooth in layout.smooths):
+        raise ArgumentError(
+            "The sampler cannot keep a smooth monotone. Use the bands of term_effects(), or fit "
+            "without monotone=."
+        )
     if layout.likelihood.separate:
         raise ArgumentError(
             "mean_fit='marginal' has no likelihood, and so no posterior. Fit with mean_fit='joint'."
