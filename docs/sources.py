@@ -12,6 +12,7 @@ DATA_BY_MARK = {
     "from parts.electricity_": "electricity_germany.csv",
     "from parts.market_periods": "electricity_germany.csv",
     "innsbruck_temperature.csv": "innsbruck_temperature.csv",
+    "innsbruck_rain.csv": "innsbruck_rain.csv",
 }
 
 

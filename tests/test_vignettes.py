@@ -16,6 +16,7 @@ WITH_DATA = [script for script in VIGNETTES if sources.data_name(script)]
 WHERE_TO_GET = {
     "electricity_germany.csv": "github.com/gmarcjasz/distributionalnn",
     "innsbruck_temperature.csv": "mvnchol",
+    "innsbruck_rain.csv": "crch",
 }
 
 

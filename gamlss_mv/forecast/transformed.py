@@ -227,7 +227,7 @@ class TransformedForecast(Forecast):
 
     def _mean(self) -> Array:
         if self._closed_form is None:
-            return self._moments[0]
+            return self._onto_limits(self._moments[0][..., None].copy())[..., 0]
         x, shift, factor = self._closed_form
         return shift + factor * x._mean()
 
