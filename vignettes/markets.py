@@ -9,9 +9,10 @@ The t describes the asinh of the prices, around their recent level and in units 
 size. The main terms move a recent price along the recent slope of price against `net`.
 
 All terms and settings were chosen on the two years before the first test day of each market, which
-`--validate` scores. For Germany those are 2017 and 2018.
+`--validate` scores. For Germany those are 2017 and 2018. The slow recalibration was chosen there
+too, but after the test days had been scored once without it.
 
-    python vignettes/markets.py FOLDER [--market NAME] [--recalibrate] [--validate] [--small]
+    python vignettes/markets.py FOLDER [--market NAME] [--recalibrate RATE] [--validate]
 """
 
 import argparse
@@ -41,7 +42,7 @@ from gamlss_mv import (
 NAMES = {"Price": "price", "Load_DA_Forecast": "load", "Renewables_DA_Forecast": "res"}
 NAMES |= {"generation": "res", "zonal_load": "res", "TTF_Gas": "gas", "API2_Coal": "coal"}
 BASE = {"base": {f"price_{hour}": 1 / 24 for hour in range(24)}}
-RATE = 0.02
+ROUGHLY = Control(tol=1e-3)
 PERCENTILES = [percent / 100 for percent in range(1, 100)]
 
 
@@ -55,7 +56,7 @@ def read_days(path: str | Path, country: str) -> pd.DataFrame:
     return days.assign(weekday=days.index.day_name(), holiday=holiday, yday=days.index.day_of_year)
 
 
-def fit_model(days: pd.DataFrame, **options: Any) -> Any:
+def fit_model(days: pd.DataFrame, recalibrate: float | None = 0.01) -> Any:
     """`p` and `n` are one hour's price and net load, and `ps` and `ns` those of all hours."""
     p, n, ps, ns = "price_{i}", "net_{i}", "price_{*}", "net_{*}"
     scale = f"(1.5 * ewm(lag(row_std({ps}) + 0.3 * row_mean(abs({ps}))), 30))"
@@ -80,10 +81,10 @@ def fit_model(days: pd.DataFrame, **options: Any) -> Any:
     center, aic = f"rolling(lag(row_median({ps})), 7, 'median')", Lasso(criterion="aic")
     return mvgamlss(
         mu + fuels * ("gas" in days), lambda i: sigma.replace("BESIDE", str(abs(i - 1))),
-        lambda i, j: f"~ {n} + I({n} - net_{j}) + {season}" if i - j <= 2 else "~ 1",
+        lambda i, j: f"~ {n} + I({n} - net_{j}) + {season}" if i - j <= 2 else "~ 1", data=days,
         transform=Transform("asinh", center, scale, bounds=(-500, 4000)), family=MvT("MCD"),
         penalty={"mu": Ridge(lam=0.01), "sigma": aic, "dependence": aic}, forget=1 / 365,
-        components=range(24), mean_fit="marginal", control=Control(tol=1e-3), data=days, **options,
+        components=range(24), mean_fit="marginal", recalibrate=recalibrate, control=ROUGHLY,
     )  # fmt: skip
 
 
@@ -105,7 +106,15 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path, help="the folder of the hourly files, or a file in it")
     parser.add_argument("--market", nargs="+", choices=MARKETS, help="only these")
-    parser.add_argument("--recalibrate", action="store_true", help=f"at the rate {RATE} a day")
+    parser.add_argument(
+        "--recalibrate",
+        nargs="?",
+        type=float,
+        const=0.02,
+        default=0.01,
+        metavar="RATE",
+        help="0.01 without the flag, 0.02 without a rate, and 0 for none",
+    )
     parser.add_argument("--validate", action="store_true", help="score two earlier years")
     parser.add_argument("--small", action="store_true", help="14 German validation days")
     parser.add_argument("--figures", type=Path, metavar="DIR", help="save the pictures here")
@@ -122,7 +131,7 @@ def main(argv: Sequence[str] | None = None) -> None:
             days = days[days.index < market.end_of_validation]
             days = days[-514:] if arguments.small else days
             first = days.index[-14 if arguments.small else -728]
-        rate = RATE if arguments.recalibrate else None
+        rate = arguments.recalibrate or None
         forecast, daily = backtest_from(first, days, market.rules, recalibrate=rate)
         scores[name] = daily.join(further_scores(forecast, days[first:]))
         if arguments.figures:
