@@ -84,8 +84,12 @@ MODELS = {
         transform=Transform("asinh", "lag(row_mean(temp_{*}))", "5 + wind", bounds=(-40, None)),
         data=data,
     ),
+    "recalibrated": lambda data: gamlss(
+        "wind ~ temp_max", family="GA", recalibrate=0.05, data=data
+    ),
 }
-SINCE = {"series": 2}  # The first format version that can hold a model, if it is not 1.
+# The first format version that can hold a model, if it is not 1.
+SINCE = {"series": 2, "recalibrated": 2}
 
 
 def fitted(name):

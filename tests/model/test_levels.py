@@ -61,6 +61,7 @@ TERMS = ["g * x", "g * h", "C(g, contr.sum)", "C(g, contr.helmert)", "C(g, contr
 
 
 @pytest.mark.parametrize("terms", [*TERMS, "C(g, contr.poly) * x", "g + s(x, by=g, k=5)"])
+@pytest.mark.filterwarnings("ignore::gamlss_mv.CalibrationWarning")  # The new level is far off.
 def test_a_level_without_rows_changes_nothing_and_is_learned_later(data, terms, tmp_path):
     rest, later = data[data["g"] != "a"], data[data["g"] == "a"]
     fit = gamlss(f"y ~ {terms}", data=rest)
@@ -103,6 +104,7 @@ def test_a_combination_without_rows(data, cell):
     fit.update(data[absent]).predict(data)
 
 
+@pytest.mark.filterwarnings("ignore::gamlss_mv.CalibrationWarning")  # The new level is far off.
 def test_a_saved_model_whose_baseline_has_no_rows(data, monkeypatch, tmp_path):
     with monkeypatch.context() as patch:  # Version 1 kept the first level as the baseline.
         patch.setattr(encodings.Categorical, "_against", lambda self, baseline: self)
