@@ -94,7 +94,7 @@ def track(
     sample, worth, moments = _summarised(sums)
 
     def estimate(matrix: Array, df: int, strength: float) -> Correlation:
-        loglik = _loglik(matrix, worth, moments) + of_gaps * worth / n
+        loglik = _loglik(matrix, worth, moments) + float(of_gaps * worth / n)
         return Correlation(
             products, expansion, n, matrix, df, float(strength), loglik, of_gaps=of_gaps
         )
@@ -112,7 +112,7 @@ def track(
     # A model from an older file has only the one set of sums to go on from.
     sums = added((past.at_rate_of_mu or past.sums) if past else None, layout.forget["mu"])
     _, worth, moments = _summarised(sums)
-    loglik = _loglik(best.matrix, worth, moments) + sums.of_gaps * worth / sums.n
+    loglik = _loglik(best.matrix, worth, moments) + float(sums.of_gaps * worth / sums.n)
     return replace(best, loglik=loglik, at_rate_of_mu=sums)
 
 
