@@ -11,17 +11,22 @@ from gamlss_mv.data.degenerate import ResponseSummary, check_responses
 from gamlss_mv.data.frames import as_frame
 from gamlss_mv.data.kept_rows import NA_ACTIONS, KeptRows, Selection, read_weights, select_rows
 from gamlss_mv.data.placeholders import Watch
-from gamlss_mv.data.reader import Variable
+from gamlss_mv.data.reader import Reader, Variable
 from gamlss_mv.data.values import LABEL, TIME
 from gamlss_mv.design.elements import Element
 from gamlss_mv.design.encodings import Categorical
+from gamlss_mv.design.exclusion import meant_terms, without_terms
 from gamlss_mv.design.matrix import ColumnSpec, Matrix, ResponseReader
 from gamlss_mv.design.partitioned.parts import Part
 from gamlss_mv.design.partitioned.plan import learn_partitioned_plan, partitions_for
 from gamlss_mv.design.plan import Equation, Plan, count_gaps, learn_plan
-from gamlss_mv.design.storage import read_plan, write
+from gamlss_mv.design.random_effects import Levels, RandomEffect
+from gamlss_mv.design.smooths import SmoothTerm
+from gamlss_mv.design.storage import read_plan, write_plan
 from gamlss_mv.families.univariate.limited.censored_times import CENSORING, START
 from gamlss_mv.formula.responses import Responses
+from gamlss_mv.formula.syntax import spelling
+from gamlss_mv.support import limits
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError, StorageError, require_choice, suggestion
 from gamlss_mv.support.partitions import Partitions, Shared
@@ -30,8 +35,8 @@ from gamlss_mv.support.partitions import Partitions, Shared
 class Design:
     """The columns of all formulas of a model. It never changes, and keeps no rows."""
 
-    def __init__(self, plan: Plan) -> None:
-        self._plan = plan
+    def __init__(self, plan: Plan, is_whole: bool = True) -> None:
+        self._plan, self._is_whole = plan, is_whole
 
     @classmethod
     def learn(
@@ -158,6 +163,46 @@ class Design:
         x, complete = self._covariates.with_gaps(frame, self._covariate_watch, by_column)
         return x, frame.index, complete
 
+    def without(self, terms: Any) -> tuple["Design", set[str]]:
+        """A design for forecasts in which the user's `terms` are zero, and their full names."""
+        names = meant_terms(self._plan, terms)
+        return Design(without_terms(self._plan, names), is_whole=False), names
+
+    @property
+    def coded_grouping(self) -> str:
+        """The random effects' grouping that gets no dummies, or "" if there is no random effect."""
+        return self._plan.coded_grouping
+
+    def is_random_effect(self, equation_position: int, smooth: SmoothTerm) -> bool:
+        """Whether one of an element's smooths is a random effect, of whichever release."""
+        column = self.elements[equation_position].columns[smooth.columns[0]]
+        factor = self._plan.factors[self._plan.column_specs[column].parts[0][0]]
+        return getattr(factor.encoding, "groups", None) is not None
+
+    def new_groups(self, data: Any) -> dict[str, list[Any]]:
+        """By grouping: the levels in `data` that its random effects do not know, if any."""
+        found = {}
+        for name, (expression, groups, reader) in self._groupings.items():
+            table, complete = reader.read(as_frame(data, reader.names_with()))
+            if complete.any():
+                with np.errstate(all="ignore"):
+                    call = expression(table if complete.all() else table.take(complete))
+                found[name] = groups.unknown(call.variables[0], expression.label)
+        return {name: levels for name, levels in found.items() if levels}
+
+    def with_new_groups(self, added: Levels) -> "Design":
+        """The design whose random effects have these further levels."""
+        known = self._plan.groups
+        return Design(self._plan.with_groups({k: [*known[k], *new] for k, new in added.items()}))
+
+    @cached_property
+    def _groupings(self) -> dict[str, tuple[Any, Categorical, Reader]]:
+        return {
+            effect.grouping: (factor.expression, effect.groups, Reader(factor.expression.variables))
+            for factor in reversed(self._plan.factors)
+            if isinstance(effect := factor.encoding, RandomEffect)
+        }
+
     def level_columns(self) -> tuple[Array, Array]:
         """Mark the rows of x that involve levels, and those that involve nothing else.
 
@@ -208,7 +253,7 @@ class Design:
         plan = self._plan
         labels = [factor.expression.label for factor in plan.factors]
         unread = {at for at, label in enumerate(labels) if CENSORING in label or START in label}
-        return Matrix(plan.factors, plan.column_specs, read_all=True, unread=unread)
+        return Matrix(plan.factors, plan.column_specs, read_all=self._is_whole, unread=unread)
 
     @cached_property
     def _training(self) -> Matrix:
@@ -224,8 +269,31 @@ class Design:
 
         `term` is one of the element's `terms`, or the label of one of its `smooths`.
         """
+        if picked := self.effect_columns(equation_position, term, data):
+            positions = self._term(equation_position, term)[0]
+            limits.check_design_bytes(len(positions), picked[0].shape[1])
+            dummies = positions[:, None, None] == picked[0]
+            return positions, (dummies * picked[1]).sum(axis=1)
         positions, matrix = self._term(equation_position, term)
         return positions, matrix.with_gaps(as_frame(data))[0]
+
+    def effect_columns(
+        self, equation_position: int, term: str, data: Any
+    ) -> tuple[Array, Array] | None:
+        """For a random effect: each row's positions in the element and their values, as (k, n)."""
+        element = self.elements[equation_position]
+        parts = [
+            smooth
+            for smooth in element.smooths
+            if smooth.grouping and term in (smooth.label, element.terms[smooth.columns[0]])
+        ]
+        if not parts:
+            return None
+        firsts = np.array([part.columns[0] for part in parts])
+        rows = [parts[0].code_column, *element.columns[firsts]]
+        matrix = Matrix(self._plan.factors, [self._plan.column_specs[row] for row in rows])
+        values = matrix.with_gaps(as_frame(data))[0]
+        return firsts[:, None] + np.fmax(values[0], 0).astype(int), values[1:] * (values[0] >= 0)
 
     def term_variables(self, equation_position: int, term: str) -> dict[str, Any]:
         """Return each variable of a term with its (low, high) or its list of levels at the fit."""
@@ -237,7 +305,7 @@ class Design:
                     "Pass the rows at which to evaluate it."
                 )
             if kind == LABEL:
-                found[name] = list(self._plan.levels[name])
+                found[name] = list(self._plan.groups.get(spelling(name), self._plan.levels[name]))
             else:
                 found.setdefault(name, tuple(self._plan.ranges[name]))
         return found
@@ -254,12 +322,13 @@ class Design:
                     f"{suggestion(term, known)} Its terms are {', '.join(known[:30])}."
                 )
             positions = smooths[term].copy()
-        column_specs = [self._plan.column_specs[column] for column in element.columns[positions]]
+        columns = dict.fromkeys(element.columns[positions].tolist())  # A random effect repeats one.
+        column_specs = [self._plan.column_specs[column] for column in columns]
         return positions, Matrix(self._plan.factors, column_specs)
 
     def to_state(self) -> dict[str, Any]:
         """Return the design as nested JSON values and numeric arrays."""
-        return write(self._plan)
+        return write_plan(self._plan)
 
     @classmethod
     def from_state(
@@ -272,7 +341,7 @@ class Design:
         return cls(plan)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Design, (self._plan,)
+        return Design, (self._plan, self._is_whole)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Design":
         return self
@@ -283,6 +352,8 @@ def _is_range(ends: Any) -> bool:
 
 
 def _has_levels(encoding: Any) -> bool:
+    if isinstance(encoding, RandomEffect):
+        return False
     return isinstance(encoding, Categorical) or getattr(encoding, "by_levels", None) is not None
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from gamlss_mv.design.factors import ONE_COLUMN, Factor
 from gamlss_mv.design.matrix import ColumnSpec
+from gamlss_mv.design.random_effects import Levels, RandomEffect
 from gamlss_mv.design.smooths import Smooth, SmoothTerm
 from gamlss_mv.formula.terms import Term
 from gamlss_mv.support import limits
@@ -52,7 +53,7 @@ class ElementBuilder:
         self._special = {
             code
             for code, factor in self._factors.items()
-            if code.startswith("offset(") or isinstance(factor.encoding, Smooth)
+            if code.startswith("offset(") or isinstance(factor.encoding, Smooth | RandomEffect)
         }
         self._rows: dict[ColumnSpec, int] = {}
         self._blocks: dict[tuple[Term, tuple[Scope, ...] | None], _Block] = {}
@@ -62,12 +63,16 @@ class ElementBuilder:
         return list(self._rows)
 
     def element(self, terms: Sequence[Term]) -> Element:
+        """Each random effect has a single column so far, which `with_levels` repeats."""
         whole = _Block([], [], [])
         intercept, offsets, smooths = -1, [], []
         spanned: set[frozenset[str]] = set()
         for term in terms:
             if not self._special.isdisjoint(term.factors):
                 factor = self._alone(term)
+                if isinstance(factor.encoding, RandomEffect):
+                    smooths += self._add_random_effect(whole, term, factor.encoding)
+                    continue
                 if not isinstance(factor.encoding, Smooth):
                     offsets.append((self._numbers[term.factors[0]], 0))
                     continue
@@ -87,6 +92,17 @@ class ElementBuilder:
         offset = self._row(ColumnSpec(tuple(sorted(offsets)), is_sum=True)) if offsets else -1
         columns = np.array(whole.columns, dtype=np.int64)
         return Element(columns, whole.names, whole.terms, intercept, offset, smooths)
+
+    def _add_random_effect(
+        self, whole: _Block, term: Term, effect: RandomEffect
+    ) -> list[SmoothTerm]:
+        number = self._numbers[term.factors[0]]
+        codes, *columns = (self._row(ColumnSpec(((number, row),))) for row in range(effect.width))
+        parts = effect.terms(term.name, len(whole.columns), codes)
+        whole.columns.extend(columns)
+        whole.names.extend(part.label for part in parts)
+        whole.terms.extend([term.name] * len(parts))
+        return parts
 
     def _row(self, column_spec: ColumnSpec) -> int:
         return self._rows.setdefault(column_spec, len(self._rows))
@@ -136,6 +152,39 @@ class ElementBuilder:
                 block.terms.append(name)
         self._blocks[term, scopes] = block
         return block
+
+
+def with_levels(element: Element, levels: Levels) -> Element:
+    """The element with a coefficient for each of these levels, in the random effects on them."""
+    effects = [smooth for smooth in element.smooths if smooth.grouping in levels]
+    if not effects:
+        return element
+    repeats = np.ones(len(element.columns), dtype=np.int64)
+    names, terms = element.names.copy(), element.terms.copy()
+    for effect in reversed(effects):
+        first, own = int(effect.columns[0]), levels[effect.grouping]
+        old = slice(first, first + len(effect.columns))
+        repeats[old], repeats[first] = 0, len(own)
+        # Levels are only ever added at the end, so a first one that is named settles the others.
+        named = names[old][: len(own)] if names[first] == f"{effect.label}[{own[0]}]" else []
+        names[old] = named + [f"{effect.label}[{level}]" for level in own[len(named) :]]
+        terms[old] = [terms[first]] * len(own)
+    place = np.cumsum(repeats) - repeats
+
+    def moved(smooth: SmoothTerm) -> SmoothTerm:
+        if smooth.grouping not in levels:
+            return replace(smooth, columns=place[smooth.columns], ridge=place[smooth.ridge])
+        columns = place[smooth.columns[0]] + np.arange(len(levels[smooth.grouping]))
+        return replace(smooth, columns=columns, ridge=columns)
+
+    return replace(
+        element,
+        columns=np.repeat(element.columns, repeats),
+        names=names,
+        terms=terms,
+        intercept=int(place[element.intercept]) if element.intercept >= 0 else -1,
+        smooths=[moved(smooth) for smooth in element.smooths],
+    )
 
 
 def _merge(scopes: list[Scope]) -> list[Scope]:

@@ -139,7 +139,9 @@ class Categorical:
     codings: list[list[Any]] | None = None  # The full and the reduced Coding, if not the default.
 
     @classmethod
-    def learn(cls, value: Any, label: str, weights: Array | None = None) -> "Categorical":
+    def learn(
+        cls, value: Any, label: str, weights: Array | None = None, most: int | None = None
+    ) -> "Categorical":
         """With `weights`, the levels that have no weight stay out of the contrasts."""
         call = value if isinstance(value, Categories) else Categories(value)
         if call.levels is not None:
@@ -150,11 +152,7 @@ class Categorical:
                 raise FormulaError(f"The levels of {label} repeat or are blank. List each once.")
         else:
             levels = declared_levels(call.data) or sorted_levels(labels_of(call.data, label))
-        if len(levels) > limits.MAX_LEVELS:
-            raise DataError(
-                f"{label} has {len(levels):,} levels, and the limit is {limits.MAX_LEVELS:,}. "
-                "Merge rare levels, or use it as a number."
-            )
+        check_levels(len(levels), label, most or limits.MAX_LEVELS)
         plain = cls(levels, bool(call.spans_intercept))
         filled = levels if weights is None else plain._filled(call.data, label, weights)
         if len(levels) < 2:
@@ -222,7 +220,8 @@ class Categorical:
     def _codes(self) -> dict[Any, int]:
         return {level: code for code, level in enumerate(self.levels)}
 
-    def codes(self, value: Any, label: str, table: VariableTable) -> Array:
+    def codes(self, value: Any, label: str, table: VariableTable, allow_new: bool = False) -> Array:
+        """The rows' positions in `levels`. An unknown level is an error, or −1 if allowed."""
         labels = labels_of(value.data if isinstance(value, Categories) else value, label)
         if len(labels) != len(table):
             raise wrong_shape(label, (len(labels),), len(table))
@@ -230,8 +229,14 @@ class Categorical:
         codes = [known.get(item, -1) for item in labels]
         if -1 in codes:
             for row in [row for row, code in enumerate(codes) if code < 0]:
-                codes[row] = self._code_of_text(labels[row], label, table, row)
+                if not (allow_new and self._code(labels[row]) is None):
+                    codes[row] = self._code_of_text(labels[row], label, table, row)
         return np.array(codes, dtype=np.intp)
+
+    def unknown(self, value: Any, label: str) -> list[Any]:
+        """The distinct values that are none of the levels, in the order of their rows."""
+        labels = labels_of(value.data if isinstance(value, Categories) else value, label)
+        return [item for item in dict.fromkeys(labels) if self._code(item) is None]
 
     def _code(self, item: Any) -> int | None:
         """Find a level, also where one side is text: Dask turns columns of objects into that."""
@@ -254,6 +259,14 @@ class Categorical:
         codes = self.codes(value, label, table)
         dummies = (np.arange(len(self.levels))[:, np.newaxis] == codes).astype(np.float64)
         return dummies if self.contrasts is None else np.vstack([dummies, self.contrasts[:, codes]])
+
+
+def check_levels(count: int, label: str, most: int) -> None:
+    if count > most:
+        raise DataError(
+            f"{label} has {count:,} levels, and the limit is {most:,}. "
+            "Merge rare levels, or use it as a number."
+        )
 
 
 def labels_of(values: Any, label: str) -> list[Any]:

@@ -8,7 +8,8 @@ import numpy as np
 from gamlss_mv.data.reader import VariableTable
 from gamlss_mv.data.values import TIME
 from gamlss_mv.design.encodings import Categorical, Numeric, holds_levels, wrong_shape
-from gamlss_mv.design.smooths import Smooth
+from gamlss_mv.design.random_effects import RandomEffect
+from gamlss_mv.design.smooths import RANDOM_EFFECT, Smooth, basis_name
 from gamlss_mv.formula.expressions import Expression
 from gamlss_mv.formula.functions import SmoothCall
 from gamlss_mv.support import limits
@@ -16,7 +17,7 @@ from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import DataError, FormulaError, GamlssError
 from gamlss_mv.support.warnings import DataWarning, warn
 
-Encoding = Numeric | Categorical | Smooth
+Encoding = Numeric | Categorical | Smooth | RandomEffect
 ONE_COLUMN = Numeric([""])
 
 
@@ -63,6 +64,8 @@ def _learn_encoding(expression: Expression, table: VariableTable, weights: Array
     value: Any = expression(table)
     label = expression.label
     if isinstance(value, SmoothCall):
+        if basis_name(value) == RANDOM_EFFECT:
+            return RandomEffect.learn(value, label)
         return Smooth.learn(value, label, table, weights)
     is_time = getattr(getattr(value, "dtype", None), "kind", "") in ("m", "M")
     if is_time or (expression.is_column and expression.variables[0][1] == TIME):

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -15,9 +15,11 @@ from gamlss_mv.data.kept_rows import Selection, read_weights, select_rows, where
 from gamlss_mv.data.reader import Reader, VariableTable, column_values
 from gamlss_mv.data.screening import Census, screen
 from gamlss_mv.data.values import LABEL, NUMBER, declared_levels, infer_kind, sorted_levels
-from gamlss_mv.design.elements import Element, ElementBuilder
+from gamlss_mv.design.elements import Element, ElementBuilder, with_levels
+from gamlss_mv.design.encodings import check_levels
 from gamlss_mv.design.factors import ONE_COLUMN, Factor, learn_factor, warn_of_single_level
 from gamlss_mv.design.matrix import ColumnSpec
+from gamlss_mv.design.random_effects import Levels, RandomEffect, levels_by_grouping
 from gamlss_mv.formula.expressions import Expression
 from gamlss_mv.formula.responses import Responses
 from gamlss_mv.formula.syntax import column_of, quote, shorten, tokens
@@ -50,6 +52,29 @@ class Plan:
     levels: dict[str, list[Any]]  # Of the columns that are read as labels.
     weights_column: str | None
     na_action: str
+    #: The grouping of random effects that had the most levels at the fit. It gets no dummies.
+    coded_grouping: str = ""
+
+    @property
+    def groups(self) -> dict[str, list[Any]]:
+        """The levels of the random effects, by grouping."""
+        return levels_by_grouping([factor.encoding for factor in self.factors])
+
+    def with_groups(self, groups: Levels) -> "Plan":
+        """The plan in which the random effects on these groupings have these levels."""
+        for name, levels in groups.items():
+            if name == self.coded_grouping:
+                check_levels(len(levels), name, limits.MAX_GROUPS)
+            else:
+                check_levels(len(levels), f"{name}, a second random effect,", limits.MAX_LEVELS)
+        factors = [
+            replace(factor, encoding=factor.encoding.with_levels(groups))
+            if isinstance(factor.encoding, RandomEffect)
+            else factor
+            for factor in self.factors
+        ]
+        elements = {old: with_levels(old, groups) for old in dict.fromkeys(self.elements)}
+        return replace(self, factors=factors, elements=[elements[old] for old in self.elements])
 
     @property
     def computations(self) -> str:
@@ -137,6 +162,7 @@ class ParsedFormulas:
         for factor in factors:
             warn_of_single_level(factor)
         ranges = np.column_stack([lows, highs]).tolist()
+        groups = levels_by_grouping([factor.encoding for factor in factors])
         return Plan(
             equations=self.equations,
             elements=[elements[equation.formula] for equation in self.equations],
@@ -147,7 +173,8 @@ class ParsedFormulas:
             levels={name: found[: limits.MAX_LEVELS] for name, found in levels.items()},
             weights_column=self.weights_column,
             na_action=na_action,
-        )
+            coded_grouping=max(groups, key=lambda name: len(groups[name]), default=""),
+        ).with_groups(groups)
 
 
 def learn_plan(

@@ -38,6 +38,10 @@ class SmoothTerm:
     df: float | None
     shares: Array | None = None  # Of a tensor product, as in `SmoothPenalty`.
     increments: Array | None = None  # Of a monotone smooth, likewise.
+    #: Of a random effect: its grouping, and the row of x with the codes. All its columns are then
+    #: the one row of x that the effects multiply.
+    grouping: str = ""
+    code_column: int = -1
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,7 @@ class Smooth:
     size: int
     unpenalised: int
     df: float | None = None
-    groups: Categorical | None = None  # The levels of a random effect.
+    groups: Categorical | None = None  # Of a random effect that the first release has saved.
     by_levels: Categorical | None = None
     has_constant: bool = False
     means: Array | None = None
@@ -61,7 +65,7 @@ class Smooth:
     def learn(cls, call: SmoothCall, label: str, table: VariableTable, weights: Array) -> "Smooth":
         basis = basis_name(call)
         known = [*BASES, RANDOM_EFFECT]
-        _check_shape(call, basis, label)
+        check_shape(call, basis, label)
         if call.tensor is None and basis not in known:
             advice = BASIS_ADVICE.get(str(basis))
             hint = f" {advice}" if advice else suggestion(basis, known)
@@ -70,15 +74,12 @@ class Smooth:
                 f"Choose bs= from {', '.join(map(repr, known))}."
             )
         by_levels = Categorical.learn(call.by, label) if holds_levels(call.by) else None
-        if basis == RANDOM_EFFECT:
-            smooth = _learn_random_effect(call, label)
-        else:
-            learn = _learn_curve if call.tensor is None else _learn_tensor
-            smooth = learn(basis, call, label, table, weights)
-            if call.by is not None and by_levels is None and basis != tensors.INTERACTION:
-                # z·f(x) holds z·constant, which the intercept cannot stand in for.
-                size, unpenalised = smooth.size + 1, smooth.unpenalised + 1
-                smooth = replace(smooth, has_constant=True, size=size, unpenalised=unpenalised)
+        learn = _learn_curve if call.tensor is None else _learn_tensor
+        smooth = learn(basis, call, label, table, weights)
+        if call.by is not None and by_levels is None and basis != tensors.INTERACTION:
+            # z·f(x) holds z·constant, which the intercept cannot stand in for.
+            size, unpenalised = smooth.size + 1, smooth.unpenalised + 1
+            smooth = replace(smooth, has_constant=True, size=size, unpenalised=unpenalised)
         if call.df is not None and not (
             isinstance(call.df, Real) and smooth.unpenalised <= float(call.df) <= smooth.size
         ):
@@ -155,7 +156,7 @@ def basis_name(call: SmoothCall) -> str:
     return call.bs if call.bs is not None else "tp" if len(call.variables) > 1 else "ps"
 
 
-def _check_shape(call: SmoothCall, basis: str, label: str) -> None:
+def check_shape(call: SmoothCall, basis: str, label: str) -> None:
     """Refuse a `monotone` or `knots` that is unknown, or that the basis cannot have."""
     if not isinstance(call.monotone, str | None) or call.monotone not in _DIRECTIONS:
         raise FormulaError(
@@ -195,17 +196,6 @@ def finite_points(call: SmoothCall, label: str, table: VariableTable) -> Array:
         row = int(np.argmin(np.isfinite(x).all(axis=0)))
         raise DataError(f"{label} is not finite in {table.row_name(row)}. Correct or drop the row.")
     return x
-
-
-def _learn_random_effect(call: SmoothCall, label: str) -> Smooth:
-    """One ridge column per level. The penalty, not centring, sets it apart from the intercept."""
-    if len(call.variables) != 1 or call.k is not None or call.period is not None:
-        raise FormulaError(
-            f"{label} takes one grouping column, and neither k nor period. "
-            "A random slope is s(g, bs='re', by=x)."
-        )
-    groups = Categorical(Categorical.learn(call.variables[0], label).levels)
-    return Smooth(RANDOM_EFFECT, {}, groups.width, 0, groups=groups)
 
 
 def _learn_tensor(

@@ -9,11 +9,12 @@ import numpy as np
 
 from gamlss_mv.data.kept_rows import NA_ACTIONS
 from gamlss_mv.data.values import LABEL, NUMBER, TIME
-from gamlss_mv.design.elements import Element
+from gamlss_mv.design.elements import Element, with_levels
 from gamlss_mv.design.encodings import Categorical, Numeric
 from gamlss_mv.design.factors import Factor
 from gamlss_mv.design.matrix import ColumnSpec
 from gamlss_mv.design.plan import Equation, Plan
+from gamlss_mv.design.random_effects import RandomEffect
 from gamlss_mv.design.smooths import Smooth, SmoothTerm
 from gamlss_mv.formula.expressions import Expression, restore_expression
 from gamlss_mv.formula.stateful import STATEFUL, is_whole
@@ -25,9 +26,16 @@ from gamlss_mv.support.errors import FormulaError, GamlssError, StorageError
 _RECORDS: dict[str, Any] = {
     record.__name__: record
     for record in (Plan, Equation, Element, SmoothTerm, Factor, Numeric, Categorical, Smooth)
-}
+} | {"RandomEffect": RandomEffect}
 _SAVED_AS = {"column_specs": "recipes"}
 _FIELD_OF = {key: field for field, key in _SAVED_AS.items()}
+
+
+def write_plan(plan: Plan) -> Any:
+    """The elements are written with one level of each random effect, as the factors have all."""
+    firsts = {name: levels[:1] for name, levels in plan.groups.items()}
+    elements = [with_levels(element, firsts) for element in plan.elements]
+    return write(dataclasses.replace(plan, elements=elements))
 
 
 def write(value: Any) -> Any:
@@ -73,6 +81,7 @@ def read_plan(state: Any, context: Mapping[str, Any], trusted: bool) -> Plan:
     try:
         plan = _read(state, context, trusted)
         _check(plan)
+        plan = plan.with_groups(plan.groups)
         codes = {factor.expression.code for factor in plan.factors}
         texts = {text: as_fitted(text, codes) for text in {e.formula for e in plan.equations}}
         plan.equations[:] = [
@@ -169,6 +178,8 @@ def _check(plan: Plan) -> None:
         is_vector = positions.ndim == 1 and positions.dtype == np.int64
         return is_vector and bool(((positions >= 0) & (positions < size)).all())
 
+    groups = plan.groups
+    require(plan.coded_grouping in (groups or [""]), "random effects")
     limits.check_dimension(len(plan.responses))
     require(len(plan.equations) == len(plan.elements), "equations and elements")
     require(plan.na_action in NA_ACTIONS, "options")
@@ -190,3 +201,6 @@ def _check(plan: Plan) -> None:
         require(element.offset in range(-1, len(plan.column_specs)), "offsets")
         for smooth in element.smooths:
             require(within(smooth.columns, size) and within(smooth.ridge, size), "smooths")
+            if smooth.grouping:
+                require(len(smooth.columns) == 1 and groups[smooth.grouping], "random effects")
+                require(smooth.code_column in range(len(plan.column_specs)), "random effects")

@@ -267,8 +267,8 @@ def _vector(
     layout: Layout, stage: Stage, name: str, components: Array, elements: Array
 ) -> ComponentVector | None:
     """The vector of a parameter's `elements`, or None if their formulas share no column."""
-    elements, (start, source, _) = elements + layout.elements[name].start, layout.columns
-    coef_of = [{source[k]: k for k in range(start[e], start[e + 1])} for e in elements]
+    elements, columns = elements + layout.elements[name].start, layout.columns
+    coef_of = [{columns.source[k]: k for k in columns.explicit(e).tolist()} for e in elements]
     counts = Counter(column for own in coef_of for column in own)
     shared = [column for column, count in counts.items() if 2 * count > len(elements)]
     coefs = np.full((layout.likelihood.sizes["mu"], len(shared)), -1)
@@ -277,8 +277,9 @@ def _vector(
     if not (shared and whole.any()):
         return None
     complete, elements = components[whole], elements[whole]
-    places, widths = coefs[complete] - start[elements, None], np.diff(start)[elements, None]
-    firsts = stage.system.diagonal_entries(start[elements])[:, None] + places * widths
+    own = zip(elements, coefs[complete], strict=True)
+    places = np.array([np.searchsorted(columns.explicit(e), chosen) for e, chosen in own])
+    firsts = stage.system.diagonal_entries(coefs[complete].ravel()).reshape(places.shape) - places
     intercepts = np.flatnonzero(coefs[complete[0]] == layout.intercepts[elements[0]]).tolist()
     products = firsts[:, :, None] + places[:, None]
     return ComponentVector(name, stage, coefs, complete, products, next(iter(intercepts), None))

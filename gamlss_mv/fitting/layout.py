@@ -10,6 +10,8 @@ from gamlss_mv.families.likelihood import Coupling, Likelihood, Role
 from gamlss_mv.families.margins import Margins
 from gamlss_mv.families.multivariate.elliptical import Elliptical
 from gamlss_mv.fitting.parameter_link import ParameterLink
+from gamlss_mv.solvers.coded import CodedColumns
+from gamlss_mv.solvers.elimination import EliminatingSystem
 from gamlss_mv.solvers.path import Terms
 from gamlss_mv.solvers.penalties import ElasticNet
 from gamlss_mv.solvers.quadratic import Columns, Pairs
@@ -77,6 +79,11 @@ class Layout:
         self.size = int(columns.start[-1])
         self.element_of = np.repeat(np.arange(ends[-1]), np.diff(columns.start))
         self.group_of = self.element_of % likelihood.groups
+        #: How many of the coefficients are levels of a random effect that has no dummies.
+        self.coded_size = self.size - sum(len(columns.explicit(e)) for e in range(ends[-1]))
+        self.has_random_means = any(
+            smooth.level_rows and smooth.coefs[0] < self.coefs["mu"].stop for smooth in smooths
+        )
 
         # Parameters that forget at different rates share no objective, and so no information.
         couplings = [c for c in likelihood.couplings() if forget[c.first] == forget[c.second]]
@@ -146,7 +153,7 @@ class Layout:
 
     def _check_size(self, couplings: Sequence[Coupling]) -> None:
         widths = np.diff(self.columns.start)
-        size = 8 * sum(int(widths[a] @ widths[b]) for a, b in map(self._numbers, couplings))
+        size = 8 * sum(int(self.columns.block_sizes(*self._numbers(c)).sum()) for c in couplings)
         if size > MOST_GRAM_BYTES:
             raise DataError(
                 f"The model's Gram matrices would take {size / 2**30:.1f} GB, and a fit holds "
@@ -179,7 +186,12 @@ class Layout:
         information = self._information(own)
         smooths = [smooth for smooth in self.smooths if coefs.start <= smooth.coefs[0] < coefs.stop]
         plain, penalised = self._blocks(names, own)
-        system = System(self.columns, information.pairs, self.terms, plain, penalised, smooths)
+        problem = (information.pairs, self.terms, plain, penalised, smooths)
+        system = (
+            EliminatingSystem(self.columns, *problem)
+            if isinstance(self.columns, CodedColumns)
+            else System(self.columns, *problem)
+        )
         sizes = self.likelihood.sizes
         max_steps = np.concatenate(
             [np.full(sizes[name], self.parameter_links[name].max_step) for name in names]

@@ -14,6 +14,7 @@ from gamlss_mv.fitting.factor_steps import step_along_factors
 from gamlss_mv.fitting.layout import Layout, Stage
 from gamlss_mv.fitting.moving_ends import enter_support
 from gamlss_mv.fitting.objective import NotFinite, Objective, Step
+from gamlss_mv.fitting.random_effects.averaging import average_over_means
 from gamlss_mv.fitting.rows import Rows
 from gamlss_mv.fitting.state import State
 from gamlss_mv.fitting.stopping import StoppingRule
@@ -62,8 +63,10 @@ def _sweep(objective: Objective, sweep: int) -> Step:
     layout, control = objective.layout, objective.control
     options = SolverOptions(PASSES, SMOOTHING_ROUNDS, control.scoring == "newton", control.threads)
     total = Step.none(layout)._replace(full=step_along_factors(objective, sweep))
-    # In an update the scale goes before the mean, so that it can discount an outlier.
-    for stage in layout.stages[::-1] if objective.has_past else layout.stages:
+    # In an update the scale goes before the mean, so that it can discount an outlier. It must
+    # not take the effect of a new level for one.
+    scale_first = objective.has_past and not layout.has_random_means
+    for stage in layout.stages[::-1] if scale_first else layout.stages:
         longest = safeguards.damping(objective, stage, sweep)
         repeats = sweep <= MOST_REPEATING_SWEEPS and longest == 1
         for _ in range(control.max_inner if repeats else 1):  # The inner cycle.
@@ -72,6 +75,8 @@ def _sweep(objective: Objective, sweep: int) -> Step:
             total = total.then(step, stage)
             if not _is_large(objective, stage, step):
                 break
+        if layout.has_random_means and stage.number == 0:
+            average_over_means(objective)
     return total
 
 

@@ -17,7 +17,6 @@ from gamlss_mv.fitting.rows import Rows
 from gamlss_mv.fitting.start import starting_state
 from gamlss_mv.fitting.state import Cause, State
 from gamlss_mv.solvers.path import Terms
-from gamlss_mv.solvers.quadratic import Columns
 from gamlss_mv.solvers.smoothness import SmoothPenalty
 from gamlss_mv.support.arrays import Array
 
@@ -63,7 +62,7 @@ def _slopes(layout: Layout, name: str) -> Array:
 
 
 def _submodel(layout: Layout, kept: Array) -> Layout:
-    position, columns = np.concatenate([[0], np.cumsum(kept)]), layout.columns
+    position = np.concatenate([[0], np.cumsum(kept)])
 
     def moved(smooth: SmoothPenalty) -> SmoothPenalty:
         return smooth._replace(coefs=position[smooth.coefs], ridge=position[smooth.ridge])
@@ -71,7 +70,7 @@ def _submodel(layout: Layout, kept: Array) -> Layout:
     return Layout(
         layout.likelihood,
         layout.ids,
-        Columns(position[columns.start], columns.source[kept], columns.offset),
+        layout.columns.subset(kept),
         np.where(layout.intercepts >= 0, position[layout.intercepts], -1),
         Terms(*(values[kept] for values in layout.terms)),
         [moved(smooth) for smooth in layout.smooths if kept[smooth.coefs[0]]],

@@ -20,10 +20,14 @@ Summand = Callable[..., tuple[Any, ...]]
 
 
 class Chunk:
-    """Rows in memory: `x` (columns, n), `y` (D, n), weights, and how many rows follow each."""
+    """Rows in memory: `x` (columns, n), `y` (D, n), weights, and how many rows follow each.
 
-    def __init__(self, x: Array, y: Array, weights: Array, age: Array) -> None:
-        self.x, self.y, self.weights, self.age = x, y, weights, age
+    If x holds codes, each sum has entries for all `levels`, and smaller pieces would not pay.
+    """
+
+    def __init__(self, x: Array, y: Array, weights: Array, age: Array, levels: int = 0) -> None:
+        self.x, self.y, self.weights, self.age, self.levels = x, y, weights, age, levels
+        self.view: Chunk | None = None  # The latest that `averaging.py` has made of it.
         self._discounted = {0.0: weights}
         self._point: Point | None = None
 
@@ -45,6 +49,7 @@ class Chunk:
         if n <= MOST_ROWS_PER_CHUNK and (n * width <= CELLS_WORTH_SPLITTING or n < 2):
             yield self
             return
+        size = max(size, self.levels)
         cuts = np.linspace(0, n, 2 * -(-n // (2 * size)) + 1).astype(int)
         for a, b in zip(cuts[:-1], cuts[1:], strict=True):
             x, y = self.x[:, a:b].copy(), self.y[:, a:b].copy()

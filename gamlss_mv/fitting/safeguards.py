@@ -6,11 +6,13 @@ from gamlss_mv.fitting import step_limits
 from gamlss_mv.fitting.factor_steps import step_along_factors
 from gamlss_mv.fitting.layout import Stage
 from gamlss_mv.fitting.objective import NotFinite, Objective, ScaleCollapsed
+from gamlss_mv.fitting.random_effects.averaging import average_over_means
 from gamlss_mv.fitting.state import Cause, State, Stop
 from gamlss_mv.solvers.system import SolverOptions
 from gamlss_mv.support.arrays import Array
 
 DIVERGING_STEPS = 4  # In a link's longest steps.
+MOST_EFFECT_STEPS, SETTLED = 20, 1e-3  # For one row's random effects; a gain in log-likelihood.
 NEGLIGIBLE_LOSS = 0.5  # In log-likelihood.
 
 
@@ -24,8 +26,11 @@ def single_step(objective: Objective) -> State:
     try:
         objective.store_information([])
         step_along_factors(objective)
-        for stages in filter(None, (layout.joint, layout.separate)):
-            high_leverage = objective.step(stages, options).high_leverage or high_leverage
+        if layout.has_random_means:
+            _step_means_first(objective, options)
+        else:
+            for stages in filter(None, (layout.joint, layout.separate)):
+                high_leverage = objective.step(stages, options).high_leverage or high_leverage
     except ScaleCollapsed:
         # The row would wipe out what the means know. It teaches the rest, which may so recover.
         for stage in layout.stages[1:]:
@@ -36,6 +41,22 @@ def single_step(objective: Objective) -> State:
         objective = before
         objective.step(layout.stages[:1], options)
     return objective.committed(past.sweeps, past.converged)
+
+
+def _step_means_first(objective: Objective, options: SolverOptions) -> None:
+    """One row may be all that is known of its level, whose effect is no error of the scale.
+
+    So the means go to their optimum, and the other parameters learn from what is left.
+    """
+    means, *others = objective.layout.stages
+    for _ in range(MOST_EFFECT_STEPS):
+        predicted, actual = objective.step([means], options)[:2]
+        average_over_means(objective)
+        is_quadratic = np.abs(actual - predicted) < 1e-6 * predicted  # Then one step is exact.
+        if (is_quadratic | (predicted < SETTLED)).all():
+            break
+    if others:
+        objective.step(others, options)
 
 
 def damping(objective: Objective, stage: Stage, sweep: int) -> float:

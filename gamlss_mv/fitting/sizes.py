@@ -106,7 +106,9 @@ def _grown(small: Layout, state: State, large: Layout, rows: Rows) -> State:
     for stage, pseudo in zip(large.stages, information, strict=True):
         for (a, b), block in _blocks(large, stage.information.pairs, pseudo).items():
             if a == b and (a, b) not in known:
-                known[a, b] = np.eye(len(block)) * block.max(initial=0)
+                own = np.flatnonzero(large.ids[large.element_of] == a)
+                known[a, b] = np.zeros(len(block))
+                known[a, b][large.columns.diagonal_places(own)] = block.max(initial=0)
     grams = tuple(_filled(large, stage.information.pairs, known) for stage in large.stages)
     return replace(
         state,
@@ -120,9 +122,8 @@ def _grown(small: Layout, state: State, large: Layout, rows: Rows) -> State:
 
 
 def _blocks(layout: Layout, pairs: Pairs, gram: Array) -> dict[tuple[int, int], Array]:
-    widths = np.diff(layout.columns.start)
     return {
-        (layout.ids[a], layout.ids[b]): gram[begin:end].reshape(widths[a], widths[b])
+        (layout.ids[a], layout.ids[b]): gram[begin:end]
         for a, b, begin, end in zip(pairs.a, pairs.b, pairs.start, pairs.start[1:], strict=False)
     }
 

@@ -62,8 +62,8 @@ def constant_coefficients(layout: Layout, rows: Rows, coef: Array, values: Param
             coef[own] = 0
             if intercept >= 0 and layout.columns.offset[element] < 0:
                 coef[intercept] = target
-            elif own.start < own.stop:
-                used = np.arange(own.start, own.stop) if intercept < 0 else np.array([intercept])
+            elif len(used := layout.columns.explicit(element)):
+                used = used if intercept < 0 else np.array([intercept])
                 coef[used] = solve_dense(*rows.sum(_projection, layout, element, used, target))
     return np.clip(coef, layout.terms.low, layout.terms.high)
 

@@ -82,10 +82,10 @@ class State:
         return Quadratic(gram, self.gradient, self.coef, n)
 
     def block(self, layout: Layout, element: int) -> Array:
-        """An element's own Gram matrix."""
-        first, last = layout.columns.start[element : element + 2]
+        """The Gram matrix of an element's explicit columns."""
         stage = next(s for s in layout.stages if s.elements.start <= element < s.elements.stop)
-        (begin,), width = stage.system.diagonal_entries(np.array([first])), last - first
+        pairs, width = stage.information.pairs, len(layout.columns.explicit(element))
+        (begin,) = pairs.start[:-1][(pairs.a == element) & (pairs.b == element)]
         return self.grams[stage.number][begin : begin + width**2].reshape(width, width)
 
     def aged(self, layout: Layout, rows: int) -> "State":

@@ -19,7 +19,9 @@ class StoppingRule:
         default = LOOSE_TOLERANCE if objective.has_past or layout.adaptive else TOLERANCE
         tiny_weights = min(objective.n["mu"], 1.0)  # They shrink every gain.
         per_coef = (objective.control.tol or default) * tiny_weights
-        self.tolerance = per_coef * max(layout.size, 1) / layout.likelihood.groups
+        # Counted in full, many levels would hide a whole standard error in the other coefficients.
+        size = layout.size - layout.coded_size + layout.coded_size**0.5
+        self.tolerance = per_coef * max(size, 1) / layout.likelihood.groups
         self.stalled_sweeps = 0
         self.furthest = 0  # The element that had the most to gain in the latest sweep.
         self.stop: Stop | None = None

@@ -71,6 +71,7 @@ class MarginsForecast(Forecast):
         params = {
             name: np.array(value[:, 0] if self.univariate else value)
             for name, value in reported_parameters(self._unconditional, self._p).items()
+            if not name.startswith("_")  # Those of a mixture over random effects.
         }
         if self.correlation is not None:
             params["correlation"] = self.correlation.copy()

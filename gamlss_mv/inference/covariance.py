@@ -9,12 +9,14 @@ import numpy as np
 
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.state import State
+from gamlss_mv.inference.many_levels import MANY, Arrow, FactoredMatrix, Reduction
 from gamlss_mv.inference.matching import same_rows
 from gamlss_mv.model import identification
 from gamlss_mv.model.information import Information, Pairing, accumulate, dense
 from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import ModelSetup
 from gamlss_mv.model.stored_information import ABSENCES, shrunk_parameters
+from gamlss_mv.solvers.coded import CodedColumns
 from gamlss_mv.solvers.system import Tuning
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError, require_choice
@@ -42,8 +44,8 @@ class Covariance:
     """
 
     kind: str
-    matrix: Array
-    inverse: Array  # Of the penalised information.
+    matrix: Array | FactoredMatrix
+    inverse: Array | FactoredMatrix  # Of the penalised information.
     gaps: dict[str, Array] = field(default_factory=dict)  # By key of `GAPS`: a mask.
     failure: str = ""
     from_updates: bool = False
@@ -62,7 +64,7 @@ class Covariance:
 
     @property
     def errors(self) -> Array:
-        return np.sqrt(np.where(self.without(), np.nan, np.diag(self.matrix)))
+        return np.sqrt(np.where(self.without(), np.nan, self.matrix.diagonal()))
 
 
 def covariance(
@@ -92,7 +94,8 @@ def covariance(
         failure = "There are no standard errors, as the second derivatives are not finite."
     else:
         from_updates = stored.updated and data is None
-        solved = partial(_solved, setup, learned, information, kind, from_updates)
+        solve = _solved_by_level if layout.coded_size > MANY else _solved
+        solved = partial(solve, setup, learned, information, kind, from_updates)
         return replace(solved(apart=False), apart=partial(solved, apart=True))
     return Covariance.failed(kind, layout.size, failure)
 
@@ -102,6 +105,9 @@ def residual_df(found: Covariance, tuning: Tuning) -> Array:
 
     They add up to tr(2F − F²), where F = I − (information + penalty)⁻¹·penalty has the trace edf.
     """
+    if isinstance(found.inverse, FactoredMatrix):
+        squares = found.inverse.weighted_squares(tuning.l2)
+        return tuning.edf + tuning.l2 * (found.inverse.diagonal() - squares)
     df, ridged = tuning.edf.copy(), np.flatnonzero(tuning.l2)
     shrinkage = found.inverse[np.ix_(ridged, ridged)] * tuning.l2[ridged]
     df[ridged] += np.diag(shrinkage) - (shrinkage * shrinkage.T).sum(axis=1)
@@ -122,7 +128,7 @@ def _checked_kind(layout: Layout, kind: Any) -> str:
 
 def _from_rows(setup: ModelSetup, learned: ModelState, data: Any, weights: Any) -> Information:
     layout = setup.layout(learned.size)
-    if layout.size > MOST_COEFFICIENTS or len(layout.ids) > MOST_ELEMENTS:
+    if layout.size - layout.coded_size > MOST_COEFFICIENTS or len(layout.ids) > MOST_ELEMENTS:
         raise ArgumentError(
             f"The model has {layout.size:,} coefficients in {len(layout.ids):,} elements, and the "
             f"limits for standard errors are {MOST_COEFFICIENTS:,} and {MOST_ELEMENTS}. "
@@ -140,7 +146,7 @@ def _solved(
     apart: bool,
 ) -> Covariance:
     layout, state = setup.layout(learned.size), learned.state
-    bread, meat = _matrices(layout, information, kind)
+    bread, meat = _matrices(layout, information, kind, partial(dense, layout))
     if apart:
         within = np.zeros(bread.shape, dtype=bool)
         for own in layout.coefs.values():
@@ -172,19 +178,66 @@ def _solved(
         if (np.diag(matrix)[~(explained | gaps["flat"])] > 0).all():
             penalised = in_data_units(in_data_units(inverse.matrix))
             return Covariance(kind, matrix, penalised, gaps, from_updates=from_updates)
+    return _not_definite(kind, layout, from_updates)
+
+
+def _solved_by_level(
+    setup: ModelSetup,
+    learned: ModelState,
+    information: Information,
+    kind: str,
+    from_updates: bool,
+    apart: bool,
+) -> Covariance:
+    """As `_solved`, with the coded levels eliminated."""
+    layout, state = setup.layout(learned.size), learned.state
+    columns, l2 = layout.columns, state.tuning.l2
+    assert isinstance(columns, CodedColumns)
+    bread, meat = _matrices(layout, information, kind, partial(Arrow.of, columns))
+    if apart:
+        bread, meat = (each.within_parameters(layout, columns) for each in (bread, meat))
+    gaps, free = _gaps(layout, state, bread.diagonal(columns))
+    reduced = Reduction.of(bread, meat, l2[columns.is_level].reshape(-1, columns.levels))
+    used = np.flatnonzero(free[columns.narrow_coefs])
+    coefs, among = columns.narrow_coefs[used], np.ix_(used, used)
+    prior, low_rank = np.diag(l2[coefs]), identification.is_low_rank(layout)
+    flat = identification.FLAT_IN_LOW_RANK if low_rank else identification.FLAT
+    inverse = identification.invert(reduced.bread[among] + prior, layout.element_of[coefs], flat)
+    if inverse is None:
+        return _not_definite(kind, layout, from_updates)
+    moves = np.zeros((len(used), layout.size))
+    moves[np.arange(len(used)), coefs] = 1
+    moves[:, columns.is_level] = -np.concatenate(reduced.slopes[:, used], axis=1)
+    loadings = setup.in_data_units(layout, moves).T
+    core = inverse.matrix @ (reduced.meat[among] + prior) @ inverse.matrix.T
+    spread = np.sqrt(state.dispersions(layout, state.tuning.edf)[coefs]) ** (not apart)
+    core = (core + core.T) / 2 * np.outer(spread, spread)
+    matrix = FactoredMatrix(columns, loadings, core, reduced.variance)
+    lost, whole = (np.linalg.norm(loadings @ directions, axis=1) for directions in inverse[1:])
+    explained = np.any(list(gaps.values()), axis=0)
+    gaps["flat"] = (lost > NOTICEABLE * whole) & ~explained
+    if not (matrix.diagonal()[~(explained | gaps["flat"])] > 0).all():
+        return _not_definite(kind, layout, from_updates)
+    penalised = FactoredMatrix(columns, loadings, inverse.matrix, reduced.inverse)
+    return Covariance(kind, matrix, penalised, gaps, from_updates=from_updates)
+
+
+def _not_definite(kind: str, layout: Layout, from_updates: bool) -> Covariance:
     failure = "There are no standard errors, as the observed information is not positive definite. "
     failure += "Pass all rows again, as data=." if from_updates else "Simplify the model."
     return Covariance.failed(kind, layout.size, failure)
 
 
-def _matrices(layout: Layout, information: Information, kind: str) -> tuple[Array, Array]:
-    """The slope of the estimating equations, and their variance."""
+def _matrices(
+    layout: Layout, information: Information, kind: str, assembled: Callable[..., Any]
+) -> tuple[Any, Any]:
+    """The slope of the estimating equations and their variance, `assembled` from their blocks."""
     pairing = Pairing.of(layout)
-    bread = dense(layout, pairing.of_bread, information.bread)
+    bread = assembled(pairing.of_bread, information.bread)
     if kind == "sandwich":
-        return bread, dense(layout, pairing.of_meat, information.meat)
+        return bread, assembled(pairing.of_meat, information.meat)
     if len(information.expected_meat):
-        return bread, dense(layout, pairing.of_bread, information.expected_meat)
+        return bread, assembled(pairing.of_bread, information.expected_meat)
     return bread, bread
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from gamlss_mv.data.frames import as_frame
+from gamlss_mv.design.design import Design
 from gamlss_mv.formula.syntax import meant_name
 from gamlss_mv.inference.covariance import Covariance
 from gamlss_mv.model.model_setup import ModelSetup
@@ -21,11 +22,20 @@ MOST_GRID_ROWS = 1_000_000
 
 
 class TermGrid(NamedTuple):
-    """The effect at the rows of `grid` is `columns` (n, k) times the coefficients at `coefs`."""
+    """The effect at the rows of `grid` is `columns` (n, k) times the coefficients at `coefs`.
+
+    Those are the same k for all rows, or (n, k) for a random effect, where each row has its own.
+    """
 
     grid: pd.DataFrame
     coefs: Array
     columns: Array
+
+    def effect(self, coef: Array, rows: slice = slice(None)) -> Array:
+        """The effect (n, ...) in some rows, for coefficients (K, ...)."""
+        if self.coefs.ndim == 1:
+            return self.columns[rows] @ coef[self.coefs]
+        return np.einsum("nk,nk...->n...", self.columns[rows], coef[self.coefs[rows]])
 
     def table(self, effect: Array, lower: Array, upper: Array) -> pd.DataFrame:
         values = pd.DataFrame({"effect": effect, "lower": lower, "upper": upper}, self.grid.index)
@@ -58,38 +68,47 @@ def term_grid(
         variables = setup.design.term_variables(position, term)
         points = as_count(points, "points", least=2)
         grid = _grid(term, variables, at or {}, points, whole=False)
-        try:
-            setup.design.term_columns(position, term, grid)
-        except DataError:  # A term such as C(hour % 12) has no levels between whole numbers.
+        if not _has_levels_for(setup.design, position, term, grid):
             grid = _grid(term, variables, at or {}, points, whole=True)
     else:
         grid = as_frame(at)
-    positions, columns = setup.design.term_columns(position, term, grid)
+    picked = setup.design.effect_columns(position, term, grid)
+    positions, columns = picked or setup.design.term_columns(position, term, grid)
     if intercept and own.intercept >= 0:
-        positions = np.append(positions, own.intercept)
+        positions = np.insert(positions, len(positions), own.intercept, axis=0)
         columns = np.vstack([columns, [1] * len(grid)])
-    return TermGrid(grid, layout.columns.start[number] + positions, columns.T)
+    return TermGrid(grid, layout.columns.start[number] + positions.T, columns.T)
+
+
+def _has_levels_for(design: Design, position: int, term: str, grid: pd.DataFrame) -> bool:
+    """A term such as C(hour % 12) has no levels between whole numbers."""
+    try:
+        if picked := design.effect_columns(position, term, grid):
+            return bool(picked[1].any(axis=0).all())
+        design.term_columns(position, term, grid)
+    except DataError:
+        return False
+    return True
 
 
 def wald_bands(
     term: TermGrid, estimates: Array, covariance: Covariance, level: Any
 ) -> pd.DataFrame:
     """The effect with normal bands, which are NaN where a coefficient has no valid error."""
-    effect = term.columns @ estimates[term.coefs]
-    matrix = covariance.matrix[np.ix_(term.coefs, term.coefs)]
-    variance = np.maximum((term.columns @ matrix * term.columns).sum(axis=1), 0)
-    variance[term.columns[:, covariance.without("aliased")[term.coefs]].any(axis=1)] = np.nan
+    effect, coefs = term.effect(estimates), term.coefs
+    matrix = covariance.matrix[coefs[..., :, None], coefs[..., None, :]]
+    variance = np.maximum(((term.columns[:, None] @ matrix)[:, 0] * term.columns).sum(axis=1), 0)
+    variance[((term.columns != 0) & covariance.without("aliased")[coefs]).any(axis=1)] = np.nan
     half = special.ndtri(0.5 + as_level(level) / 2) * np.sqrt(variance)
     return term.table(effect, effect - half, effect + half)
 
 
 def credible_bands(term: TermGrid, draws: Array, level: Any) -> pd.DataFrame:
     """The mean and the quantiles of the effect over `draws` (size, K)."""
-    tail, own = (1 - as_level(level)) / 2, draws[:, term.coefs]
-    ends = np.empty((2, len(term.grid)))
-    for rows in row_chunks(len(term.grid), len(own)):
-        ends[:, rows] = np.quantile(term.columns[rows] @ own.T, [tail, 1 - tail], axis=1)
-    return term.table(term.columns @ own.mean(axis=0), *ends)
+    tail, ends = (1 - as_level(level)) / 2, np.empty((2, len(term.grid)))
+    for rows in row_chunks(len(term.grid), len(draws)):
+        ends[:, rows] = np.quantile(term.effect(draws.T, rows), [tail, 1 - tail], axis=1)
+    return term.table(term.effect(draws.mean(axis=0)), *ends)
 
 
 def _grid(

@@ -8,6 +8,7 @@ from scipy import special
 
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.inference.covariance import Covariance, residual_df
+from gamlss_mv.inference.many_levels import MANY
 from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import ModelSetup
 from gamlss_mv.support.arrays import Array
@@ -23,6 +24,7 @@ def wald_table(setup: ModelSetup, learned: ModelState, covariance: Covariance) -
     estimates, rows = setup.in_data_units(layout, learned.state.coef), []
     untestable, skipped = covariance.without("aliased"), covariance.without()
     fixed = {smooth.coefs[0] for smooth in layout.smooths if smooth.df is not None}
+    random = {smooth.coefs[0] for smooth in layout.smooths if smooth.level_rows}
     # Far from its unpenalised optimum, the observed information between a smooth and the scale
     # cancels the variance along the very score that is tested, and noise would seem significant.
     of_smooths = covariance.apart() if layout.smooths and covariance.apart else covariance
@@ -33,7 +35,14 @@ def wald_table(setup: ModelSetup, learned: ModelState, covariance: Covariance) -
         equation, used = setup.design.equations[number], own[~skipped[own]]
         df, result = float(tuning.edf[own].sum()), (np.nan, np.nan)
         source = of_smooths if tuning.l2[used].any() else covariance
-        if len(used) and not (untestable[own].any() or source.failure):
+        is_testable = len(used) and not (untestable[own].any() or source.failure)
+        if is_testable and len(own) > MANY and own[0] in random:
+            variances, df = source.inverse.diagonal()[used], max(df, 1.0)
+            n = np.inf if layout.has_bounded_likelihood else learned.state.n["mu"]
+            test = _test_of_levels(estimates[used], variances, tuning.l2[used], n)
+            statistic = _with_same_tail(*test, df)
+            result = statistic, float(special.chdtrc(df, statistic))
+        elif is_testable:
             blocks = source.matrix[np.ix_(used, used)], source.inverse[np.ix_(used, used)]
             estimate = estimates[used] / (1 if source is covariance else np.sqrt(factors[used]))
             statistic, tested_df = _test(estimate, *blocks, tuning.l2[used], own[0] not in fixed)
@@ -88,6 +97,25 @@ def _test(
     first, second, third = ((weights**power).sum() for power in (1, 2, 3))
     df = second**3 / third**2
     return max(df + (statistic - first) * second / third, 0.0), df
+
+
+def _test_of_levels(
+    estimate: Array, variance: Array, penalty: Array, n: float
+) -> tuple[float, float]:
+    """The F test of the analysis of variance as a χ², for levels that are all but independent.
+
+    `n` is the number of rows from which the scale is estimated, and infinite if it is known.
+    """
+    unshrunk = 1 - penalty * variance
+    informed = unshrunk > 1e-3 * unshrunk.max()  # The others have next to no rows.
+    df = float(informed.sum())
+    if not 0 < df < n:
+        return np.nan, np.nan
+    statistic = float((estimate[informed] ** 2 / (variance * unshrunk)[informed]).sum())
+    if np.isinf(n):
+        return statistic, df
+    tail = special.fdtrc(df, n - df, statistic / df)
+    return float(special.chdtri(df, tail)) if tail > 1e-300 else statistic, df
 
 
 def _with_same_tail(statistic: float, df: float, new_df: float) -> float:

@@ -98,7 +98,7 @@ def dense(layout: Layout, pairs: Pairs, blocks: Array) -> Array:
     mirrored = bool((pairs.a >= pairs.b).all())
     for a, b, begin in places:
         target = matrix[start[a] : start[a + 1], start[b] : start[b + 1]]
-        target[:] = blocks[begin : begin + target.size].reshape(target.shape)
+        target[:] = layout.columns.block(a, b, blocks[begin:])
         if mirrored and a != b:
             matrix[start[b] : start[b + 1], start[a] : start[a + 1]] = target.T
     return matrix

@@ -21,6 +21,7 @@ from gamlss_mv.model.incomplete.lagged_responses import share_to_fill
 from gamlss_mv.model.model_setup import ModelSetup
 from gamlss_mv.model.model_state import ModelState
 from gamlss_mv.model.prediction import lag_filler
+from gamlss_mv.model.random_effects.growth import Growth, new_groups
 from gamlss_mv.model.reading import first_rows, later_rows
 from gamlss_mv.model.scaling import column_moments
 from gamlss_mv.model.specification import Specification
@@ -100,10 +101,27 @@ def _fitted(
     return setup, replace(learned, guard=guard, partly_observed=partly, asleep=asleep)
 
 
+def _with_new_levels(
+    setup: ModelSetup, learned: ModelState, data: Any
+) -> tuple[ModelSetup, ModelState]:
+    """The same model, with room for the levels that `data` brings to its random effects."""
+    if not setup.design.coded_grouping:
+        return setup, learned
+    if not (added := new_groups(setup.design, data)):
+        return setup, learned
+    design, scaling = setup.design.with_new_groups(added), setup.scaling
+    grown = ModelSetup(setup.spec, design, scaling.mean, scaling.spread)
+    growths = {size: Growth(setup.layout(size), grown.layout(size)) for size in learned.states}
+    states = {size: growths[size].state(state) for size, state in learned.states.items()}
+    return grown, replace(
+        learned, states=states, stored=growths[learned.size].stored(learned.stored)
+    )
+
+
 def updated(
     setup: ModelSetup, learned: ModelState, data: Any, weights: Any, overlap: str | None = None
-) -> ModelState:
-    """What is known once the rows of `data` are added."""
+) -> tuple[ModelSetup, ModelState]:
+    """The model once the rows of `data` are added. Only new levels change its setup."""
     spec = setup.spec
     require_choice("overlap", overlap, (None, "skip", "raise"))
     if overlap is None and learned.history is not None and learned.timeline.increasing:
@@ -114,6 +132,7 @@ def updated(
         )
     fill = lag_filler(setup, learned)
     data, weights, history = chronology.prepare_update(spec, learned.history, data, weights, fill)
+    setup, learned = _with_new_levels(setup, learned, data)
     reading = later_rows(spec, setup.design, data, weights)
     rows, nobs, dropped, index, new, log_jacobian, partly = reading
     partly += learned.partly_observed
@@ -132,14 +151,14 @@ def updated(
     )
     nobs, dropped = learned.nobs + nobs, learned.dropped + dropped
     if not rows.count:
-        return replace(learned, dropped=dropped, history=history, partly_observed=partly)
+        return setup, replace(learned, dropped=dropped, history=history, partly_observed=partly)
     layout = setup.layout(learned.size)
     with np.errstate(all="ignore"):
         given = rows.map(setup.scaling)
     screened = wild_rows.screen(learned.guard, learned.size, layout, learned.state, given)
     if not (rows := screened.rows).count:
         counted = replace(learned, nobs=nobs, dropped=dropped, timeline=timeline, history=history)
-        return replace(counted, guard=screened.guard)
+        return setup, replace(counted, guard=screened.guard)
     log_jacobian += (1 - spec.forget["mu"]) ** rows.count * learned.log_jacobian
 
     progress = spec.progress if rows.count > 1 else False
@@ -173,7 +192,7 @@ def updated(
     if is_off:
         warn_of_miscalibration(spec, record.monitor)
     guard = wild_rows.widened(screened, setup.layout, learned.states, states)
-    return ModelState(
+    return setup, ModelState(
         states,
         size,
         nobs,

@@ -1,5 +1,6 @@
 """The unchanging side of a model: it joins the formulas' columns to the engine's coefficients."""
 
+import copy
 from collections.abc import Iterable
 from functools import cache
 from itertools import compress
@@ -14,6 +15,7 @@ from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.formula.syntax import meant_name
 from gamlss_mv.model.scaling import Scaling
 from gamlss_mv.model.specification import Specification
+from gamlss_mv.solvers.coded import CodedColumns
 from gamlss_mv.solvers.path import Terms
 from gamlss_mv.solvers.quadratic import Columns
 from gamlss_mv.solvers.smoothness import SmoothPenalty
@@ -24,16 +26,22 @@ KEYS = ["parameter", "element", "term"]  # The columns that name a coefficient.
 
 
 class ModelSetup:
-    """A specification, its design, and the columns' `mean` and `spread` at the first fit."""
+    """A specification, its design, and the columns' `mean` and `spread` at the first fit.
 
-    def __init__(self, spec: Specification, design: Design, mean: Array, spread: Array) -> None:
+    With `dummies`, every random effect has explicit columns. The coefficients are the same.
+    """
+
+    def __init__(
+        self, spec: Specification, design: Design, mean: Array, spread: Array, dummies: bool = False
+    ) -> None:
         self.spec, self.design = spec, design
+        self._coded = "" if dummies else design.coded_grouping
         self._terms = _term_settings(spec, design)
         shiftable = [
             (at := element.intercept) >= 0 and terms.low[at] == -np.inf and terms.high[at] == np.inf
             for element, terms in zip(design.elements, self._terms, strict=True)
         ]
-        self.scaling = Scaling(design.elements, shiftable, mean, spread)
+        self.scaling = Scaling(design.elements, shiftable, mean, spread, self._coded)
         self._layouts: dict[int, Layout] = {}
 
     def layout(self, size: int) -> Layout:
@@ -41,6 +49,18 @@ class ModelSetup:
         if size not in self._layouts:
             self._layouts[size] = self._build(size)
         return self._layouts[size]
+
+    def with_dummies(self) -> "ModelSetup":
+        """The same model for code that needs dense Gram blocks. A state's are not of its shape."""
+        if not self._coded:
+            return self
+        return ModelSetup(self.spec, self.design, self.scaling.mean, self.scaling.spread, True)
+
+    def reading_by(self, design: Design) -> "ModelSetup":
+        """The same model, with a design that evaluates the same columns in another way."""
+        twin = copy.copy(self)
+        twin.design, twin._layouts = design, self._layouts
+        return twin
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_layouts": {}}
@@ -57,7 +77,7 @@ class ModelSetup:
         return Layout(
             likelihood,
             np.array(numbers),
-            Columns(start, source, scaling.offsets[numbers]),
+            self._columns(numbers, start, source),
             np.where(intercepts >= 0, start[:-1] + intercepts, -1),
             Terms(penalised, low * scaling.scale[source], high * scaling.scale[source]),
             self._smooths(numbers, start, scaling.scale[source]),
@@ -65,9 +85,24 @@ class ModelSetup:
             {name: spec.forget.get(name, 0.0) for name in likelihood.sizes},
         )
 
+    def _columns(self, numbers: list[int], start: Array, source: Array) -> Columns:
+        columns = Columns(start, source, self.scaling.offsets[numbers])
+        if not self._coded:
+            return columns
+        firsts, code_row = [], 0
+        for number, first in zip(numbers, start, strict=False):
+            for smooth in self.design.elements[number].smooths:
+                if smooth.grouping == self._coded:
+                    firsts.append(first + smooth.columns[0])
+                    code_row = self.scaling.unchanged[smooth.code_column]
+        return CodedColumns(*columns, code_row, self.scaling.levels, np.array(firsts, dtype=int))
+
     def _smooths(self, numbers: list[int], start: Array, scale: Array) -> list[SmoothPenalty]:
         parameters = [self.design.equations[number].parameter for number in numbers]
         has_spread = "sigma" in compress(parameters, np.diff(start))
+        # With random effects in the means, averaging over them leaves the spread no bias.
+        means = [self.design.elements[number] for number in numbers[: parameters.count("mu")]]
+        has_spread &= not any(smooth.grouping for element in means for smooth in element.smooths)
         margins = getattr(self.spec.margin, "by_margin", None)  # Some may lack a scale.
         smooths = []
         for number, name, first, last in zip(numbers, parameters, start, start[1:], strict=False):
@@ -78,6 +113,12 @@ class ModelSetup:
                 if increments is not None:
                     increments = increments / scale[coefs[-len(increments) :]]
                 penalty = SmoothPenalty(coefs, first + smooth.ridge, smooth.df, of_mean)
+                if smooth.grouping:
+                    multiplier = self.design.elements[number].columns[smooth.columns[0]]
+                    rows = self.scaling.unchanged
+                    penalty = penalty._replace(
+                        level_rows=(rows[smooth.code_column], rows[multiplier])
+                    )
                 smooths.append(penalty._replace(shares=smooth.shares, increments=increments))
         return smooths
 

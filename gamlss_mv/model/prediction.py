@@ -1,5 +1,6 @@
 """From new rows to a forecast."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -27,6 +28,7 @@ from gamlss_mv.model.incomplete.cells import known_margins
 from gamlss_mv.model.incomplete.lagged_responses import TOLERANCE, MedianFiller
 from gamlss_mv.model.model_setup import ModelSetup
 from gamlss_mv.model.model_state import ModelState
+from gamlss_mv.model.random_effects.forecasts import RowEffects
 from gamlss_mv.model.transforming import warp_of
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import DataError
@@ -48,6 +50,17 @@ def predict(setup: ModelSetup, learned: ModelState, data: Any) -> Any:
     parts = frames.map(predict_rows, Shared(setup), Shared(learned))
     empty = predict_rows(without_rows(data), setup, learned)
     return PartitionedForecast(parts, empty, data.divisions)
+
+
+def excluding(setup: ModelSetup, learned: ModelState, terms: Any) -> tuple[ModelSetup, ModelState]:
+    """A model for forecasts, in which the terms that the user names are zero."""
+    design, names = setup.design.without(terms)
+    if "Intercept" in names:  # Its column stays, since it also makes up for centring the others.
+        layout, coef = setup.layout(learned.size), learned.state.coef.copy()
+        intercepts = layout.intercepts[layout.intercepts >= 0]
+        coef[intercepts] -= setup.in_data_units(layout, coef)[intercepts]
+        learned = replace(learned, states={learned.size: replace(learned.state, coef=coef)})
+    return setup.reading_by(design), learned
 
 
 def predict_rows(data: Any, setup: ModelSetup, learned: ModelState) -> Forecast:
@@ -105,6 +118,8 @@ def _predict_columns(
     theta = parameters(setup, learned, learned.state.coef, x, index, complete)
     correlation = None if learned.correlation is None else learned.correlation.matrix
     forecast = forecast_of(setup, layout, theta, index, correlation)
+    if setup.design.coded_grouping:
+        forecast = RowEffects(layout, learned.state, x).widened(forecast)
     forecast = recalibrated(forecast, setup, learned, theta)
     return forecast if warp is None else TransformedForecast(forecast, warp)
 
@@ -117,7 +132,10 @@ def recalibrated(
         return forecast
     likelihood, scale = setup.layout(learned.size).likelihood, getattr(forecast, "scale", None)
     with np.errstate(all="ignore"):
-        interval = CentralInterval.of(PredictedMargins.of(likelihood, theta, scale))
+        predicted = PredictedMargins.of(likelihood, theta, scale)
+        if isinstance(forecast, MarginsForecast):  # It may mix over random effects.
+            predicted = PredictedMargins(forecast.family, {k: v.T for k, v in forecast._p.items()})
+        interval = CentralInterval.of(predicted)
     return TransformedForecast(forecast, learned.record.recalibration.warp(interval))
 
 

@@ -7,11 +7,12 @@ import numpy as np
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.rows import Chunk, Rows
 from gamlss_mv.fitting.sums import weighted
-from gamlss_mv.model.information import Information, accumulate
+from gamlss_mv.model.information import Information, Pairing, accumulate
 from gamlss_mv.support.arrays import Array
 
 # Time and memory are quadratic in both. Past these, the rows have to be passed again.
 MOST_KEPT_COEFFICIENTS, MOST_KEPT_ELEMENTS = 1000, 100
+MOST_KEPT_ENTRIES = 2**25  # Coded levels do not count above, as they add entries only linearly.
 
 #: Why a model may hold no information.
 ABSENCES = {
@@ -41,7 +42,11 @@ def first_information(layout: Layout, coef: Array, rows: Rows) -> StoredInformat
     if shrunk and varying <= set(shrunk):
         return StoredInformation(None, "penalty", np.zeros((0, 0)), False)
     marks = fingerprint(layout, rows)[0]
-    if layout.size > MOST_KEPT_COEFFICIENTS or len(layout.ids) > MOST_KEPT_ELEMENTS:
+    if (
+        layout.size - layout.coded_size > MOST_KEPT_COEFFICIENTS
+        or len(layout.ids) > MOST_KEPT_ELEMENTS
+        or (layout.coded_size and Pairing.of(layout).of_meat.start[-1] > MOST_KEPT_ENTRIES)
+    ):
         return StoredInformation(None, "size", marks, False)
     return _checked(accumulate(None, layout, coef, rows), marks, False)
 
@@ -77,7 +82,14 @@ def fingerprint(layout: Layout, rows: Rows) -> tuple[Array, ...]:
     The columns are the D responses, then a mix of all covariates times each response and alone.
     The first row is undiscounted. Under forgetting a second one tells the rows' order.
     """
-    return rows.sum(_marks, _rates(layout))
+    # The dummies of random effects come last in x, and move as levels are added. Codes do not.
+    dummies = [
+        row
+        for smooth in layout.smooths
+        if smooth.level_rows
+        and (row := layout.columns.source[smooth.coefs[0]]) > smooth.level_rows[1]
+    ]
+    return rows.sum(_marks, _rates(layout), min(dummies, default=None))
 
 
 def fingerprint_shape(layout: Layout) -> tuple[int, int]:
@@ -89,8 +101,9 @@ def _rates(layout: Layout) -> list[float]:
     return sorted({0.0, max(layout.forget.values())})
 
 
-def _marks(chunk: Chunk, rates: list[float]) -> tuple[Array, Array]:
-    mix = np.einsum("p,pn->n", np.cos(np.arange(len(chunk.x))), chunk.x)[None]
+def _marks(chunk: Chunk, rates: list[float], columns: int | None) -> tuple[Array, Array]:
+    x = chunk.x[:columns]
+    mix = np.einsum("p,pn->n", np.cos(np.arange(len(x))), x)[None]
     y = np.where(np.isnan(chunk.y), 0.0, chunk.y)
     marks = np.concatenate([y, y * mix, mix])
     sums, scales = (

@@ -11,6 +11,7 @@ from gamlss_mv.forecast import Forecast
 from gamlss_mv.model import learning, prediction, storage
 from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import ModelSetup
+from gamlss_mv.model.random_effects.components import variance_components
 from gamlss_mv.model.refitting import same_specification, selected_specification
 from gamlss_mv.results import tables
 from gamlss_mv.results.calibration_methods import CalibrationMethods
@@ -105,7 +106,8 @@ class FittedModel(CalibrationMethods, InferenceMethods, TimeMethods):
     ) -> "FittedModel":
         """Learn from new rows, in place. If anything fails, the model stays as it was.
 
-        Time and memory do not depend on the number of rows seen.
+        Time and memory do not depend on the number of rows seen. A random effect learns the levels
+        that are new to it.
 
         Parameters
         ----------
@@ -130,11 +132,12 @@ class FittedModel(CalibrationMethods, InferenceMethods, TimeMethods):
         >>> gamlss("temp_max ~ temp_min", data=weather[:100]).update(weather.iloc[100]).nobs
         101
         """
-        self._learned = learning.updated(self._setup, self._learned, data, weights, overlap)
+        model = learning.updated(self._setup, self._learned, data, weights, overlap)
+        self._setup, self._learned = model
         return self
 
     @warns_once
-    def predict(self, data: Any) -> Forecast:
+    def predict(self, data: Any, *, exclude: Any = None) -> Forecast:
         """Give the predictive distribution of each row.
 
         Parameters
@@ -143,6 +146,10 @@ class FittedModel(CalibrationMethods, InferenceMethods, TimeMethods):
             The covariates. A row with a missing one gets NaN. A Dask frame gives a lazy forecast.
             With time functions each row is forecast one step ahead: its past comes from the
             earlier rows of `data`, and before those from the model's memory.
+        exclude : str or list of str, optional
+            Terms to set to zero in every formula that has them, such as ``["s(g)"]``. Their columns
+            are then not needed. An excluded random effect adds no variance, while a new level of
+            it adds the variance between groups.
 
         Returns
         -------
@@ -155,7 +162,10 @@ class FittedModel(CalibrationMethods, InferenceMethods, TimeMethods):
         >>> fit.predict({"temp_min": [0, 10]}).mean().round(1).tolist()
         [5.9, 18.7]
         """
-        return prediction.predict(self._setup, self._learned, data)
+        model = self._setup, self._learned
+        if exclude is not None:
+            model = prediction.excluding(*model, exclude)
+        return prediction.predict(*model, data)
 
     @warns_once
     def impute(self, data: Any) -> Any:
@@ -236,6 +246,25 @@ class FittedModel(CalibrationMethods, InferenceMethods, TimeMethods):
             return table
         require_choice("parameter", parameter, self.family.parameters)
         return table[table["parameter"] == parameter].reset_index(drop=True)
+
+    def variance_components(self) -> pd.DataFrame:
+        """Give the standard deviation of each random effect, on its parameter's link scale.
+
+        Returns
+        -------
+        DataFrame
+            The columns `parameter`, `element`, `term` and `sd`. A random slope's is per unit of its
+            `by` variable. A model without random effects has no rows.
+
+        Examples
+        --------
+        >>> from gamlss_mv import datasets, gamlss
+        >>> fit = gamlss("temp_max ~ s(weather, bs='re')", data=datasets.seattle_weather())
+        >>> fit.variance_components()["sd"].round().tolist()
+        [5.0]
+        """
+        setup, learned = self._setup, self._learned
+        return variance_components(setup, setup.layout(learned.size), learned.state)
 
     def coef_path(self, parameter: str, element: Any = None) -> pd.DataFrame:
         """Give an element's coefficients for each λ, with all other blocks as they stand.

@@ -8,6 +8,7 @@ from scipy import special
 
 from gamlss_mv.inference import effects
 from gamlss_mv.inference.covariance import Covariance, covariance
+from gamlss_mv.inference.many_levels import require_dense
 from gamlss_mv.inference.mcmc.posterior import Posterior
 from gamlss_mv.inference.mcmc.sampler import sample
 from gamlss_mv.inference.wald import wald_table
@@ -73,6 +74,7 @@ class InferenceMethods:
         (3, 3)
         """
         found = self._required_covariance(kind, data, weights)
+        require_dense(len(found.matrix))
         table = tables.coefficient_table(self._setup, self._learned, found.errors)
         shown = ~found.without()
         shown = np.outer(shown, shown)

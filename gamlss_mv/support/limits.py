@@ -9,6 +9,7 @@ MAX_NESTING = 50  # Brackets within brackets.
 MAX_COLUMNS = 10_000  # Of one formula.
 MAX_TERM_PRODUCTS = 200_000  # Products that one operator, such as (a + b + c)^3, may form.
 MAX_LEVELS = 5_000
+MAX_GROUPS = 1_000_000  # Levels of the random effect that has the most.
 MAX_BASIS_SIZE = 500
 MAX_DEGREE = 30
 MAX_LAG = 100_000  # Steps of a lag or a window.

@@ -96,7 +96,8 @@ def test_factor_by_and_random_effects(learn, frame):
     assert (first.label, second.label) == ("s(x, k=5, by=h)[v]", "s(x, k=5, by=h)[u]")
     assert_allclose(rows.x[second.columns], rows.x[plain.columns] * (frame["h"] == "u").to_numpy())
     assert_array_equal(random.ridge, random.columns)
-    assert_allclose(rows.x[random.columns].T, pd.get_dummies(frame["k"]).mul(frame["z"], axis=0))
+    columns = design.term_columns(0, random.label, frame)[1]
+    assert_allclose(columns.T, pd.get_dummies(frame["k"]).mul(frame["z"], axis=0))
 
 
 def test_one_term_from_its_own_variables(learn, frame):

@@ -56,7 +56,7 @@ def test_the_test_of_many_small_random_effects_holds_its_level():
 
     assert np.mean([fit(0).wald_tests().p_value[0] < 0.05 for _ in range(100)]) <= 0.1
     assert fit(2).wald_tests().p_value[0] < 1e-6
-    assert "too small" in str(fit(2).summary())
+    assert "too small" not in str(fit(2).summary())
 
 
 def test_random_intercepts_have_the_shrinkage_and_error_of_the_analysis_of_variance():

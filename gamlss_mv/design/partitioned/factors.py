@@ -77,7 +77,10 @@ def _telling_rows(value: Any, label: str, table: VariableTable) -> list[Array]:
         margins = (replace(each, tensor=None) for each in tensors.margin_calls(value, label))
         return rows + [own for each in margins for own in _telling_rows(each, label, table)]
     if name == RANDOM_EFFECT:
-        return rows + [_one_of_each_level(each, label, len(table)) for each in value.variables]
+        return rows + [
+            _one_of_each_level(each, label, len(table), most=limits.MAX_GROUPS)
+            for each in value.variables
+        ]
     if str(name) not in BASES or not value.variables or any(map(holds_levels, value.variables)):
         return rows  # learn_factor says what is wrong.
     x = finite_points(value, label, table)
@@ -92,15 +95,18 @@ def _telling_rows(value: Any, label: str, table: VariableTable) -> list[Array]:
     return [*rows, firsts[np.linspace(0, len(firsts) - 1, count).round().astype(int)]]
 
 
-def _one_of_each_level(value: Any, label: str, count: int, among: Array | None = None) -> Array:
+def _one_of_each_level(
+    value: Any, label: str, count: int, among: Array | None = None, most: int = 0
+) -> Array:
     labels = labels_of(value.data if isinstance(value, Categories) else value, label)
     column = pd.Series(labels[:count], dtype=object)
     column = column if among is None else column[among[: len(column)]]
-    return column.drop_duplicates().index.to_numpy()[: limits.MAX_LEVELS + 2]  # Enough to refuse.
+    enough_to_refuse = (most or limits.MAX_LEVELS) + 2
+    return column.drop_duplicates().index.to_numpy()[:enough_to_refuse]
 
 
 def _is_curve(factor: Factor) -> bool:
-    return isinstance(factor.encoding, Smooth) and factor.encoding.groups is None
+    return isinstance(factor.encoding, Smooth)
 
 
 def _finished(factors: list[Factor], parts: Partitions) -> list[Factor]:
@@ -109,7 +115,7 @@ def _finished(factors: list[Factor], parts: Partitions) -> list[Factor]:
         return factors
     finished = []
     for factor, moments in zip(factors, parts.map(_survey, factors).merge(_pooled), strict=True):
-        if isinstance(factor.encoding, Smooth) and _is_curve(factor):
+        if isinstance(factor.encoding, Smooth):
             centred = factor.encoding.centred(moments.mean, moments.squares / moments.weight)
             factor = replace(factor, encoding=centred)
         finished.append(factor)
@@ -137,7 +143,7 @@ def _examined(factor: Factor, table: VariableTable, weights: Array) -> Moments:
         return NO_ROWS
     if not expression.is_plain:
         require_row_by_row(factor, table)
-    if not (isinstance(encoding, Smooth) and _is_curve(factor)):
+    if not isinstance(encoding, Smooth):
         return NO_ROWS
     x = finite_points(expression(table), expression.label, table)
     return Moments.of(encoding.to_centre(x), weights)

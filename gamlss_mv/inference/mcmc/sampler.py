@@ -44,8 +44,10 @@ def sample(
     warmup, thin = as_count(warmup, "warmup", 0), as_count(thin, "thin")
     require_choice("progress", progress, (None, True, False))
     _require_posterior(layout, chains * draws)
+    dense = setup.with_dummies()  # A proposal is drawn from a dense Gram matrix.
+    layout = dense.layout(learned.size)
     # Chunks larger than the fit's, as a move has only a few of the model's weights.
-    rows = same_rows(setup, learned, data, weights).split(layout.width // 8 + 1)
+    rows = same_rows(dense, learned, data, weights).split(layout.width // 8 + 1)
     free = ~identification.aliased(layout, state) & (layout.terms.low < layout.terms.high)
     moves = plan_moves(layout, free, setup.spec.na_action == "partial")
     blocks, smooths = [b for move in moves for b in move.blocks], sampled_smooths(layout, state)

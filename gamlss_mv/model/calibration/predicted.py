@@ -16,6 +16,7 @@ from gamlss_mv.fitting.point import Point
 from gamlss_mv.fitting.rows import Chunk, Rows
 from gamlss_mv.fitting.state import State
 from gamlss_mv.model.guard import Span, damping
+from gamlss_mv.model.random_effects.forecasts import RowEffects, share_of_effects
 from gamlss_mv.support.arrays import Array
 
 CELLS_AT_A_TIME = 2_000_000  # So many responses come back from Dask's workers at once.
@@ -73,13 +74,15 @@ def outcomes(
     """
     damp = None if span is None else partial(_damped, state, span)
     rows, block = rows.split(layout.width), CELLS_AT_A_TIME // layout.likelihood.sizes["mu"]
+    # Only random effects need more than the coefficients, and Dask would send all of it.
+    known = state if any(smooth.level_rows for smooth in layout.smooths) else state.coef
     for oldest in range(min(count, rows.count), 0, -block):
-        (pieces,) = rows.sum(_outcomes, layout, state.coef, damp, max(oldest - block, 0), oldest)
+        (pieces,) = rows.sum(_outcomes, layout, known, damp, max(oldest - block, 0), oldest)
         yield from pieces
 
 
 def _outcomes(
-    chunk: Chunk, layout: Layout, coef: Array, damp: Any, youngest: int, too_old: int
+    chunk: Chunk, layout: Layout, known: State | Array, damp: Any, youngest: int, too_old: int
 ) -> tuple[list[Outcomes]]:
     """The rows of some ages. Lists add by joining, and chunks are added in their order."""
     own = (youngest <= chunk.age) & (chunk.age < too_old)
@@ -88,13 +91,33 @@ def _outcomes(
     if count < len(own):
         x, y = chunk.x.compress(own, 1), chunk.y.compress(own, 1)
         chunk = Chunk(x, y, chunk.weights[own], chunk.age[own])
+    coef = known.coef if isinstance(known, State) else known
     point = chunk.at(layout, coef)  # The chunk keeps it, and the update starts from it.
     if damp is not None:
         point = damp(point, chunk)
     theta = {name: value.theta for name, value in point.values.items()}
     scale = getattr(point.evaluation, "scale", None)
     predicted = PredictedMargins.of(layout.likelihood, theta, scale)
-    return ([Outcomes(predicted, chunk.y, chunk.weights, int(chunk.age[-1]))],)
+    weights = chunk.weights
+    if isinstance(known, State):
+        effects = RowEffects(layout, known, chunk.x)
+        predicted, share = _widened(effects, predicted, theta)
+        weights = weights / effects.design_effect(share.max(axis=0))
+    return ([Outcomes(predicted, chunk.y, weights, int(chunk.age[-1]))],)
+
+
+def _widened(
+    effects: RowEffects, plain: PredictedMargins, theta: Parameters
+) -> tuple[PredictedMargins, Array]:
+    """The margins mixed over the random effects, and the share of their variance from those."""
+    likelihood = effects.layout.likelihood
+    if not isinstance(likelihood, Elliptical):
+        mixed = PredictedMargins(*effects.margins(*plain))
+        return mixed, share_of_effects(*mixed)
+    nu = theta["nu"][0] if "nu" in theta else None
+    scale = effects.scale(likelihood.scale(theta), theta["mu"], nu)
+    mixed = PredictedMargins.of(likelihood, theta, scale)
+    return mixed, 1 - (plain.p["sigma"] / mixed.p["sigma"]) ** 2
 
 
 def _damped(state: State, span: Span, point: Point, chunk: Chunk) -> Point:

@@ -28,7 +28,7 @@ def lost_to_collinearity(layout: Layout, state: State, rows: Rows) -> Array:
     bound = at_bound(layout, state.coef)
     cases: list[Case] = []
     for element in np.unique(layout.element_of[skipped | penalised]).tolist():
-        own = np.arange(*layout.columns.start[element : element + 2])
+        own = layout.columns.explicit(element)
         lost = skipped[own]
         if len(own) >= rows.count:  # Then any column follows from the penalised ones.
             own, lost = own[~penalised[own]], lost[~penalised[own]]

@@ -24,7 +24,7 @@ def damped_predictors(
         return None
     row, element = np.argwhere(found[0].T)[0]
     own, number = slice(*layout.columns.start[element : element + 2]), layout.ids[element]
-    shares = np.abs(coef[own] * x[layout.columns.source[own], row])
+    shares = np.abs(coef[own] * layout.columns.values(x[:, [row]], np.r_[own])[:, 0])
     shares[np.arange(own.start, own.stop) == layout.intercepts[element]] = -1.0
     term = setup.design.elements[number].terms[shares.argmax()]
     equation = setup.design.equations[number]

@@ -65,8 +65,8 @@ def _running_off(
 ) -> Array | None:
     """The `Separation.coefs` of an element, or None if it is not separated."""
     free = (state.tuning.l1 == 0) & (state.tuning.l2 == 0) & ~at_bound(layout, state.coef)
-    own = layout.element_of == element
-    if not len(coefs := np.flatnonzero(own & free)):
+    own = layout.columns.explicit(element)
+    if not len(coefs := own[free[own]]):
         return None
     case = (layout, state.coef, name, criteria, element, coefs)
     of_all, of_others = rows.sum(_grams, *case)

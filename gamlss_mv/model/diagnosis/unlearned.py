@@ -103,14 +103,14 @@ def _find_suspects(setup: ModelSetup, layout: Layout) -> list[_Suspects]:
     for stage in layout.stages if has_levels.any() else ():
         pairs = stage.information.pairs
         for pair in np.flatnonzero(pairs.a == pairs.b):
-            coefs = np.arange(*layout.columns.start[pairs.a[pair] : pairs.a[pair] + 2])
+            coefs = layout.columns.explicit(pairs.a[pair])
             sources = layout.columns.source[coefs]
             columns = scaling.source[sources]
             key = columns[has_levels[columns]].tobytes()
             if key and key not in found:
                 is_constant = scaling.spread[columns] <= 1e-13 * np.abs(scaling.mean[columns])
                 idle = np.flatnonzero(has_levels[columns] & is_constant)
-                block = slice(pairs.start[pair], pairs.start[pair + 1])
+                block = slice(pairs.start[pair], pairs.start[pair] + len(coefs) ** 2)
                 plain = np.flatnonzero(is_plain[columns])
                 found[key] = _Suspects(stage.number, block, coefs, sources, idle, plain)
     return list(found.values())

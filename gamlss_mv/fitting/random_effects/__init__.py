@@ -1,0 +1,1 @@
+"""What random effects add to the fitting loop."""
