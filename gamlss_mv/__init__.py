@@ -101,7 +101,9 @@ from gamlss_mv.forecast.partitioned import PartitionedForecast
 from gamlss_mv.inference.mcmc.posterior import Posterior
 from gamlss_mv.loading import load
 from gamlss_mv.results.anova import anova
+from gamlss_mv.results.family_choice import choose_family
 from gamlss_mv.results.fitted import FittedModel
+from gamlss_mv.results.residual_checks import q_statistics
 from gamlss_mv.solvers.penalties import ElasticNet, Lasso, Ridge
 from gamlss_mv.support.errors import (
     ArgumentError,
@@ -211,6 +213,7 @@ __all__ = [
     "add_lags",
     "anova",
     "backtest",
+    "choose_family",
     "christoffersen_test",
     "combine",
     "combine_by_regression",
@@ -235,6 +238,7 @@ __all__ = [
     "pinball_loss",
     "pit",
     "plots",
+    "q_statistics",
     "rank_histogram",
     "score",
     "variogram_score",

@@ -18,7 +18,7 @@ def same_specification(setup: ModelSetup) -> Specification:
     entries = list(setup.spec.entries)
     for number, element in enumerate(setup.design.elements):
         if (False, ".") in tokens(entries[number].equation.formula):
-            entries[number] = _written_out(setup, number, np.ones(len(element.terms), bool))
+            entries[number] = written_out(setup, number, np.ones(len(element.terms), bool))
     return replace(setup.spec, entries=entries)
 
 
@@ -28,7 +28,7 @@ def selected_specification(setup: ModelSetup, learned: ModelState) -> Specificat
     selected, entries = (learned.state.coef != 0) | ~layout.terms.penalised, []
     for at, number in enumerate(layout.ids):
         own = selected[layout.columns.start[at] : layout.columns.start[at + 1]]
-        entry = spec.entries[number] if own.all() else _written_out(setup, number, own)
+        entry = spec.entries[number] if own.all() else written_out(setup, number, own)
         if entry.equation.formula != "~ 0" or entry.equation.parameter != "dependence":
             entries.append(entry)
     entries += spec.transform_entries
@@ -39,7 +39,7 @@ def selected_specification(setup: ModelSetup, learned: ModelState) -> Specificat
     return replace(spec, family=family, entries=entries, penalties=dict.fromkeys(spec.penalties))
 
 
-def _written_out(setup: ModelSetup, number: int, selected: Array) -> Entry:
+def written_out(setup: ModelSetup, number: int, selected: Array) -> Entry:
     """An entry as the plain sum of its terms. A term stays whole if any column is selected."""
     (equation, position), element = (
         setup.spec.entries[number],

@@ -1,5 +1,6 @@
 """Plots of residuals, PIT values and ranks."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,8 @@ import pandas as pd
 from scipy import special
 
 from gamlss_mv import evaluation
+from gamlss_mv.data.frames import as_frame
+from gamlss_mv.evaluation.ranges import by_range, covariate
 from gamlss_mv.forecast import Forecast
 from gamlss_mv.forecast.checks import as_numbers
 from gamlss_mv.plots.style import GUIDE, PALETTE, get_axes, get_panels, line_style, plain, row_axis
@@ -15,7 +18,7 @@ from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError, DataError
 
 MOST_NAMED = 7  # More components than colours are drawn alike.
-MOST_POINTS = 5000
+MOST_POINTS, MOST_PANELS = 5000, 36
 BAND = {"color": GUIDE, "alpha": 0.2, "linewidth": 0, "zorder": 0}
 
 
@@ -38,17 +41,26 @@ def qq(forecast: Any, y: Any = None, *, ax: Any = None) -> Any:
     return _against_normal(_residuals(forecast, y), get_axes(ax), detrend=False)
 
 
-def worm(forecast: Any, y: Any = None, *, ax: Any = None) -> Any:
+def worm(forecast: Any, y: Any = None, *, ax: Any = None, by: Any = None, groups: Any = 4) -> Any:
     """Draw the QQ plot less its diagonal, with a pointwise 95% band.
 
     An offset is a wrong mean, a slope a wrong spread, a U skewness and an S the wrong tails.
 
     Parameters
     ----------
-    forecast : Forecast, or quantile residuals (n,) or (n, D)
+    forecast : Forecast, fitted model, or quantile residuals (n,) or (n, D)
     y : DataFrame or array
-        The observations, for a Forecast.
+        The observations, for a Forecast or a model.
     ax : Axes, optional
+        With `by`, one for each panel.
+    by : str or array, optional
+        A column of `y`, or a value for each row. Each of its ranges or levels gets a panel.
+    groups : int or sequence
+        The number of ranges, which hold equally many rows, or their cut points.
+
+    Returns
+    -------
+    Axes, or with `by` an array of them
 
     Examples
     --------
@@ -56,7 +68,28 @@ def worm(forecast: Any, y: Any = None, *, ax: Any = None) -> Any:
     >>> worm(*example_forecast()).get_title()
     'Worm plot'
     """
-    return _against_normal(_residuals(forecast, y), get_axes(ax), detrend=True)
+    if hasattr(forecast, "predict") and not isinstance(forecast, pd.DataFrame | pd.Series):
+        if y is None:
+            raise ArgumentError("A model keeps no rows. Pass those to check: worm(fit, data).")
+        forecast, y = forecast.predict(y := as_frame(y)), forecast._with_time_columns(y)
+    residuals = _residuals(forecast, y)
+    if by is None:
+        return _against_normal(residuals, get_axes(ax), detrend=True)
+    values = covariate(y, by, len(residuals))
+    ranges = by_range(values[residuals.notna().any(axis=1)], groups)
+    if len(ranges) > MOST_PANELS:
+        raise ArgumentError(
+            f"by and groups give {len(ranges)} panels, and the limit is {MOST_PANELS}. Use fewer "
+            "groups, or q_statistics()."
+        )
+    panels = get_panels(ax, len(ranges), math.ceil(math.sqrt(len(ranges))), (3.8, 3.0))
+    for panel, (name, rows) in zip(panels, ranges.items(), strict=True):
+        _against_normal(residuals.iloc[rows], panel, detrend=True)
+        panel.set_title(plain(name if values.name is None else f"{values.name}: {name}"))
+    reach = np.abs([panel.get_ylim() for panel in panels]).max()
+    for panel in panels:
+        panel.set_ylim(-reach, reach)
+    return panels
 
 
 def pit_histogram(forecast: Any, y: Any = None, *, bins: int = 20, ax: Any = None) -> Any:

@@ -63,7 +63,7 @@ def draw(
         title = f"{predictor_title(parameter, element)}: {plain(term)}"
         panel.set_title(f"{title}\n{plain(where)}" if where else title)
         panel.set(xlabel=plain(plane[0]), ylabel=plain(plane[1]), xlim=x[[0, -1]], ylim=z[[0, -1]])
-    band = f"; dashed: {100 * level:g}% band" if uppers.count() else ""
+    band = f"\n(dashed: its {100 * level:g}% band)" if uppers.count() else ""
     panels[0].figure.colorbar(filled, ax=list(panels), label=f"effect on the predictor{band}")
     return panels[0] if len(panels) == 1 else panels
 

@@ -9,9 +9,8 @@ from scipy import special
 from gamlss_mv.design.elements import Element
 from gamlss_mv.families.multivariate.family import EllipticalFamily
 from gamlss_mv.formula.terms import parse_terms, unordered
-from gamlss_mv.inference.covariance import residual_df
+from gamlss_mv.inference.likelihood_ratio import obstacle, tested_df
 from gamlss_mv.model.identification import is_low_rank
-from gamlss_mv.model.stored_information import shrunk_parameters
 from gamlss_mv.results.fitted import FittedModel
 from gamlss_mv.support.errors import ArgumentError, DataError
 
@@ -49,8 +48,8 @@ def anova(*fits: FittedModel, assume_nested: bool = False) -> pd.DataFrame:
     if len(fits) < 2 or not all(isinstance(fit, FittedModel) for fit in fits):
         raise ArgumentError("anova takes two or more fitted models, as in anova(small, large).")
     for number, fit in enumerate(fits):
-        if obstacle := _obstacle(fit):
-            raise ArgumentError(f"Model {number} has no likelihood-ratio test: {obstacle}.")
+        if reason := obstacle(fit._setup, fit._learned):
+            raise ArgumentError(f"Model {number} has no likelihood-ratio test: {reason}.")
     rows = [(np.nan, np.nan, np.nan)]
     for number, (small, large) in enumerate(zip(fits, fits[1:], strict=False), 1):
         _require_same_rows(small, large, number)
@@ -66,7 +65,8 @@ def anova(*fits: FittedModel, assume_nested: bool = False) -> pd.DataFrame:
 
 
 def _test(small: FittedModel, large: FittedModel, number: int) -> tuple[float, float, float]:
-    df, gain = _test_df(large) - _test_df(small), large.loglik - small.loglik
+    of_small, of_large = (tested_df(fit._learned, fit._covariance) for fit in (small, large))
+    df, gain = of_large - of_small, large.loglik - small.loglik
     smooth = any(fit._setup.layout(fit._learned.size).smooths for fit in (small, large))
     if not smooth and (df <= 0 or gain < -ROUNDING):
         raise ArgumentError(
@@ -76,31 +76,6 @@ def _test(small: FittedModel, large: FittedModel, number: int) -> tuple[float, f
     # A smooth that has shrunk to the smaller model's line could have bent in one way at least.
     statistic, df = max(2 * gain, 0.0), max(df, 1.0)
     return df, statistic, float(special.chdtrc(df, statistic))
-
-
-def _test_df(fit: FittedModel) -> float:
-    tuning = fit._learned.state.tuning
-    if not tuning.l2.any():
-        return fit.edf
-    covariance = fit._covariance()
-    if covariance.failure:
-        raise ArgumentError(f"A test of smooths needs their covariance. {covariance.failure}")
-    return float(residual_df(covariance, tuning).sum())
-
-
-def _obstacle(fit: FittedModel) -> str:
-    learned, layout = fit._learned, fit._setup.layout(fit._learned.size)
-    obstacles = {
-        "it is penalised. Use refit(data)": shrunk_parameters(layout),
-        "it forgets, which changes the statistic's law. Use wald_tests()": any(
-            layout.forget.values()
-        ),
-        "mean_fit='marginal' maximises no likelihood. Use wald_tests()": layout.likelihood.separate,
-        "a copula is fitted in two stages. Use wald_tests()": learned.correlation is not None,
-        "updates make its log-likelihood approximate. Use fit_again(data)": learned.stored.updated,
-        "it has not converged": not fit.converged,
-    }
-    return next((text for text, holds in obstacles.items() if holds), "")
 
 
 def _require_same_rows(small: FittedModel, large: FittedModel, number: int) -> None:

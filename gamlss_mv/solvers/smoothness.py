@@ -12,6 +12,7 @@ LEAST, FIRST, MOST = 1e-10, 1e-3, 1e4
 # Those of a random effect start, and end below, relative to one level's information.
 FIRST_OF_LEVEL = 0.3
 MOST_DISPERSION = 100
+STRAIGHT = 0.05  # A margin with fewer degrees of freedom than this is as good as a line.
 
 
 class SmoothPenalty(NamedTuple):
@@ -62,9 +63,14 @@ class TensorSmoothing:
         if not (ridge[own] > 0).all():  # No row has reached it.
             return
         parts, used = lambdas[:, None] * self.shares, np.clip(edf[own], 0, 1)
-        factors = (parts @ (used / ridge[own]) + tiny) / (parts @ coef[own] ** 2 + tiny)
+        by_margin = parts @ (used / ridge[own]) + tiny
+        factors = by_margin / (parts @ coef[own] ** 2 + tiny)
         if smooth.df is None:
             factors *= dispersion(smooth, edf, n)
+            # Early sweeps, whose spread is too large, can straighten a margin. It would come back
+            # in steps so small that the fit would seem to have converged.
+            returning = (by_margin < STRAIGHT) & (factors < 0.97)
+            factors = np.where(returning, factors * by_margin / (10 * STRAIGHT), factors)
         else:  # The data still choose the ratios between the margins.
             total = used.sum() + tiny
             wanted = smooth.df - (edf[smooth.coefs].sum() - total)

@@ -1,0 +1,116 @@
+"""gaic, drop1, choose_family and q_statistics."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from gamlss_mv import (
+    ArgumentError,
+    Censored,
+    DataError,
+    GaussianCopula,
+    MvNormal,
+    MvT,
+    choose_family,
+    gamlss,
+    mvgamlss,
+    q_statistics,
+)
+
+
+@pytest.fixture(scope="module")
+def data():
+    rng = np.random.default_rng(0)
+    x, z, noise = rng.normal(size=(3, 300))
+    return pd.DataFrame({"x": x, "z": z, "g": rng.choice(list("abc"), 300)}).assign(
+        y=1 + x + np.exp(0.4 * z) * noise,
+        positive=rng.gamma(2, np.exp(0.5 * x) / 2),
+        count=rng.negative_binomial(2, 2 / (2 + np.exp(1 + 0.5 * x))),
+        w=rng.integers(1, 4, 300),
+    )
+
+
+def test_choose_family_ranks_the_fits_of_the_same_formulas(data):
+    fit = gamlss("positive ~ x", sigma="~ z", data=data, weights="w")
+    table = choose_family(fit, data, ["NO", "GA", "EXP", "BCCGo", "BE"], k=4)
+    assert table.index.tolist() == table["family"].tolist()
+    assert table.index.tolist()[2:] == ["EXP", "NO", "BE"]
+    assert table["gaic"].dropna().is_monotonic_increasing
+    for code, sigma in (("GA", "~ z"), ("BCCGo", "~ z"), ("EXP", None)):
+        own = gamlss("positive ~ x", sigma=sigma, data=data, family=code, weights="w")
+        assert table.loc[code, "gaic"] == pytest.approx(-2 * own.loglik + 4 * own.edf)
+    failed = table.iloc[-1]
+    assert (failed["family"], failed["converged"], np.isnan(failed["gaic"])) == ("BE", False, True)
+    assert "support" in failed["note"]
+
+
+def test_the_default_families_are_those_whose_support_fits(data):
+    table = choose_family(gamlss("count ~ x", data=data, family="PO"), data)
+    assert set(table.index) == {"PO", "NBI", "ZIP", "ZINBI", "ZANBI", "PIG"}
+    assert table.index[0] == "NBI"
+    real = choose_family(gamlss("y ~ x", data=data[:80]), data[:80]).index
+    assert {"NO", "TF", "JSU"} <= set(real)
+    assert not {"GA", "PO", "BE"} & set(real)
+
+
+def test_limits_trials_transforms_and_lags_stay(data):
+    rows = data.assign(clipped=data["y"].clip(lower=0), misses=data["w"])
+    cases = [
+        ("clipped ~ x", Censored("NO", lower=0), "LO", Censored("LO", lower=0), {}),
+        ("cbind(count, misses) ~ x", "BI", "BB", "BB", {}),
+        ("positive ~ lag(x)", "NO", "LO", "LO", {"transform": "log"}),
+    ]
+    for formula, own, code, other, options in cases:
+        table = choose_family(gamlss(formula, data=rows, family=own, **options), rows, [code])
+        expected = gamlss(formula, data=rows, family=other, **options).aic
+        assert table["gaic"].tolist() == pytest.approx([expected])
+
+
+def test_several_responses_compare_tails_and_margins(data):
+    formula = "cbind(y, positive) ~ x"
+    fit = mvgamlss(formula, dependence="~ z", data=data, family=MvNormal("MCD"))
+    heavy = mvgamlss(formula, dependence="~ z", data=data, family=MvT("MCD"))
+    assert choose_family(fit, data)["gaic"].tolist() == pytest.approx([heavy.aic, fit.aic])
+    fits = [mvgamlss(formula, data=data, family=GaussianCopula(code)) for code in ("NO", "LO")]
+    assert choose_family(fits[0], data, ["LO"])["gaic"].tolist() == pytest.approx([fits[1].aic])
+
+
+def test_a_mass_against_a_density_is_pointed_out(data):
+    rows = data.assign(rain=data["positive"] * (data["z"] > 0))
+    notes = choose_family(gamlss("rain ~ x", data=rows), rows, ["LO", "ZAGA"])["note"]
+    assert notes["LO"] == ""
+    assert "units" in notes["ZAGA"]
+
+
+def test_q_statistics_follow_their_definitions(data):
+    fit = gamlss("y ~ x", sigma="~ z", data=data)
+    table = q_statistics(fit, data, by="z", groups=5)
+    residuals = fit.residuals(data).to_numpy().ravel()[np.argsort(data["z"].to_numpy())]
+    groups, z = residuals.reshape(5, 60), table.iloc[:5]
+    np.testing.assert_allclose(z["Z1"], groups.mean(axis=1) * np.sqrt(60))
+    exact = stats.norm.ppf(stats.chi2.cdf(59 * groups.var(axis=1, ddof=1), 59))
+    np.testing.assert_allclose(z["Z2"], exact, atol=0.01)
+    np.testing.assert_allclose(z["Z3"] ** 2 + z["Z4"] ** 2, stats.normaltest(groups, axis=1)[0])
+    assert table.loc["df"].tolist()[:4] == [3, 3.5, 5, 5]
+    assert table.loc["p_value", "Z2"] == pytest.approx(stats.chi2.sf((z["Z2"] ** 2).sum(), 3.5))
+    assert table.loc["p_value"].min() > 0.01
+    assert q_statistics(fit, data, "z", 5, held_out=True).loc["df", "Z1"] == 5
+
+
+def test_q_statistics_find_a_missing_scale_term(data):
+    tests = q_statistics(gamlss("y ~ x", data=data), data, by="z").loc["p_value"]
+    assert tests["Z2"] < 1e-6
+    assert tests["Z1"] > 0.01
+
+
+def test_q_statistics_take_factors_lags_gaps_and_several_responses(data):
+    rows = data.assign(x=data["x"].where(data.index != 50))
+    fit = mvgamlss("cbind(y, positive) ~ x + lag(z)", data=rows)
+    table = q_statistics(fit, rows, by="g")
+    assert table.loc["y"].index.tolist() == ["a", "b", "c", "Q", "df", "p_value"]
+    assert q_statistics(fit, rows, "lag(z)", [0]).loc[("positive", "Q"), "n"] == 298
+    with pytest.raises(DataError, match="no column 'v'"):
+        q_statistics(fit, rows, by="v")
+    with pytest.raises(ArgumentError, match="groups"):
+        q_statistics(fit, rows, by="x", groups=0)
