@@ -169,7 +169,9 @@ def labels_of(setup: ModelSetup, index: pd.Index) -> Labels:
     """The labels of a forecast of the rows `index`."""
     univariate, responses = isinstance(setup.spec.family, Family), setup.spec.responses
     reader = setup.spec.survival_reader or setup.design.response_reader
-    return Labels(index, responses.names, univariate, reader, responses.labels)
+    return Labels(
+        index, responses.names, univariate, reader, responses.labels, partial=is_partial(setup)
+    )
 
 
 def forecast_of(

@@ -227,3 +227,22 @@ def test_the_summary_points_to_partial_where_it_would_help(model, data, tmp_path
     whole = model.simulate(100)
     whole.loc[3, "x"] = whole.loc[5, NAMES] = np.nan
     assert "partial" not in str(mvgamlss(**model.formulas, data=whole).summary())
+
+
+def test_the_posterior_is_as_wide_as_the_observed_information_says():
+    data = hidden(LinearModel("MCD", False, dimension=3).simulate(400), 0.45)
+    options = {"components": range(3), "family": MvNormal(band=1), "na_action": "partial"}
+    fit = mvgamlss("y{i} ~ 1", data=data, **options)
+    draws = fit.sample_posterior(data, draws=400, warmup=50, chains=1, seed=0).draws[0]
+    errors = fit.coef()["std_error"].to_numpy()
+    assert (np.abs(draws.mean(axis=0) - estimates(fit)) < 0.5 * errors).all()
+    np.testing.assert_allclose(draws.std(axis=0), errors, rtol=0.3)
+
+
+def test_the_estimator_takes_missing_targets(data):
+    estimators = pytest.importorskip("gamlss_mv.estimators")
+    X, y = data[["x"]], data[NAMES]
+    estimator = estimators.MvGamlssRegressor(na_action="partial", score_by="loglik").fit(X, y)
+    assert estimator.score(X, y) == pytest.approx(estimator.model_.loglik / len(data))
+    with pytest.raises(DataError, match="NaN"):
+        estimators.MvGamlssRegressor().fit(X, y)
