@@ -16,7 +16,8 @@ from gamlss_mv.data.values import NUMBER
 from gamlss_mv.design.encodings import Numeric, as_vector
 from gamlss_mv.design.factors import Factor
 from gamlss_mv.design.smooths import Smooth
-from gamlss_mv.formula.syntax import parse_python
+from gamlss_mv.formula.expressions import Expression
+from gamlss_mv.formula.time_calls import rebuilt, time_function, tree_of
 from gamlss_mv.support.arrays import Array
 
 
@@ -80,20 +81,33 @@ def _likeness(factor: Factor) -> tuple[type, Any] | None:
     kinds = {kind for _, kind in expression.variables}
     if not expression.is_plain or expression.stateful_calls or kinds != {NUMBER}:
         return None
-    tree, aliases = parse_python(expression.code)
-    if isinstance(encoding, Numeric) and encoding.suffixes == [""]:
-        places = {name: f"#{at}" for at, (name, _) in enumerate(expression.variables)}
-        called = {id(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call)}
-        found = set()
-        for node in ast.walk(tree):
-            if isinstance(node, ast.Name) and id(node) not in called:
-                name = aliases.get(node.id, node.id)
-                node.id = places.get(name, name)
-                found.add(name)
-        return (LikeArithmetic, ast.dump(tree)) if found.issuperset(places) else None
+    tree = _with_places(expression)
+    if isinstance(encoding, Numeric) and encoding.suffixes == [""] and tree is not None:
+        return LikeArithmetic, ast.dump(tree)
     if isinstance(encoding, Smooth) and encoding.basis in ("ps", "cr"):
-        match tree.body:
+        match tree:
             case ast.Call(ast.Name("s" | "pb"), [ast.Name()], options):
                 if all(option.arg in ("k", "df", "bs") for option in options):
                     return LikeSplines, encoding.state["pieces"].shape
     return None
+
+
+def _with_places(expression: Expression) -> ast.expr | None:
+    """The syntax tree with each variable's place for its name, or None if that is unclear."""
+    places = {name: at for at, (name, _) in enumerate(expression.variables)}
+    found: set[str] = set()
+
+    def placed(node: Any) -> Any:
+        if isinstance(node, ast.Name | ast.Attribute) or time_function(node):
+            code = ast.unparse(node)
+            if (name := code[1:-1] if code[0] == "`" else code) not in places:
+                return node
+            found.add(name)
+            return ast.Name(f"#{places[name]}", ast.Load())
+        called = getattr(node, "func", None)  # A name that is called is never a column.
+        if getattr(called, "id", "") == "Q":
+            found.add("Q()")
+        return rebuilt(node, lambda part: part if part is called else placed(part))
+
+    tree = placed(tree_of(expression.code))
+    return tree if found == set(places) else None

@@ -31,14 +31,14 @@ def evaluate(
     """The calls' values (calls, paths, rows) for these values of the columns, and the new memory.
 
     Without `remembers` the new memory is of no use. That spares a forecast the search for values
-    to stand in for its own responses.
+    to stand in for its own responses, and a single row all that only later rows would read.
     """
     count, rows = len(columns), columns.shape[-1]
     if not rows:
         return np.empty((len(graph.calls), *columns.shape[1:])), memory
     whole = np.concatenate([memory.columns, columns], axis=-1)
     has_gaps = np.isnan(whole if remembers else whole[..., :-1]).any()
-    values = np.empty((len(graph.nodes), *columns.shape[1:]))
+    values = np.full((len(graph.nodes), *columns.shape[1:]), np.nan)
     values[:count] = columns
     if has_gaps:
         filled, ages = _with_stand_ins(whole)
@@ -47,7 +47,10 @@ def evaluate(
             _warn_of_stand_ins(graph, ages.max(axis=1), rows, row_name)
     inputs, pasts = Inputs(values, memory.levels), []
     with np.errstate(all="ignore"):
-        for operation, past in zip(graph.operations, memory.pasts, strict=True):
+        steps = zip(graph.operations, graph.serves_own_row, memory.pasts, strict=True)
+        for operation, serves_own_row, past in steps:
+            if not (serves_own_row or remembers or rows > 1):
+                continue
             result, past = operation.apply(inputs, past)
             values[operation.targets] = result
             pasts.append(past)

@@ -82,6 +82,8 @@ class Graph:
         needed = self._by_column(self._steps_read(with_means=False))
         self.reach = max([1, *(steps.bit_length() for steps in needed)]) - 1
         self.has_means = any(node.function == "ewm" for node in self.nodes)
+        #: By operation: whether it serves the row's own calls, and not only later rows' lags.
+        self.serves_own_row = self._serving_own_row()
         limits.check_design_bytes(len(self.nodes), self.reach)
 
     @property
@@ -97,6 +99,14 @@ class Graph:
         """The fewest steps back, other than none, at which one of these columns is read."""
         earlier = [self.steps_read[column] >> 1 for column in columns]
         return min(((steps & -steps).bit_length() for steps in earlier if steps), default=np.inf)
+
+    def _serving_own_row(self) -> list[bool]:
+        needed = np.zeros(len(self.nodes), dtype=bool)
+        needed[self.outputs] = True
+        for number, node in reversed(list(enumerate(self.nodes))):
+            if needed[number] and not (node.function == "lag" and node.option):
+                needed[list(node.sources)] = True
+        return [bool(needed[operation.targets].any()) for operation in self.operations]
 
     def _by_column(self, reads: list[dict[int, int]]) -> list[int]:
         merged = [0] * len(self.variables)

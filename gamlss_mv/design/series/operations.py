@@ -4,6 +4,7 @@ Values have the shape (series, paths, rows). An operation that looks back is giv
 the same axes, and returns it moved on by the rows. Missing values are NaN, and spread.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -32,12 +33,17 @@ def _median(values: Array, axis: int) -> Array:
     return np.where(np.isnan(ordered.take(-1, axis)), np.nan, middle)
 
 
+def _mean(values: Array, axis: int) -> Array:
+    """NumPy's, without the checks that take most of its time on a few values."""
+    return np.add.reduce(values, axis) / values.shape[axis]
+
+
 REDUCTIONS: dict[str, Callable[..., Array]] = {
-    "mean": np.mean,
+    "mean": _mean,
     "median": _median,
     "std": partial(np.std, ddof=1),
-    "min": np.min,
-    "max": np.max,
+    "min": np.minimum.reduce,
+    "max": np.maximum.reduce,
 }
 
 
@@ -102,6 +108,9 @@ class Rolling(Operation):
     def apply(self, inputs: Inputs, past: Array) -> tuple[Array, Array]:
         values = inputs.values[self.sources[:, 0]]
         whole, later = _joined(past, values)
+        if values.shape[-1] == 1:
+            own = np.ascontiguousarray(whole[..., np.newaxis, LONGEST_GAP:])
+            return REDUCTIONS[self.statistic](own, axis=-1), later
         windows = sliding_window_view(whole[..., LONGEST_GAP:], self.window, axis=-1)
         for rows in row_chunks(values.shape[-1], windows[:, :, 0].size):
             # In a copy each window is summed in the same order, however many rows there are.
@@ -167,10 +176,11 @@ class Arithmetic(Operation):
     def apply(self, inputs: Inputs, past: Array) -> tuple[Array, Array]:
         values = inputs.values[self.sources.T]
         shape = values.shape[1:]
-        values = values.reshape(len(values), int(np.prod(shape)))
-        complete = ~np.isnan(values).any(axis=0)
-        if complete.all():
+        values = values.reshape(len(values), math.prod(shape))
+        missing = np.isnan(values)
+        if not missing.any():
             return self._evaluate(values, inputs.levels).reshape(shape), past
+        complete = ~missing.any(axis=0)
         result = np.full(len(complete), np.nan)
         if complete.any():
             result[complete] = self._evaluate(values[:, complete], inputs.levels)

@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,14 @@ OPENING_ROWS = 64  # Without times, so many first rows tell that a frame starts 
 Fill = Callable[[pd.DataFrame, Array, SeriesMemory, bool], Array]
 
 
+class _KnownColumns(NamedTuple):
+    """What follows from a frame's column names, which are slow to look up and to extend."""
+
+    given: pd.Index
+    extended: pd.Index
+    absent: tuple[int, ...]
+
+
 class TimeFunctions:
     """It never changes. `responses` are the names of the columns that the responses are made of."""
 
@@ -38,6 +46,7 @@ class TimeFunctions:
         self._names = pd.Index(calls)
         self._of_labels = [at for at, n in enumerate(graph.outputs) if graph.nodes[n].holds_labels]
         self._readers: dict[tuple[int, ...], tuple[Reader, list[int]]] = {}
+        self._last_seen: _KnownColumns | None = None
         self._require_lagged_responses()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -62,8 +71,15 @@ class TimeFunctions:
 
     def absent_from(self, frame: pd.DataFrame) -> tuple[int, ...]:
         """The columns that are only read under a lag, and that `frame` lacks."""
-        header, variables = Header(frame.columns), self.graph.variables
-        return tuple(at for at in self.only_lagged if variables[at][0] not in header)
+        return self._known(frame.columns).absent
+
+    def _known(self, columns: pd.Index) -> _KnownColumns:
+        seen = self._last_seen  # It is swapped whole, so threads are safe.
+        if seen is None or not columns.equals(seen.given):
+            header, variables = Header(columns), self.graph.variables
+            absent = tuple(at for at in self.only_lagged if variables[at][0] not in header)
+            seen = self._last_seen = _KnownColumns(columns, columns.append(self._names), absent)
+        return seen
 
     def read(
         self, frame: pd.DataFrame, memory: SeriesMemory, absent: tuple[int, ...] = ()
@@ -99,12 +115,14 @@ class TimeFunctions:
 
     def joined(self, frame: pd.DataFrame, values: Array, memory: SeriesMemory) -> pd.DataFrame:
         """`frame` with the calls' values (calls, rows) as further columns."""
-        extra = pd.DataFrame(values.T, frame.index, self._names, copy=False)
+        extra = pd.DataFrame(values.T, frame.index, copy=False)
         if self._of_labels:
             levels = np.array([*memory.levels, None], dtype=object)
             for call in self._of_labels:
                 extra.isetitem(call, levels[np.nan_to_num(values[call], nan=-1).astype(int)])
-        return pd.concat([frame, extra], axis=1)
+        whole = pd.concat([frame, extra], axis=1, ignore_index=True)
+        whole.columns = self._known(frame.columns).extended
+        return whole
 
     def with_levels(self, frame: pd.DataFrame) -> pd.DataFrame:
         """An extended frame in which lagged labels have all levels of their column, in order."""
