@@ -11,6 +11,12 @@ from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.state import State
 from gamlss_mv.inference.many_levels import MANY, Arrow, FactoredMatrix, Reduction
 from gamlss_mv.inference.matching import same_rows
+from gamlss_mv.inference.sampling_design import (
+    DESIGN_KINDS,
+    ScoreVariance,
+    cluster_codes,
+    score_variance,
+)
 from gamlss_mv.model import identification
 from gamlss_mv.model.information import Information, Pairing, accumulate, dense
 from gamlss_mv.model.learning import ModelState
@@ -23,6 +29,7 @@ from gamlss_mv.support.errors import ArgumentError, require_choice
 
 MOST_COEFFICIENTS, MOST_ELEMENTS = 5000, 500  # From rows that are passed again.
 NOTICEABLE = 1e-3  # A coefficient with this share in a flat direction is not identified.
+VANISHED = 1e-6  # A variance from clusters with this share of the model's own is mere rounding.
 
 #: Why single coefficients may have no standard error.
 GAPS = {
@@ -31,6 +38,7 @@ GAPS = {
     "bound": "they sit on a bound, where the other errors take them as known",
     "cap": "the parameter has run off to its cap, where the other errors take it as known",
     "rotation": "the columns of loadings can be rotated into each other",
+    "cluster": "a single cluster or row determines them, so their scores do not vary",
     "flat": "the data do not identify them",
 }
 REFIT = "refit(data) gives the unpenalised fit on the selected terms."
@@ -51,6 +59,8 @@ class Covariance:
     from_updates: bool = False
     #: Computes each parameter's covariance as if the others, the spread too, were known.
     apart: "Callable[[], Covariance] | None" = None
+    clusters: int = 0
+    typical_weight: float = 1.0  # See `ScoreVariance`.
 
     @classmethod
     def failed(cls, kind: str, size: int, failure: str) -> "Covariance":
@@ -68,18 +78,30 @@ class Covariance:
 
 
 def covariance(
-    setup: ModelSetup, learned: ModelState, kind: Any = None, data: Any = None, weights: Any = None
+    setup: ModelSetup,
+    learned: ModelState,
+    kind: Any = None,
+    data: Any = None,
+    weights: Any = None,
+    cluster: Any = None,
 ) -> Covariance:
     """The covariance from the information that the model keeps, or from that of `data`."""
     layout, stored = setup.layout(learned.size), learned.stored
-    kind = _checked_kind(layout, kind)
-    information = stored.information
+    kind = _checked_kind(layout, kind, data, cluster)
+    information, of_design = stored.information, None
     shrunk = ", ".join(shrunk_parameters(layout))
     of_penalty = f"No standard errors in {shrunk}: {GAPS['shrunk']}. {REFIT}"
     if stored.absence == "penalty":
         return Covariance.failed(kind, layout.size, of_penalty)
     if data is not None:
-        information = _from_rows(setup, learned, data, weights)
+        _check_size(layout, layout.size - layout.coded_size * (kind not in DESIGN_KINDS))
+        rows = same_rows(setup, learned, data, weights)
+        information = accumulate(None, layout, learned.state.coef, rows)
+        if kind in DESIGN_KINDS:
+            codes = (
+                None if cluster is None else cluster_codes(setup, learned, data, weights, cluster)
+            )
+            of_design = score_variance(setup, learned, rows, kind, codes)
     elif weights is not None:
         raise ArgumentError("weights belong to the rows of data. Pass both, or neither.")
     if information is None:
@@ -94,7 +116,8 @@ def covariance(
         failure = "There are no standard errors, as the second derivatives are not finite."
     else:
         from_updates = stored.updated and data is None
-        solve = _solved_by_level if layout.coded_size > MANY else _solved
+        by_level = layout.coded_size > MANY and of_design is None
+        solve: Any = _solved_by_level if by_level else partial(_solved, of_design=of_design)
         solved = partial(solve, setup, learned, information, kind, from_updates)
         return replace(solved(apart=False), apart=partial(solved, apart=True))
     return Covariance.failed(kind, layout.size, failure)
@@ -114,8 +137,17 @@ def residual_df(found: Covariance, tuning: Tuning) -> Array:
     return df
 
 
-def _checked_kind(layout: Layout, kind: Any) -> str:
-    require_choice("kind", kind, (None, "observed", "sandwich"))
+def _checked_kind(layout: Layout, kind: Any, data: Any, cluster: Any) -> str:
+    require_choice("kind", kind, (None, "observed", "sandwich", *DESIGN_KINDS))
+    kind = "cluster" if kind is None and cluster is not None else kind
+    if kind == "cluster" and cluster is None:
+        raise ArgumentError("kind='cluster' needs the column of the clusters, as in cluster='g'.")
+    if kind in DESIGN_KINDS:
+        if data is None:
+            raise ArgumentError(f"kind={kind!r} needs all rows that the model has seen, as data=.")
+        return kind
+    if cluster is not None:
+        raise ArgumentError(f"kind={kind!r} knows no clusters. Use kind='cluster' or 'survey'.")
     if not layout.likelihood.separate:
         return kind or "observed"
     if kind == "observed":
@@ -126,15 +158,13 @@ def _checked_kind(layout: Layout, kind: Any) -> str:
     return "sandwich"
 
 
-def _from_rows(setup: ModelSetup, learned: ModelState, data: Any, weights: Any) -> Information:
-    layout = setup.layout(learned.size)
-    if layout.size - layout.coded_size > MOST_COEFFICIENTS or len(layout.ids) > MOST_ELEMENTS:
+def _check_size(layout: Layout, in_matrix: int) -> None:
+    if in_matrix > MOST_COEFFICIENTS or len(layout.ids) > MOST_ELEMENTS:
         raise ArgumentError(
             f"The model has {layout.size:,} coefficients in {len(layout.ids):,} elements, and the "
             f"limits for standard errors are {MOST_COEFFICIENTS:,} and {MOST_ELEMENTS}. "
             "Use fewer terms or a narrower band."
         )
-    return accumulate(None, layout, learned.state.coef, same_rows(setup, learned, data, weights))
 
 
 def _solved(
@@ -144,9 +174,11 @@ def _solved(
     kind: str,
     from_updates: bool,
     apart: bool,
+    of_design: ScoreVariance | None,
 ) -> Covariance:
     layout, state = setup.layout(learned.size), learned.state
     bread, meat = _matrices(layout, information, kind, partial(dense, layout))
+    meat, clusters, weight = of_design or (meat, 0, 1.0)
     if apart:
         within = np.zeros(bread.shape, dtype=bool)
         for own in layout.coefs.values():
@@ -167,17 +199,24 @@ def _solved(
         return setup.in_data_units(layout, full).T
 
     if inverse is not None:
-        matrix = inverse.matrix @ (meat + prior) @ inverse.matrix.T
-        if not apart:
+        matrix = inverse.matrix @ (meat + weight * prior) @ inverse.matrix.T
+        if not apart and of_design is None:
             spread = np.sqrt(state.dispersions(layout, state.tuning.edf)[free])
             matrix *= np.outer(spread, spread)
         matrix = in_data_units(in_data_units((matrix + matrix.T) / 2))
         lost, whole = (np.linalg.norm(in_data_units(d.T), axis=1) for d in inverse[1:])
         explained = np.any(list(gaps.values()), axis=0)
         gaps["flat"] = (lost > NOTICEABLE * whole) & ~explained
-        if (np.diag(matrix)[~(explained | gaps["flat"])] > 0).all():
-            penalised = in_data_units(in_data_units(inverse.matrix))
-            return Covariance(kind, matrix, penalised, gaps, from_updates=from_updates)
+        explained |= gaps["flat"]
+        penalised = in_data_units(in_data_units(inverse.matrix))
+        if of_design is not None:
+            gaps["cluster"] = ~explained & (
+                np.diag(matrix) < VANISHED * np.diag(penalised) * weight
+            )
+            explained |= gaps["cluster"]
+        if (np.diag(matrix)[~explained] > 0).all():
+            found = Covariance(kind, matrix, penalised, gaps, from_updates=from_updates)
+            return replace(found, clusters=clusters, typical_weight=weight)
     return _not_definite(kind, layout, from_updates)
 
 

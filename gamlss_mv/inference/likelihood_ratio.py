@@ -25,7 +25,7 @@ def obstacle(setup: ModelSetup, learned: ModelState) -> str:
     return next((text for text, holds in obstacles.items() if holds), "")
 
 
-def tested_df(learned: ModelState, covariance: Callable[[], Covariance]) -> float:
+def df_in_tests(learned: ModelState, covariance: Callable[[], Covariance]) -> float:
     """The edf, in which a smooth counts tr(2F − F²) in place of tr(F)."""
     tuning = learned.state.tuning
     if not tuning.l2.any():

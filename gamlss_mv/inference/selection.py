@@ -13,7 +13,7 @@ from scipy import special
 from gamlss_mv.data.frames import as_frame
 from gamlss_mv.families.univariate import Family
 from gamlss_mv.inference.covariance import covariance
-from gamlss_mv.inference.likelihood_ratio import obstacle, tested_df
+from gamlss_mv.inference.likelihood_ratio import df_in_tests, obstacle
 from gamlss_mv.inference.matching import counted_rows, read_again
 from gamlss_mv.model import alternatives
 from gamlss_mv.model.learning import first_fit, require_weights
@@ -104,7 +104,7 @@ def _rows_of_whole(
 def _df(fitted: tuple[ModelSetup, ModelState]) -> float:
     """The degrees of freedom in a likelihood-ratio test, or NaN if there is none."""
     try:
-        return np.nan if obstacle(*fitted) else tested_df(fitted[1], partial(covariance, *fitted))
+        return np.nan if obstacle(*fitted) else df_in_tests(fitted[1], partial(covariance, *fitted))
     except ArgumentError:
         return np.nan
 

@@ -9,6 +9,7 @@ from scipy import special
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.inference.covariance import Covariance, residual_df
 from gamlss_mv.inference.many_levels import MANY
+from gamlss_mv.inference.sampling_design import DESIGN_KINDS
 from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import ModelSetup
 from gamlss_mv.support.arrays import Array
@@ -29,7 +30,7 @@ def wald_table(setup: ModelSetup, learned: ModelState, covariance: Covariance) -
     # cancels the variance along the very score that is tested, and noise would seem significant.
     of_smooths = covariance.apart() if layout.smooths and covariance.apart else covariance
     factors = np.ones(layout.size)
-    if layout.smooths and not of_smooths.failure:
+    if layout.smooths and not of_smooths.failure and covariance.kind not in DESIGN_KINDS:
         factors = learned.state.dispersions(layout, residual_df(of_smooths, tuning))
     for number, term, own in _terms(setup, layout):
         equation, used = setup.design.equations[number], own[~skipped[own]]
@@ -43,9 +44,10 @@ def wald_table(setup: ModelSetup, learned: ModelState, covariance: Covariance) -
             statistic = _with_same_tail(*test, df)
             result = statistic, float(special.chdtrc(df, statistic))
         elif is_testable:
-            blocks = source.matrix[np.ix_(used, used)], source.inverse[np.ix_(used, used)]
+            among, weight = np.ix_(used, used), source.typical_weight
+            blocks = source.matrix[among], source.inverse[among] * weight, tuning.l2[used] / weight
             estimate = estimates[used] / (1 if source is covariance else np.sqrt(factors[used]))
-            statistic, tested_df = _test(estimate, *blocks, tuning.l2[used], own[0] not in fixed)
+            statistic, tested_df = _test(estimate, *blocks, own[0] not in fixed)
             if tuning.l2[used].any():
                 df = max(df, 1.0)  # A term that has shrunk to nothing could have moved in one way.
                 statistic = _with_same_tail(statistic, tested_df, df)

@@ -9,7 +9,7 @@ from scipy import special
 from gamlss_mv.design.elements import Element
 from gamlss_mv.families.multivariate.family import EllipticalFamily
 from gamlss_mv.formula.terms import parse_terms, unordered
-from gamlss_mv.inference.likelihood_ratio import obstacle, tested_df
+from gamlss_mv.inference.likelihood_ratio import df_in_tests, obstacle
 from gamlss_mv.model.identification import is_low_rank
 from gamlss_mv.results.fitted import FittedModel
 from gamlss_mv.support.errors import ArgumentError, DataError
@@ -65,7 +65,7 @@ def anova(*fits: FittedModel, assume_nested: bool = False) -> pd.DataFrame:
 
 
 def _test(small: FittedModel, large: FittedModel, number: int) -> tuple[float, float, float]:
-    of_small, of_large = (tested_df(fit._learned, fit._covariance) for fit in (small, large))
+    of_small, of_large = (df_in_tests(fit._learned, fit._covariance) for fit in (small, large))
     df, gain = of_large - of_small, large.loglik - small.loglik
     smooth = any(fit._setup.layout(fit._learned.size).smooths for fit in (small, large))
     if not smooth and (df <= 0 or gain < -ROUNDING):

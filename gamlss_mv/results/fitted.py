@@ -16,6 +16,7 @@ from gamlss_mv.model.refitting import same_specification, selected_specification
 from gamlss_mv.results import tables
 from gamlss_mv.results.calibration_methods import CalibrationMethods
 from gamlss_mv.results.inference_methods import InferenceMethods
+from gamlss_mv.results.selection_methods import SelectionMethods
 from gamlss_mv.results.summary import summarise
 from gamlss_mv.results.time_methods import TimeMethods
 from gamlss_mv.support import archive
@@ -24,7 +25,7 @@ from gamlss_mv.support.report import Report
 from gamlss_mv.support.warnings import warns_once
 
 
-class FittedModel(CalibrationMethods, InferenceMethods, TimeMethods):
+class FittedModel(CalibrationMethods, InferenceMethods, SelectionMethods, TimeMethods):
     """A distributional regression model, as `gamlss` and `mvgamlss` return it.
 
     It keeps no rows: only coefficients, and sums from which `update` goes on.
@@ -295,7 +296,13 @@ class FittedModel(CalibrationMethods, InferenceMethods, TimeMethods):
         return tables.path_table(self._setup, self._learned, parameter, element)
 
     def summary(
-        self, full: bool = False, *, kind: str | None = None, data: Any = None, weights: Any = None
+        self,
+        full: bool = False,
+        *,
+        kind: str | None = None,
+        data: Any = None,
+        weights: Any = None,
+        cluster: Any = None,
     ) -> Report:
         """Describe the fit and its coefficients.
 
@@ -303,7 +310,7 @@ class FittedModel(CalibrationMethods, InferenceMethods, TimeMethods):
         ----------
         full : bool
             Whether a large model lists every coefficient, rather than a line for each term.
-        kind, data, weights : optional
+        kind, data, weights, cluster : optional
             For the standard errors, as in `vcov`.
 
         Returns
@@ -320,7 +327,8 @@ class FittedModel(CalibrationMethods, InferenceMethods, TimeMethods):
         Response: temp_max
         Rows: 1461. Converged after ...
         """
-        return summarise(self._setup, self._learned, self._covariance(kind, data, weights), full)
+        found = self._covariance(kind, data, weights, cluster)
+        return summarise(self._setup, self._learned, found, full)
 
     def plot(self, data: Any = None, axes: Any = None) -> Any:
         """Draw residual diagnostics for the rows of `data`. It needs the `plot` extra.

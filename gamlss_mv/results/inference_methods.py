@@ -11,12 +11,16 @@ from gamlss_mv.inference.covariance import Covariance, covariance
 from gamlss_mv.inference.many_levels import require_dense
 from gamlss_mv.inference.mcmc.posterior import Posterior
 from gamlss_mv.inference.mcmc.sampler import sample
+from gamlss_mv.inference.predicted import parameter_table
+from gamlss_mv.inference.sampling_design import DESIGN_KINDS
 from gamlss_mv.inference.wald import wald_table
+from gamlss_mv.model import prediction
 from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import KEYS, ModelSetup
 from gamlss_mv.results import tables
-from gamlss_mv.support.arguments import as_level
+from gamlss_mv.support.arguments import as_level, as_probabilities
 from gamlss_mv.support.errors import ArgumentError
+from gamlss_mv.support.warnings import warns_once
 
 
 class InferenceMethods:
@@ -29,22 +33,24 @@ class InferenceMethods:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_cached"}
 
-    def _covariance(self, kind: Any = None, data: Any = None, weights: Any = None) -> Covariance:
+    def _covariance(
+        self, kind: Any = None, data: Any = None, weights: Any = None, cluster: Any = None
+    ) -> Covariance:
         learned, cached = self._learned, self._cached
-        if kind is not None or data is not None or weights is not None:
-            return covariance(self._setup, learned, kind, data, weights)
+        if any(given is not None for given in (kind, data, weights, cluster)):
+            return covariance(self._setup, learned, kind, data, weights, cluster)
         if cached is None or cached[0] is not learned:
             cached = self._cached = learned, covariance(self._setup, learned)
         return cached[1]
 
-    def _required_covariance(self, kind: Any, data: Any, weights: Any) -> Covariance:
-        found = self._covariance(kind, data, weights)
+    def _required_covariance(self, kind: Any, data: Any, weights: Any, cluster: Any) -> Covariance:
+        found = self._covariance(kind, data, weights, cluster)
         if found.failure:
             raise ArgumentError(found.failure)
         return found
 
     def vcov(
-        self, *, kind: str | None = None, data: Any = None, weights: Any = None
+        self, *, kind: str | None = None, data: Any = None, weights: Any = None, cluster: Any = None
     ) -> pd.DataFrame:
         """Give the joint covariance of all coefficients, on the link scale in the data's units.
 
@@ -53,14 +59,17 @@ class InferenceMethods:
 
         Parameters
         ----------
-        kind : {"observed", "sandwich"}, optional
-            From the observed information, or robust to a wrong family. The default is "observed",
-            or "sandwich" under `mean_fit="marginal"`.
+        kind : {"observed", "sandwich", "cluster", "survey"}, optional
+            From the observed information; robust to a wrong family; to dependence within clusters
+            as well; or for sampling weights, whatever their scale. The last two need `data`. The
+            default is "observed", or "sandwich" under `mean_fit="marginal"`.
         data : DataFrame, optional
             All rows that the model has seen, to compute it afresh. A large model needs them, and
             after updates they are more exact than the sums that the model keeps.
         weights : str or array, optional
             The weights of `data`, if they are not the fit's column.
+        cluster : str or array, optional
+            The column of `data` that names each row's cluster, or a survey's sampling unit.
 
         Returns
         -------
@@ -73,7 +82,7 @@ class InferenceMethods:
         >>> gamlss("temp_max ~ temp_min", data=datasets.seattle_weather()).vcov().shape
         (3, 3)
         """
-        found = self._required_covariance(kind, data, weights)
+        found = self._required_covariance(kind, data, weights, cluster)
         require_dense(len(found.matrix))
         table = tables.coefficient_table(self._setup, self._learned, found.errors)
         shown = ~found.without()
@@ -87,14 +96,20 @@ class InferenceMethods:
         return pd.DataFrame(matrix, index, index)
 
     def confint(
-        self, level: float = 0.95, *, kind: str | None = None, data: Any = None, weights: Any = None
+        self,
+        level: float = 0.95,
+        *,
+        kind: str | None = None,
+        data: Any = None,
+        weights: Any = None,
+        cluster: Any = None,
     ) -> pd.DataFrame:
         """Give Wald confidence intervals for the coefficients.
 
         Parameters
         ----------
         level : float
-        kind, data, weights : optional
+        kind, data, weights, cluster : optional
             As in `vcov`.
 
         Returns
@@ -110,13 +125,13 @@ class InferenceMethods:
         [1.25, 1.32]
         """
         width = special.ndtri(0.5 + as_level(level) / 2)
-        errors = self._required_covariance(kind, data, weights).errors
+        errors = self._required_covariance(kind, data, weights, cluster).errors
         table = tables.coefficient_table(self._setup, self._learned, errors)
         half = width * table["std_error"]
         return table.assign(lower=table["estimate"] - half, upper=table["estimate"] + half)
 
     def wald_tests(
-        self, *, kind: str | None = None, data: Any = None, weights: Any = None
+        self, *, kind: str | None = None, data: Any = None, weights: Any = None, cluster: Any = None
     ) -> pd.DataFrame:
         """Test each term as a whole against zero. A factor is one test, and so is a smooth.
 
@@ -125,7 +140,7 @@ class InferenceMethods:
 
         Parameters
         ----------
-        kind, data, weights : optional
+        kind, data, weights, cluster : optional
             As in `vcov`.
 
         Returns
@@ -142,7 +157,7 @@ class InferenceMethods:
         >>> fit.wald_tests().set_index("term")["df"].to_dict()
         {'temp_min': 1.0, 'weather': 4.0}
         """
-        found = self._required_covariance(kind, data, weights)
+        found = self._required_covariance(kind, data, weights, cluster)
         return wald_table(self._setup, self._learned, found)
 
     def term_effects(
@@ -158,6 +173,7 @@ class InferenceMethods:
         kind: str | None = None,
         data: Any = None,
         weights: Any = None,
+        cluster: Any = None,
     ) -> pd.DataFrame:
         """Give a term's contribution to its predictor on a grid, with pointwise bands.
 
@@ -174,7 +190,7 @@ class InferenceMethods:
             The grid points of the first numeric variable. Further ones get seven.
         intercept : bool
             Whether to add the intercept, with its uncertainty.
-        kind, data, weights : optional
+        kind, data, weights, cluster : optional
             As in `vcov`.
 
         Returns
@@ -195,7 +211,67 @@ class InferenceMethods:
             setup, learned.size, parameter, term, element, at, points, intercept
         )
         estimates = setup.in_data_units(setup.layout(learned.size), learned.state.coef)
-        return effects.wald_bands(grid, estimates, self._covariance(kind, data, weights), level)
+        return effects.wald_bands(
+            grid, estimates, self._covariance(kind, data, weights, cluster), level
+        )
+
+    @warns_once
+    def predict_parameters(
+        self,
+        data: Any,
+        level: float = 0.95,
+        probs: Any = (),
+        *,
+        exclude: Any = None,
+        kind: str | None = None,
+        fit_data: Any = None,
+        weights: Any = None,
+        cluster: Any = None,
+    ) -> pd.DataFrame:
+        """Give each row's parameters and quantiles, with confidence intervals.
+
+        The intervals say how well the model knows these values. For where a response may fall,
+        use ``predict(data).interval()``.
+
+        Parameters
+        ----------
+        data : DataFrame, Series or dict
+            As in `predict`. A Dask frame gives a lazy one.
+        level : float
+        probs : float or sequence of float
+            The probabilities of the quantiles, which are on the scale of the response.
+        exclude : str or list of str, optional
+            As in `predict`, but for the intercept.
+        kind, fit_data, weights, cluster : optional
+            As in `vcov`, whose `data` is `fit_data` here. For "cluster" and "survey" its default
+            is `data`.
+
+        Returns
+        -------
+        DataFrame
+            The columns `row` (the label in `data`), `parameter` (such as "mu" or "q0.9"),
+            `element`, `estimate`, `std_error`, `lower` and `upper`, all in the parameter's own
+            units. The last three are NaN where coefficients have no standard errors.
+
+        Examples
+        --------
+        >>> from gamlss_mv import datasets, gamlss
+        >>> fit = gamlss("temp_max ~ temp_min", data=datasets.seattle_weather())
+        >>> table = fit.predict_parameters({"temp_min": 10}, probs=0.9).set_index("parameter")
+        >>> table["std_error"].round(2).to_dict()
+        {'mu': 0.1, 'sigma': 0.07, 'q0.9': 0.13}
+        """
+        level = as_level(level)
+        probs = as_probabilities(probs, "probs") if probs is not None and np.size(probs) else ()
+        if fit_data is None and (kind in DESIGN_KINDS or cluster is not None):
+            fit_data = data
+        found = self._covariance(kind, fit_data, weights, cluster)
+        setup, learned = self._setup, self._learned
+        if exclude is not None:
+            setup, learned = prediction.excluding(setup, learned, exclude)
+            if learned is not self._learned:
+                raise ArgumentError("predict_parameters keeps the intercept. See term_effects().")
+        return parameter_table(setup, learned, found, data, level, probs)
 
     def sample_posterior(
         self,

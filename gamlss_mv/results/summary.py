@@ -24,6 +24,7 @@ from gamlss_mv.support.report import Report, Table
 
 MOST_LINES = 70  # With more coefficients than this, like terms of all elements share a line.
 MOST_LINES_PER_PARAMETER = 22
+FEW_CLUSTERS = 30
 CROWDED = 0.1  # Smooths with this many degrees of freedom per row bias the spread visibly.
 
 
@@ -227,6 +228,10 @@ def _notes(
     if not covariance.without().all():
         remarks = {
             "Standard errors are from the robust sandwich.": covariance.kind == "sandwich",
+            "Standard errors take the weights as sampling weights.": covariance.kind == "survey",
+            f"Standard errors allow for {covariance.clusters:,} clusters."
+            + " With so few, they tend to be too small."
+            * (covariance.clusters < FEW_CLUSTERS): covariance.clusters > 0,
             "Standard errors add up each update's information at the coefficients of its time. "
             "summary(data=rows) computes them afresh.": covariance.from_updates,
             "Standard errors are those of the margins. The copula's correlations have "

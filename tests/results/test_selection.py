@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+import gamlss_mv
 from gamlss_mv import (
     ArgumentError,
     Censored,
@@ -12,6 +13,7 @@ from gamlss_mv import (
     GaussianCopula,
     MvNormal,
     MvT,
+    anova,
     choose_family,
     gamlss,
     mvgamlss,
@@ -114,3 +116,58 @@ def test_q_statistics_take_factors_lags_gaps_and_several_responses(data):
         q_statistics(fit, rows, by="v")
     with pytest.raises(ArgumentError, match="groups"):
         q_statistics(fit, rows, by="x", groups=0)
+
+
+def test_gaic_spans_aic_and_bic(data):
+    fit = gamlss("y ~ x", data=data)
+    assert fit.gaic([2, np.log(300)])["gaic"].tolist() == pytest.approx([fit.aic, fit.bic])
+    assert fit.gaic(0).shape == (1, 1)
+    with pytest.raises(ArgumentError, match="k"):
+        fit.gaic(-1)
+
+
+def test_drop1_is_anova_on_the_rows_of_the_whole_model(data):
+    rows = data.assign(z=data["z"].where(data.index % 10 > 0))
+    whole = gamlss("y ~ x * g + s(z, k=6)", sigma="~ x", data=rows, weights="w")
+    table = whole.drop1(rows).set_index(["parameter", "term"])
+    smaller = {
+        ("mu", "s(z, k=6)"): ("y ~ x * g", "~ x"),
+        ("mu", "x:g"): ("y ~ x + g + s(z, k=6)", "~ x"),
+        ("sigma", "x"): ("y ~ x * g + s(z, k=6)", "~ 1"),
+    }
+    assert table.index.tolist() == [("", "<none>"), *smaller]
+    assert table["gaic"].iloc[0] == pytest.approx(whole.aic)
+    for key, formulas in smaller.items():
+        test = anova(gamlss(*formulas, data=rows.dropna(), weights="w"), whole)
+        expected = [test["aic"][0], *test.loc[1, ["df", "statistic", "p_value"]]]
+        assert table.loc[key, ["gaic", "df", "statistic", "p_value"]].tolist() == pytest.approx(
+            expected
+        )
+
+
+def test_drop1_keeps_the_rows_that_a_lag_costs(data, tmp_path):
+    fit = mvgamlss("cbind(y, positive) ~ x + lag(z, 5)", data=data[:200]).update(data[200:])
+    fit.save(tmp_path / "model.zip")
+    table = gamlss_mv.load(tmp_path / "model.zip").drop1(data, k=3).set_index("term")
+    small = mvgamlss("cbind(y, positive) ~ x", data=data[5:])
+    assert table.loc["lag(z, 5)", ["gaic", "df"]].tolist() == pytest.approx(
+        [small.aic + small.edf, 2]
+    )
+
+
+def test_a_penalised_model_gets_no_p_values(data):
+    table = gamlss("y ~ x + z", data=data, penalty="lasso").drop1(data)
+    assert table["p_value"].isna().all()
+    assert table["gaic"].idxmax() == 1
+
+
+def test_dask_gives_the_same_tables(data):
+    parts = pytest.importorskip("dask.dataframe").from_pandas(data, npartitions=2)
+    fit = gamlss("y ~ x", data=data)
+    calls = (
+        fit.drop1,
+        lambda d: choose_family(fit, d, ["NO"]),
+        lambda d: q_statistics(fit, d, "z"),
+    )
+    for call in calls:
+        pd.testing.assert_frame_equal(call(parts), call(data))
