@@ -12,17 +12,19 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from gamlss_mv.families.links import LogIdent, Softplus
-from gamlss_mv.fitting.layout import Layout
+from gamlss_mv.fitting.layout import Layout, Stage
 from gamlss_mv.fitting.parameter_link import ParameterLink
+from gamlss_mv.fitting.point import Point
 from gamlss_mv.fitting.rows import Chunk, Rows
 from gamlss_mv.fitting.state import State
+from gamlss_mv.fitting.sums import weighted
 from gamlss_mv.solvers.quadratic import predictors
 from gamlss_mv.support.arrays import Array
 
-# A knot lies this many units, and this share of the range's width, beyond the range.
-MARGIN_UNITS, MARGIN_SHARE = 2.0, 0.25
+# A knot lies one unit and this share of the span's width beyond the span. Few rows leave more of
+# their covariates' range unseen, so FEW_ROWS / n is added to the share.
+MARGIN_SHARE, FEW_ROWS = 0.25, 10
 TYPICAL_COLUMN = 3.0  # In standard deviations.
-SQUARED_SCALES = ("MCD", "LRA", "FA")  # Their `sigma` is a variance or a precision.
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,10 @@ class Span:
         """The span of both, so that `Rows.sum` can gather it from chunks."""
         return Span(np.minimum(self.low, other.low), np.maximum(self.high, other.high))
 
+    def faded(self, centre: Array, unit: Array, kept: Array) -> "Span":
+        """Keep only a share of what lies more than a unit from `centre`."""
+        return Span(*(_faded(edge, centre, unit, kept) for edge in (self.low, self.high)))
+
     def holds(self, eta: Array) -> bool:
         return not np.count_nonzero((self.low > eta.T) | (self.high < eta.T))
 
@@ -62,14 +68,15 @@ class Knots(NamedTuple):
     low: Array
     high: Array
     unit: Array
+    distance: Array  # Of the knots from the middle of the span.
 
     def excess(self, eta: Array) -> Array:
         """How far each predictor lies beyond its knots, with its sign. NaN counts as zero."""
         return np.fmax(eta - self.high, 0.0) + np.fmin(eta - self.low, 0.0)
 
     def damped(self, eta: Array) -> Array:
-        """The predictors, which go on from their knots as a logarithm with the same slope."""
-        excess = self.excess(eta) / self.unit
+        """The predictors, logarithmic beyond the knots: twice as far out gives twice the scale."""
+        excess = self.excess(eta) / self.distance
         beyond = self.unit * np.sign(excess) * np.log1p(np.abs(excess))
         return np.clip(eta, self.low, self.high) + beyond
 
@@ -77,10 +84,12 @@ class Knots(NamedTuple):
 class _Limits(NamedTuple):
     """What the links settle, by element after the means."""
 
-    unit: Array  # NaN where it has the data's units.
+    unit: Array
+    information: list[tuple[Stage, Array, Array]]  # Elements with units, and their Gram entries.
     lowest: Array  # A knot beyond these guards nothing.
     highest: Array
     exponential_below: Array  # The lower knot lies below this.
+    forget: Array
     is_needed: bool  # Whether any element can be wild at all.
 
 
@@ -93,12 +102,34 @@ def first_guard(
     """The guard of a first fit, or None if nothing but the means has covariates."""
     if not any(_limits_of(layout_of(size)).is_needed for size in states):
         return None
-    return Guard({size: span_of(layout_of(size), states[size].coef, rows) for size in states})
+    return Guard({size: span_with(None, layout_of(size), states[size], rows) for size in states})
 
 
 def span_of(layout: Layout, coef: Array, rows: Rows) -> Span:
-    """The span of these rows."""
-    return rows.sum(_span, layout, coef)[0]
+    """The span of these rows, however old they are."""
+    return rows.sum(_span, layout, coef, None, None)[0]
+
+
+def span_with(
+    span: Span | None, layout: Layout, state: State, rows: Rows, knots: Knots | None = None
+) -> Span:
+    """The span once `state` has learned from `rows`. What the model forgets, the span does too.
+
+    With `knots`, a row beyond them counts only if its response bears the predictor out.
+    """
+    forget, fading = _limits_of(layout).forget, None
+    if forget.any():
+        total, n = rows.sum(_totals, layout, state.coef, forget.max(), knots)
+        fading = total / n, units_of(layout, state)
+        span = span and span.faded(*fading, (1 - forget) ** rows.count)
+    (new,) = rows.sum(_span, layout, state.coef, fading, knots)
+    return new if span is None else span + new
+
+
+def span_around(span: Span, layout: Layout, state: State, eta: Array) -> Span:
+    """A quick `span_with` for the predictors of one row that the span holds."""
+    forget = _limits_of(layout).forget
+    return span.faded(eta, units_of(layout, state), 1 - forget) if forget.any() else span
 
 
 def guarded_predictors(layout: Layout, coef: Array, x: Array) -> Array:
@@ -108,15 +139,12 @@ def guarded_predictors(layout: Layout, coef: Array, x: Array) -> Array:
 
 def knots_of(layout: Layout, state: State, span: Span) -> Knots:
     """Place the knots well beyond a span."""
-    limits = _limits_of(layout)
-    unit = limits.unit
-    if np.isnan(unit).any():
-        unit = np.where(np.isnan(unit), _standard_units(layout, state), unit)
-    margin = MARGIN_UNITS * unit + MARGIN_SHARE * (span.high - span.low)
+    limits, unit, width = _limits_of(layout), units_of(layout, state), span.high - span.low
+    margin = unit + (MARGIN_SHARE + FEW_ROWS / min(state.n.values())) * width
     low, high = np.minimum(span.low, limits.exponential_below) - margin, span.high + margin
     low = np.where(low > limits.lowest, low, -np.inf)
     high = np.where(high < limits.highest, high, np.inf)
-    return Knots(low[:, None], high[:, None], unit[:, None])
+    return Knots(*(part[:, None] for part in (low, high, unit, margin + width / 2)))
 
 
 def damping(
@@ -141,21 +169,56 @@ def damping(
     return np.pad(wild, ((first, 0), (0, 0))), np.pad(damped, ((first, 0), (0, 0)))
 
 
-def _span(chunk: Chunk, layout: Layout, coef: Array) -> tuple[Span]:
-    return (Span.of(guarded_predictors(layout, coef, chunk.x)),)
+def units_of(layout: Layout, state: State) -> Array:
+    """By element after the means: the unit of its predictor, which is 1 on a log or logit scale.
+
+    Where the predictor has the data's units, it is the change that one row could just detect.
+    """
+    unit, entries = _limits_of(layout).unit.copy(), _limits_of(layout).information
+    for stage, elements, where in entries:
+        information = np.fmax(state.grams[stage.number][where], 1e-300)
+        unit[elements] = np.sqrt(state.n[stage.names[0]] / information)
+    return unit
 
 
-def _standard_units(layout: Layout, state: State) -> Array:
-    """By element after the means: the change that one row could just tell from none."""
-    units = np.ones(len(layout.ids))
-    for stage in layout.stages:
-        elements = np.arange(stage.elements.start, stage.elements.stop)
-        elements = elements[np.diff(layout.columns.start)[elements] > 0]
-        # Any column will do for a missing intercept, as all have a mean square of one.
-        own = np.maximum(layout.intercepts[elements], layout.columns.start[elements])
-        information = state.grams[stage.number][stage.system.diagonal_entries(own)]
-        units[elements] = np.sqrt(state.n[stage.names[0]] / np.fmax(information, 1e-300))
-    return units[layout.elements["mu"].stop :]
+def _faded(eta: Array, centre: Array, unit: Array, kept: Array) -> Array:
+    return eta - (1 - kept) * (eta - np.minimum(np.maximum(eta, centre - unit), centre + unit))
+
+
+def _totals(
+    chunk: Chunk, layout: Layout, coef: Array, forget: float, knots: Knots | None
+) -> tuple[Array, float]:
+    eta, weights = guarded_predictors(layout, coef, chunk.x), chunk.discounted(forget)
+    eta = eta if knots is None else np.clip(eta, knots.low, knots.high)
+    return weighted(eta, weights), weights.sum()
+
+
+def _span(
+    chunk: Chunk,
+    layout: Layout,
+    coef: Array,
+    fading: tuple[Array, Array] | None,
+    knots: Knots | None,
+) -> tuple[Span]:
+    eta = guarded_predictors(layout, coef, chunk.x)
+    counts = knots is None or _is_borne_out(chunk, layout, coef, eta, knots)
+    if fading is not None:
+        eta = _faded(eta.T, *fading, (1 - _limits_of(layout).forget) ** chunk.age[:, None]).T
+    return (Span.of(eta, counts),)
+
+
+def _is_borne_out(chunk: Chunk, layout: Layout, coef: Array, eta: Array, knots: Knots) -> Array:
+    """Whether a predictor is within its knots, or its row is no more likely with damping."""
+    exact = predictors(chunk.x, layout.columns, coef, 0, len(layout.ids), True)
+    damped = exact.copy()
+    damped[layout.elements["mu"].stop :] += knots.damped(eta) - eta
+
+    def loglik(every: Array) -> Array:
+        links = layout.parameter_links
+        values = {name: links[name].values(every[own]) for name, own in layout.elements.items()}
+        return Point(layout, values, chunk.y).evaluation.loglik().sum(axis=0)
+
+    return (knots.excess(eta) == 0) | (loglik(exact) >= loglik(damped))
 
 
 def _limits_of(layout: Layout) -> _Limits:
@@ -164,22 +227,36 @@ def _limits_of(layout: Layout) -> _Limits:
         for name, whole in layout.parameter_links.items():
             own = by_element[layout.elements[name]]
             for positions, link in whole.by_family(len(own)):
-                own[positions] = _limits_of_parameter(layout, name, link)
+                own[positions] = _limits_of_parameter(name, link)
         unit, lowest, highest, below = by_element[layout.elements["mu"].stop :].T
         slopes = np.diff(layout.columns.start) - (layout.intercepts >= 0)
         varies = slopes[layout.elements["mu"].stop :] > 0
         lowest, highest = np.where(varies, lowest, np.inf), np.where(varies, highest, -np.inf)
-        _limits[layout] = _Limits(unit, lowest, highest, below, bool(varies.any()))
+        information = _information_entries(layout, np.isnan(unit) & varies)
+        rates = np.repeat(list(layout.forget.values()), list(layout.likelihood.sizes.values()))
+        forget = rates[layout.elements["mu"].stop :]
+        _limits[layout] = _Limits(
+            np.nan_to_num(unit, nan=1.0), information, lowest, highest, below, forget, varies.any()
+        )
     return _limits[layout]
 
 
+def _information_entries(layout: Layout, wanted: Array) -> list[tuple[Stage, Array, Array]]:
+    first, entries = layout.elements["mu"].stop, []
+    for stage in layout.stages:
+        own = first + np.flatnonzero(wanted)
+        if len(own := own[(stage.elements.start <= own) & (own < stage.elements.stop)]):
+            # Any column will do for a missing intercept, as all have a mean square of one.
+            coefs = np.maximum(layout.intercepts[own], layout.columns.start[own])
+            entries.append((stage, own - first, stage.system.diagonal_entries(coefs)))
+    return entries
+
+
 def _limits_of_parameter(
-    layout: Layout, name: str, parameter_link: ParameterLink
+    name: str, parameter_link: ParameterLink
 ) -> tuple[float, float, float, float]:
     if np.isfinite(parameter_link.max_step):  # The predictor is free of units.
-        structure = getattr(layout.likelihood, "structure", None)
-        is_squared = name == "sigma" and structure is not None and structure.name in SQUARED_SCALES
-        return 1.0 + is_squared, *(parameter_link.barrier or (-np.inf, np.inf)), np.inf
+        return 1.0, *(parameter_link.barrier or (-np.inf, np.inf)), np.inf
     if isinstance(parameter_link.link, Softplus | LogIdent):  # Linear above, exponential below.
         return 1.0, -np.inf, -np.inf, 0.0
     if name == "sigma":  # It is no exponential of the predictor.

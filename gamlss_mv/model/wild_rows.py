@@ -12,15 +12,21 @@ from typing import NamedTuple
 import numpy as np
 
 from gamlss_mv.fitting.layout import Layout
-from gamlss_mv.fitting.point import Point
 from gamlss_mv.fitting.rows import Chunk, Rows
 from gamlss_mv.fitting.state import State
-from gamlss_mv.model.guard import Guard, Knots, Span, guarded_predictors, knots_of, span_of
-from gamlss_mv.solvers.quadratic import predictors
+from gamlss_mv.model.guard import (
+    Guard,
+    Knots,
+    guarded_predictors,
+    knots_of,
+    span_around,
+    span_with,
+)
 from gamlss_mv.support.arrays import Array
 
 # A spike stays in a weekly window for seven days, so it takes more rows than that to persist.
 PERSISTENT_ROWS, MEMORY_ROWS = 10, 200
+STEADY_ROWS = 50  # After so many, one more moves its own predictors by far less than the margin.
 
 
 class Screened(NamedTuple):
@@ -28,7 +34,7 @@ class Screened(NamedTuple):
 
     rows: Rows
     guard: Guard | None
-    is_inside: bool = False  # Whether the span holds all rows.
+    inside: Array | None = None  # The predictors of a single row, if the span holds them.
     has_wild: bool = False  # Whether wild ones are among them.
 
 
@@ -39,8 +45,10 @@ def screen(guard: Guard | None, size: int, layout: Layout, state: State, rows: R
     span = guard.spans[size]
     if guard.recent_wild:
         guard = replace(guard, recent_wild=guard.recent_wild * (1 - 1 / MEMORY_ROWS) ** rows.count)
-    if not rows.sum(_leaves_span, layout, state.coef, span)[0]:
-        return Screened(rows, guard, is_inside=True)
+    if rows.count == 1:
+        (eta,) = rows.sum(_total_predictors, layout, state.coef)
+        if span.holds(eta):
+            return Screened(rows, guard, eta)
     wild, overflowing = rows.sum(_wild_ages, layout, state.coef, knots_of(layout, state, span))
     recent = min(guard.recent_wild + len(wild), 2.0 * PERSISTENT_ROWS)
     ages = np.sort(overflowing if recent >= PERSISTENT_ROWS else wild)
@@ -59,26 +67,26 @@ def widened(
 ) -> Guard | None:
     """The guard once the update has learned the screened rows."""
     guard, rows = screened.guard, screened.rows
-    if guard is None or (screened.is_inside and rows.count == 1 and len(states) == 1):
-        return guard  # One step moves a predictor by less than the margin.
+    if guard is None:
+        return None
     spans = {}
     for size, state in states.items():
         layout = layout_of(size)
         if size not in before:  # It has grown from the next smaller one.
-            new, old = span_of(layout, state.coef, rows), spans[size - 1]
+            new, old = span_with(None, layout, state, rows), spans[size - 1]
             kept = np.isin(layout.ids, layout_of(size - 1).ids)[layout.elements["mu"].stop :]
             new.low[kept], new.high[kept] = old.low, old.high
             spans[size] = new
-        elif screened.has_wild:
-            knots = knots_of(layout, before[size], guard.spans[size])
-            spans[size] = guard.spans[size] + rows.sum(_borne_out, layout, state.coef, knots)[0]
+        elif screened.inside is not None and len(before) == 1 and state.n["mu"] > STEADY_ROWS:
+            spans[size] = span_around(guard.spans[size], layout, state, screened.inside)
         else:
-            spans[size] = guard.spans[size] + span_of(layout, state.coef, rows)
-    return replace(guard, spans=spans)
+            knots = knots_of(layout, before[size], guard.spans[size]) if screened.has_wild else None
+            spans[size] = span_with(guard.spans[size], layout, state, rows, knots)
+    return Guard(spans, guard.recent_wild, guard.passed_over)
 
 
-def _leaves_span(chunk: Chunk, layout: Layout, coef: Array, span: Span) -> tuple[int]:
-    return (int(not span.holds(guarded_predictors(layout, coef, chunk.x))),)
+def _total_predictors(chunk: Chunk, layout: Layout, coef: Array) -> tuple[Array]:
+    return (guarded_predictors(layout, coef, chunk.x).sum(axis=1),)
 
 
 def _wild_ages(
@@ -97,19 +105,3 @@ def _without(ages: Array, chunk: Chunk) -> Chunk:
     kept = ~np.isin(chunk.age, ages)
     x, y, age = chunk.x.compress(kept, 1), chunk.y.compress(kept, 1), chunk.age[kept]
     return Chunk(x, y, chunk.weights[kept], age - np.searchsorted(ages, age))
-
-
-def _borne_out(chunk: Chunk, layout: Layout, coef: Array, knots: Knots) -> tuple[Span]:
-    """The span of the rows whose responses are no less likely without damping than with it."""
-    first = layout.elements["mu"].stop
-    eta = guarded_predictors(layout, coef, chunk.x)
-    exact = predictors(chunk.x, layout.columns, coef, 0, len(layout.ids), True)
-    damped = exact.copy()
-    damped[first:] += knots.damped(eta) - eta
-
-    def loglik(every: Array) -> Array:
-        links = layout.parameter_links
-        values = {name: links[name].values(every[own]) for name, own in layout.elements.items()}
-        return Point(layout, values, chunk.y).evaluation.loglik().sum(axis=0)
-
-    return (Span.of(eta, (knots.excess(eta) == 0) | (loglik(exact) >= loglik(damped))),)

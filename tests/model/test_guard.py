@@ -55,7 +55,7 @@ def fit(shared):
 
 
 def test_ordinary_extrapolation_is_exact(fit):
-    assert np.array_equal(sigma(fit, -6, 0, 6), sigma(fitted(control=OFF), -6, 0, 6))
+    assert np.array_equal(sigma(fit, -4.5, 0, 4.5), sigma(fitted(control=OFF), -4.5, 0, 4.5))
 
 
 def test_a_scale_grows_in_proportion_and_other_rows_stay_exact(fit):
@@ -75,7 +75,7 @@ def test_without_the_guard_it_grows_exponentially():
 @given(st.floats(-1e6, 1e6), st.floats(1e-3, 10), st.floats(0.1, 3))
 @settings(max_examples=50, derandomize=True, deadline=None)
 def test_damping_rises_and_never_faster_than_the_predictor(eta, step, unit):
-    knots = Knots(np.array([[-1.0]]), np.array([[2.0]]), np.array([[unit]]))
+    knots = Knots(np.array([[-1.0]]), np.array([[2.0]]), np.array([[unit]]), np.array([[3.0]]))
     rise = np.diff(knots.damped(np.array([[eta, eta + step]])))[0, 0]
     assert 0 < rise <= step * (1 + 1e-9)
 
