@@ -97,10 +97,10 @@ _limits: "WeakKeyDictionary[Layout, _Limits]" = WeakKeyDictionary()
 
 
 def first_guard(
-    layout_of: Callable[[int], Layout], states: dict[int, State], rows: Rows
+    layout_of: Callable[[int], Layout], states: dict[int, State], rows: Rows, can_go_stale: bool
 ) -> Guard | None:
-    """The guard of a first fit, or None if nothing but the means has covariates."""
-    if not any(_limits_of(layout_of(size)).is_needed for size in states):
+    """The guard of a first fit, or None if it would never have anything to do."""
+    if not (can_go_stale or any(_limits_of(layout_of(size)).is_needed for size in states)):
         return None
     return Guard({size: span_with(None, layout_of(size), states[size], rows) for size in states})
 

@@ -11,6 +11,7 @@ from gamlss_mv.fitting.objective import NotFinite
 from gamlss_mv.fitting.rows import Rows
 from gamlss_mv.forecast.labels import abbreviate
 from gamlss_mv.model import chronology, wild_rows
+from gamlss_mv.model.calibration.stale_past import can_go_stale, without_stale_past
 from gamlss_mv.model.calibration.tracking import TrackRecord, tracked, warn_of_miscalibration
 from gamlss_mv.model.censoring import sleeping
 from gamlss_mv.model.copula.correlation import track
@@ -29,6 +30,7 @@ from gamlss_mv.model.stored_information import (
     StoredInformation,
     first_information,
     later_information,
+    with_marks,
 )
 from gamlss_mv.support.errors import ArgumentError, DataError, require_choice
 from gamlss_mv.support.partitions import is_dask_frame
@@ -97,7 +99,9 @@ def _fitted(
     learned = ModelState(
         states, size, nobs, dropped, correlation, stored, timeline, log_jacobian, history, record
     )
-    guard = first_guard(setup.layout, states, rows) if spec.control.guard else None
+    guard = (
+        first_guard(setup.layout, states, rows, can_go_stale(setup)) if spec.control.guard else None
+    )
     return setup, replace(learned, guard=guard, partly_observed=partly, asleep=asleep)
 
 
@@ -158,7 +162,10 @@ def updated(
     screened = wild_rows.screen(learned.guard, learned.size, layout, learned.state, given)
     if not (rows := screened.rows).count:
         counted = replace(learned, nobs=nobs, dropped=dropped, timeline=timeline, history=history)
-        return setup, replace(counted, guard=screened.guard)
+        stored = with_marks(learned.stored, learned.stored, layout, given)
+        return setup, replace(counted, stored=stored, guard=screened.guard)
+    offered = given
+    learned = without_stale_past(setup, learned, rows.count)
     log_jacobian += (1 - spec.forget["mu"]) ** rows.count * learned.log_jacobian
 
     progress = spec.progress if rows.count > 1 else False
@@ -168,7 +175,7 @@ def updated(
         rows = sleeping.without_sleepers(given, learned.asleep)
         if is_woken is not None:
             guard = sleeping.moved_guard(screened.guard, layout, learned.state, rows, is_woken)
-            screened = screened._replace(guard=guard, is_inside=False)
+            screened = screened._replace(guard=guard, inside=None)
         try:
             states = sizes.follow(
                 setup.layout, spec.sizes, learned.states, rows, spec.control, bar.update
@@ -189,6 +196,8 @@ def updated(
         states[size] = diagnosed(Fit(setup, layout, states[size], rows, None, past, index))
         stored = later_information(learned.stored, layout, coef, rows, size != learned.size)
         stored = sleeping.with_their_marks(stored, layout, given, learned.asleep)
+        if offered.count > given.count:
+            stored = with_marks(stored, learned.stored, layout, offered)
     if is_off:
         warn_of_miscalibration(spec, record.monitor)
     guard = wild_rows.widened(screened, setup.layout, learned.states, states)

@@ -57,11 +57,23 @@ def later_information(
     """What is stored once an update has taken `rows` and arrived at `coef`."""
     if past.absence == "penalty":
         return replace(past, updated=True)
-    kept = (1 - np.array(_rates(layout))[:, None]) ** rows.count
-    marks = kept * past.fingerprint + fingerprint(layout, rows)[0]
+    marks = _later_marks(past, layout, rows)
     if past.information is None or resized:
         return StoredInformation(None, past.absence or "resized", marks, True)
     return _checked(accumulate(past.information, layout, coef, rows), marks, True)
+
+
+def with_marks(
+    stored: StoredInformation, past: StoredInformation, layout: Layout, rows: Rows
+) -> StoredInformation:
+    """`stored`, with the fingerprint of all `rows` of an update that has passed over some."""
+    marks = past.fingerprint if past.absence == "penalty" else _later_marks(past, layout, rows)
+    return replace(stored, fingerprint=marks, updated=True)
+
+
+def _later_marks(past: StoredInformation, layout: Layout, rows: Rows) -> Array:
+    kept = (1 - np.array(_rates(layout))[:, None]) ** rows.count
+    return kept * past.fingerprint + fingerprint(layout, rows)[0]
 
 
 def shrunk_parameters(layout: Layout) -> list[str]:

@@ -20,6 +20,7 @@ from gamlss_mv import (
     load,
     mvgamlss,
 )
+from gamlss_mv.inference.matching import same_rows
 from gamlss_mv.model.guard import Knots
 
 OFF = Control(guard=False)
@@ -155,12 +156,55 @@ def test_a_wild_row_among_others_is_as_if_it_were_not_there(partitions):
         assert sigma(fit, 0, 1, 500) == pytest.approx(sigma(twin, 0, 1, 500), rel=1e-8)
 
 
+@pytest.mark.filterwarnings("ignore::gamlss_mv.CalibrationWarning")
 @pytest.mark.parametrize("step", [1, 60])
 def test_wild_rows_that_keep_coming_are_learned(fit, step):
     later = rows(60, seed=2, low=14, high=15)
     for first in range(0, 60, step):
         fit.update(later[first : first + step])
     assert np.log(sigma(fit, 14.5)) == pytest.approx(7.25, abs=0.3)
+
+
+def test_rows_that_were_passed_over_are_still_recognised(fit):
+    later = pd.concat([at(20), rows(4, seed=1), at(21)], ignore_index=True)
+    fit.update(later[:1])
+    fit.update(later[1:])
+    everything = pd.concat([rows(600), later], ignore_index=True)
+    assert same_rows(fit._setup, fit._learned, everything, None).count == 606
+
+
+def test_a_spike_in_the_first_fit_is_forgotten_with_its_row():
+    spike = at(16, y=np.exp(8))
+    data = pd.concat([spike, rows(600)], ignore_index=True)
+    assert np.log(sigma(fitted(data=data), 16)) == pytest.approx(8, abs=1)
+    with pytest.warns(ExtrapolationWarning):
+        assert np.log(sigma(fitted(data=data, forget=0.01), 16)) < 6
+
+
+@pytest.mark.filterwarnings("ignore::gamlss_mv.CalibrationWarning")
+@pytest.mark.filterwarnings("ignore::gamlss_mv.ConvergenceWarning")
+def test_a_rising_scale_is_followed_sooner_and_calm_rows_are_learned_as_ever():
+    rng = np.random.default_rng(0)
+    y = rng.standard_normal((900, 8)) / np.sqrt(rng.chisquare(6, (900, 1)) / 6)
+    y[600:] *= 10
+    data = pd.DataFrame(y).add_prefix("y_")
+    scales = []
+    for control in (Control(), OFF):
+        fit = mvgamlss(
+            "y_{i} ~ 1",
+            components=range(8),
+            family=MvT("MCD", band=0),
+            forget=0.003,
+            control=control,
+            data=data[:400],
+        )
+        for first in range(400, 900, 20):
+            fit.update(data[first : first + 20])
+            if first in (580, 880):
+                scales.append(np.sqrt(fit.predict(data[:1]).params["sigma"]).mean())
+    calm, risen, calm_off, risen_off = scales
+    assert calm == calm_off
+    assert risen > 8 and risen_off < 6
 
 
 def test_the_guard_is_saved(fit, tmp_path):
