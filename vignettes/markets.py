@@ -6,7 +6,9 @@ and generation forecasts, and fuel prices that are two days old. `net` is the lo
 in Germany, and the load elsewhere. `res` is the file's second forecast.
 
 The t describes the asinh of the prices, around their recent level and in units of their recent
-size. The main terms move a recent price along the recent slope of price against `net`.
+size (`scale`). The main term, `line`, moves an hour's recent price along the recent slope of price
+against `net`, which is `rise` over `run`. Its past errors, `miss`, drive the spread, and so does the
+gap to the hour before (BESIDE). The fuel terms are the costs of a gas plant and a coal plant.
 
 All terms and settings were chosen on the two years before the first test day of each market, which
 `--validate` scores. For Germany those are 2017 and 2018. The slow recalibration was chosen there
@@ -22,7 +24,7 @@ from typing import Any
 
 import holidays
 import pandas as pd
-from parts.market_periods import MARKETS, find_files, print_results
+from parts.market_periods import MARKETS, NAMES, find_files, print_results
 
 from gamlss_mv import (
     Control,
@@ -39,8 +41,6 @@ from gamlss_mv import (
     widen,
 )
 
-NAMES = {"Price": "price", "Load_DA_Forecast": "load", "Renewables_DA_Forecast": "res"}
-NAMES |= {"generation": "res", "zonal_load": "res", "TTF_Gas": "gas", "API2_Coal": "coal"}
 BASE = {"base": {f"price_{hour}": 1 / 24 for hour in range(24)}}
 ROUGHLY = Control(tol=1e-3)
 PERCENTILES = [percent / 100 for percent in range(1, 100)]
@@ -48,7 +48,7 @@ PERCENTILES = [percent / 100 for percent in range(1, 100)]
 
 def read_days(path: str | Path, country: str) -> pd.DataFrame:
     """One row a day, without any lag."""
-    hours = pd.read_csv(path, index_col=0, parse_dates=True).rename(columns=NAMES | {"EUA": "eua"})
+    hours = pd.read_csv(path, index_col=0, parse_dates=True).rename(columns=NAMES)
     hours = hours.eval("net = load - res" if country == "DE" else "net = load")
     days = widen(hours.reset_index(names="time"), time="time", values=["price", "net", "res"])
     days = days.join(hours.filter(["gas", "coal", "eua"]).resample("D").first())

@@ -16,6 +16,16 @@ SPLICED = (
     "It is the German market from 2015 to 2023, from ENTSO-E and daily fuel prices, with the "
     "hourly columns time, price, load, res, gas, eua and coal."
 )
+NAMES = {  # The files' own names of the columns that all markets share.
+    "Price": "price",
+    "Load_DA_Forecast": "load",
+    "Renewables_DA_Forecast": "res",
+    "generation": "res",
+    "zonal_load": "res",
+    "TTF_Gas": "gas",
+    "API2_Coal": "coal",
+    "EUA": "eua",
+}
 COLUMNS = {
     "se": "RMSE",
     "ae": "MAE",
