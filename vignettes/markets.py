@@ -7,8 +7,8 @@ in Germany, and the load elsewhere. `res` is the file's second forecast.
 
 The t describes the asinh of the prices, around their recent level and in units of their recent
 size (`scale`). The main term, `line`, moves an hour's recent price along the recent slope of price
-against `net`, which is `rise` over `run`. Its past errors, `miss`, drive the spread, and so does the
-gap to the hour before (BESIDE). The fuel terms are the costs of a gas plant and a coal plant.
+against `net`, which is `rise` over `run`. Its past errors, `miss`, drive the spread, and so does
+the gap to the hour before (BESIDE). The fuel terms are the costs of a gas plant and a coal plant.
 
 All terms and settings were chosen on the two years before the first test day of each market, which
 `--validate` scores. For Germany those are 2017 and 2018. The slow recalibration was chosen there
