@@ -3,6 +3,7 @@
 It has the paper's formulas and forgets 1/365 a day. France has an hour at 874 EUR/MWh in November
 2016, which a log link would turn into intervals of any width. Germany's prices rise tenfold in 2021
 and 2022. A formula leaves out the drivers that a market's file lacks, so France has the load alone.
+Germany's calm years, 2019 and 2020, show what recalibration costs where it is not needed.
 
     python vignettes/crises.py FOLDER [--market NAME] [--small] [--figures DIR]
 """
@@ -26,7 +27,9 @@ MODEL = {"family": MvT("MCD", band=3), "penalty": PENALTY, "mean_fit": "marginal
 RUNS: dict[str, dict[str, Any]] = {
     "default": {},
     "guard off": {"control": Control(guard=False)},
+    "recalibrated": {"recalibrate": 0.05},
 }
+STUDIED = ["france", "crisis", "germany"]
 SMALL_DAYS = slice("2016-01-01", "2016-11-12"), 12  # Of France: those used, and those forecast.
 
 
@@ -39,6 +42,8 @@ def read_market(folder: Path, market: str) -> tuple[pd.DataFrame, dict[str, str]
             f"those for electricity_germany.csv. {MARKETS['germany'].source}"
         )
     hours = pd.read_csv(path, index_col=0, parse_dates=True)
+    if market == "germany":
+        return days_of(hours), FORMULAS
     absent = [name for name in NAMES if name not in hours]
     days = days_of(hours.assign(**dict.fromkeys(absent, 0.0)).rename(columns=NAMES))
     formulas = {
@@ -89,12 +94,12 @@ def draw(results: dict[str, pd.DataFrame], path: Path) -> None:
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path, help="the folder of the data, or any file in it")
-    parser.add_argument("--market", choices=["france", "crisis"], help="only this one")
+    parser.add_argument("--market", choices=STUDIED, help="only this one")
     parser.add_argument("--small", action="store_true", help="twelve days around France's spike")
     parser.add_argument("--figures", type=Path, metavar="DIR", help="save the pictures here")
     arguments = parser.parse_args(argv)
     chosen = "france" if arguments.small else arguments.market
-    for market in [chosen] if chosen else ["france", "crisis"]:
+    for market in [chosen] if chosen else STUDIED:
         days, formulas = read_market(arguments.data, market)
         count = len(days[MARKETS[market].first_test_day :])
         if arguments.small:
