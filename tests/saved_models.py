@@ -84,12 +84,17 @@ MODELS = {
         transform=Transform("asinh", "lag(row_mean(temp_{*}))", "5 + wind", bounds=(-40, None)),
         data=data,
     ),
+    "random": lambda data: gamlss(
+        "wind ~ temp_max + s(weather, bs='re') + s(weather, bs='re', by=temp_min)",
+        family="GA",
+        data=data,
+    ),
     "recalibrated": lambda data: gamlss(
         "wind ~ temp_max", family="GA", recalibrate=0.05, data=data
     ),
 }
 # The first format version that can hold a model, if it is not 1.
-SINCE = {"series": 2, "recalibrated": 2}
+SINCE = {"series": 2, "random": 2, "recalibrated": 2}
 
 
 def fitted(name):

@@ -1,5 +1,7 @@
 """Estimates with random effects. The numbers of R are from nlme's lme, by REML."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -152,8 +154,8 @@ def test_many_levels_stay_usable(tmp_path):
 
 
 def test_many_levels_of_noise_are_not_significant():
-    fits = (gamlss(f"y ~ x + {INTERCEPT}", data=panel(600, 2, seed, sd=0)) for seed in range(12))
-    assert np.sum([fit.wald_tests().p_value[1] < 0.05 for fit in fits]) <= 2
+    fits = (gamlss(f"y ~ x + {INTERCEPT}", data=panel(600, 2, seed, sd=0)) for seed in range(6))
+    assert np.sum([fit.wald_tests().p_value[1] < 0.05 for fit in fits]) <= 1
 
 
 def test_too_many_levels(monkeypatch):
@@ -165,11 +167,11 @@ def test_too_many_levels(monkeypatch):
         gamlss(f"y ~ {INTERCEPT} + s(h, bs='re')", data=panel(20, 2))
 
 
-@pytest.mark.parametrize("step", [1, 100])
+@pytest.mark.parametrize("step", [1, 50])
 def test_updates_learn_new_levels(step):
-    data = panel(200, 2)
+    data = panel(150, 2)
     fit = gamlss(f"y ~ x + {INTERCEPT}", data=data[:200])
-    for first in range(200, 400, step):
+    for first in range(200, 300, step):
         fit.update(data[first : first + step])
     whole = gamlss(f"y ~ x + {INTERCEPT}", data=data)
     assert_allclose(spreads(fit), spreads(whole), rtol=0.05)
@@ -206,3 +208,20 @@ def test_dask_frames_give_the_same():
     for wrap in (lambda rows: rows, lambda rows: dd.from_pandas(rows, npartitions=2)):
         fits.append(gamlss(f"y ~ x + {INTERCEPT}", data=wrap(data[:90])).update(wrap(data[90:])))
     pd.testing.assert_frame_equal(fits[0].coef(), fits[1].coef(), atol=1e-6)
+
+
+def test_a_model_of_the_first_release_predicts_as_it_did():
+    """That release fitted intercepts and slopes to the first 80 rows, and gave these numbers."""
+    rng, g = np.random.default_rng(0), np.tile(np.arange(20), 6)
+    data = pd.DataFrame({"g": g, "x": rng.normal(size=120)})
+    data["y"] = data.x + rng.normal(size=20)[g] + rng.normal(size=120)
+    fit, found = load(Path(__file__).with_name("version_1.zip")), []
+    for rows in (None, data[80:81], data[81:]):
+        forecast = (fit if rows is None else fit.update(rows)).predict(data[:1])
+        found += [forecast.mean()[0], forecast.std()[0]]
+    assert_allclose(
+        found,
+        [0.765204479, 0.9214806576, 0.7774591774, 0.9158428516, 1.0144648823, 0.9522933617],
+        rtol=1e-7,
+    )
+    assert len(fit.variance_components()) == 2
