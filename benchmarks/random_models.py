@@ -82,6 +82,8 @@ def outcome(seed: int) -> str:
     function, settings, data = random_model(seed)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
+        # Heavy-tailed covariates and fits of a handful of rows are what the guard is for.
+        warnings.simplefilter("ignore", gm.ExtrapolationWarning)
         try:
             fit = function(**settings, data=data[:-LATER_ROWS])
             values = [fit.coef()["estimate"], fit.loglik, fit.predict(data[:1]).cdf(data[:1])]
