@@ -23,7 +23,7 @@ def log_probabilities(forecast: Any, low: Array, high: Array) -> Array:
 def residuals(forecast: Any, low: Array, high: Array, kind: str, rng: np.random.Generator) -> Any:
     """As `Forecast.residuals`. With one component, whitening leaves the normal scores."""
     exact = forecast.residuals(exact_values(low, high), "quantile", rng).to_numpy().reshape(-1, 1)
-    scores = np.where(low < high, _normal_scores(forecast, low, high, rng), exact)
+    scores = np.where(low < high, scores_within(forecast, low, high, rng.random(low.shape)), exact)
     if kind in ("quantile", "whitened"):
         return forecast.labels.wrap(scores)
     distance = scores[:, 0] ** 2
@@ -32,9 +32,9 @@ def residuals(forecast: Any, low: Array, high: Array, kind: str, rng: np.random.
     return pd.Series(distance, forecast.index, name=kind)
 
 
-def _normal_scores(forecast: Any, low: Array, high: Array, rng: np.random.Generator) -> Array:
-    """The normal scores (n, 1) of a draw from the forecast within each interval."""
-    far, share = np.full(low.shape, np.inf), rng.random(low.shape)
+def scores_within(forecast: Any, low: Array, high: Array, share: Any) -> Array:
+    """The normal scores (n, 1) below which lies this `share` of each interval's probability."""
+    far = np.full(low.shape, np.inf)
     below, within, above = (
         log_probabilities(forecast, *ends) for ends in ((-far, low), (low, high), (high, far))
     )

@@ -14,6 +14,7 @@ from gamlss_mv.forecast.latent import Params, atom_mass, scores_from_tails
 from gamlss_mv.support.arrays import Array, row_chunks
 
 POINTS = 512  # For the probability of several atoms in one row.
+CANDIDATES = 256  # From which one draw is chosen.
 
 
 def cell_ends(family: Any, y: Array, p: Params) -> tuple[Array, Array]:
@@ -40,6 +41,16 @@ def log_dependence(low: Array, high: Array, correlation: Array) -> Array:
             rows = numbers[part]
             weights, _ = _simulated(low[rows], high[rows], correlation[rows], count)
             result[rows] = special.logsumexp(weights, axis=1) - np.log(count)
+    return result
+
+
+def one_draw(low: Array, high: Array, correlation: Array, rng: np.random.Generator) -> Array:
+    """A draw (n, D) of the latent normals, given that they lie in their cells."""
+    result = np.empty(low.shape)
+    for rows in row_chunks(len(low), CANDIDATES * low.shape[1]):
+        weights, draws = _simulated(low[rows], high[rows], correlation[rows], CANDIDATES)
+        chosen = np.argmax(weights + rng.gumbel(size=weights.shape), axis=1)  # By their weights.
+        result[rows] = draws[np.arange(len(chosen)), chosen]
     return result
 
 

@@ -189,6 +189,9 @@ class MarginsForecast(Forecast):
         scores = self._normal_scores(y, rng)
         if self.correlation is None:
             return scores
+        if self.family.has_atoms:  # Drawn one by one, their scores would correlate too little.
+            ends = latent_cells.cell_ends(self.family, y, self._p)
+            scores = latent_cells.one_draw(*ends, self.correlation, rng)
         return solve_rows(cholesky(self.correlation), scores)
 
     def _marginal(self, positions: list[int], labels: Labels) -> "MarginsForecast":

@@ -233,7 +233,8 @@ class TransformedForecast(Forecast):
 
     def _variance(self) -> Array:
         if self._closed_form is None:
-            return self._moments[1]
+            # A constant keeps only the floor that the quadrature gives to empty tails.
+            return np.where(self._moments[1] < 1e-300, 0.0, self._moments[1])
         return self._closed_form.factor**2 * self._closed_form.forecast._variance()
 
     def _cov(self) -> Array:

@@ -13,7 +13,8 @@ from gamlss_mv.families.multivariate.elliptical import Elliptical
 from gamlss_mv.families.univariate import Family
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.point import parameter_values
-from gamlss_mv.forecast import EllipticalForecast, Forecast, Labels, MarginsForecast
+from gamlss_mv.forecast import EllipticalForecast, Forecast, Labels, MarginsForecast, intervals
+from gamlss_mv.forecast.coupled_margins import as_margins
 from gamlss_mv.forecast.incomplete.blanked import blanked
 from gamlss_mv.forecast.incomplete.medians import with_conditional_medians
 from gamlss_mv.forecast.partitioned import PartitionedForecast
@@ -94,7 +95,17 @@ def imputed(setup: ModelSetup, learned: ModelState, data: Any) -> Any:
         fill = lag_filler(setup, learned)
         rows = chronology.prepare_forecast(setup.spec, learned.history, frame, False, fill)
     forecast = predict_rows(rows, setup, learned)
+    if (ends := forecast.labels.intervals(frame)) is not None:
+        return forecast.labels.wrap(_medians_within(forecast, *ends))
     return forecast.labels.wrap(with_conditional_medians(forecast, forecast.observations(frame)))
+
+
+def _medians_within(forecast: Forecast, low: Array, high: Array) -> Array:
+    """The times of a Surv() response, each censored one as the median within its interval."""
+    low, high = np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
+    scores = intervals.scores_within(forecast, low, high, 0.5)[..., None]
+    medians = forecast._by_row(lambda part, z: as_margins(part)._at_scores(z)[..., 0], scores)
+    return np.where(low == high, low, np.clip(medians, low, high))
 
 
 def lag_filler(

@@ -81,6 +81,11 @@ class CentralInterval(NamedTuple):
             least = np.where(np.isfinite(floor), family.cdf(floor + zeros, p), 0.0)
             most = np.where(np.isfinite(ceiling), family.cdf_below(ceiling + zeros, p), 1.0)
             probs = np.clip(least + PROBS * (most - least), 0.0, 1.0)
+            if np.any(constant := floor == ceiling):  # Nothing lies between, and nothing moves.
+                floor, ceiling = (
+                    np.where(constant, -np.inf, floor),
+                    np.where(constant, np.inf, ceiling),
+                )
         low, median, high = to_line(family.quantile(probs, p), floor, ceiling)
         usable = np.isfinite(high - low) & (low < median) & (median < high)
         median, down, up = np.where(usable, [median, median - low, high - median], 0.0)

@@ -89,14 +89,14 @@ def test_forecasts_have_atoms_and_residuals_are_normal(tobit, data):
 
 def test_a_row_censored_forty_standard_deviations_out():
     rng = np.random.default_rng(0)
-    frame = pd.DataFrame({"y": np.r_[rng.normal(size=5000), -80.0]})
+    frame = pd.DataFrame({"y": np.r_[rng.normal(size=3000), -80.0]})
     fit = gamlss("y ~ 1", family=Censored("NO", lower=-80), data=frame)
 
     def loss(b):
-        base = stats.norm(b[0], np.exp(b[1]))
-        return -base.logpdf(frame.y[:-1]).sum() - base.logcdf(-80)
+        z = (frame.y.to_numpy() - b[0]) / np.exp(b[1])
+        return (z[:-1] ** 2 / 2 + b[1] + np.log(2 * np.pi) / 2).sum() - special.log_ndtr(z[-1])
 
-    best = optimize.minimize(loss, [0, 0.4], method="Nelder-Mead", tol=1e-8)
+    best = optimize.minimize(loss, [0, 0.4], method="Nelder-Mead", tol=1e-7)
     assert fit.converged and 80 / np.exp(best.x[1]) > 40
     assert_allclose(fit.loglik, -best.fun, atol=1e-6)
     assert np.isfinite(fit.residuals(frame)).all()

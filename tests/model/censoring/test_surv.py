@@ -77,6 +77,8 @@ def test_forecasts_are_of_the_uncensored_time_and_scores_respect_the_censoring(f
     assert_allclose(residuals[data.event == 1], at_time[data.event == 1], rtol=1e-8)
     assert (residuals > at_time)[data.event == 0].all()
     assert stats.kstest(residuals, "norm").pvalue > 0.05
+    halfway = np.where(data.event, data.time, weibull.isf(weibull.sf(data.time) / 2))
+    assert_allclose(fit.impute(data), halfway)
     with pytest.warns(DataWarning, match="censored, and count as missing"):
         crps = score(forecast[:40], data[:40], ["crps", "ls"], size=50)["crps"]
     assert crps.isna().equals(data.event[:40] == 0)
