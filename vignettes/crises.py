@@ -2,7 +2,8 @@
 
 It has the paper's formulas and forgets 1/365 a day. France has an hour at 874 EUR/MWh in November
 2016, which a log link would turn into intervals of any width. Germany's prices rise tenfold in 2021
-and 2022. A formula leaves out the drivers that a market's file lacks, so France has the load alone.
+and 2022. France's forecast of generation stands for that of renewables, and the formulas leave out
+the fuels that a market's file lacks.
 Germany's calm years, 2019 and 2020, show what recalibration costs where it is not needed.
 
     python vignettes/crises.py FOLDER [--market NAME] [--small] [--figures DIR]
@@ -41,7 +42,7 @@ def read_market(folder: Path, market: str) -> tuple[pd.DataFrame, dict[str, str]
             f"There is no {path.name} at {folder}. {MARKETS[market].source} The formulas are "
             f"those for electricity_germany.csv. {MARKETS['germany'].source}"
         )
-    hours = pd.read_csv(path, index_col=0, parse_dates=True)
+    hours = pd.read_csv(path, index_col=0, parse_dates=True).rename(columns={"generation": "res"})
     if market == "germany":
         return days_of(hours), FORMULAS
     absent = [name for name in NAMES if name not in hours]
