@@ -121,9 +121,13 @@ class Scaling:
             scaled[rows[0] : rows[-1] + 1] *= np.arange(len(rows))[:, None] == x[code_column]
         return scaled
 
+    def stand_ins(self) -> Array:
+        """For each row of the design, a harmless value for where it is missing."""
+        values = self.mean.copy()
+        values[self._code_columns] = 0
+        return values
+
     def __call__(self, chunk: Chunk) -> Chunk:
         if math.isnan(chunk.y.sum()):  # Then covariates that no response needs may be missing too.
-            stand_ins = self.mean.copy()
-            stand_ins[self._code_columns] = 0
-            chunk = _filled(stand_ins, chunk)
+            chunk = _filled(self.stand_ins(), chunk)
         return Chunk(self.apply(chunk.x), chunk.y, chunk.weights, chunk.age, self.levels)

@@ -74,3 +74,13 @@ def test_a_missing_covariate_blanks_only_its_margin(fit, data):
     expected = whole.condition(rows[["y0"]]).median().mask(blank[:, 1:])
     pd.testing.assert_frame_equal(given, expected)
     assert (backtest(fit, rows[:3]).mean().isna() == blank[:3]).all(axis=None)
+
+
+def test_a_random_slope_without_its_covariate_leaves_the_other_margins_their_level(data):
+    grouped = data.assign(g=np.arange(ROWS) % 8).astype({"g": str})
+    grouped["y0"] += np.arange(ROWS) % 8
+    formulas = ["y0 ~ s(g, bs='re')", "y1 ~ x1 + s(g, bs='re', by=x1)"]
+    fit = mvgamlss(formulas, data=grouped, na_action="partial")
+    means = fit.predict(grouped[:8].assign(x1=np.nan)).mean()
+    np.testing.assert_allclose(means["y0"], fit.predict(grouped[:8]).mean()["y0"])
+    assert means["y1"].isna().all()
