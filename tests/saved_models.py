@@ -10,6 +10,7 @@ import numpy as np
 
 from gamlss_mv import (
     Binomial,
+    Censored,
     Control,
     ElasticNet,
     GaussianCopula,
@@ -92,9 +93,15 @@ MODELS = {
     "recalibrated": lambda data: gamlss(
         "wind ~ temp_max", family="GA", recalibrate=0.05, data=data
     ),
+    "censored": lambda data: mvgamlss(
+        "cbind(precipitation, wind, I(0 * wind)) ~ temp_min",
+        family=GaussianCopula({"wind": "GA", "default": Censored("LO", lower=0)}),
+        transform={"precipitation": "sqrt"},
+        data=data,
+    ),
 }
 # The first format version that can hold a model, if it is not 1.
-SINCE = {"series": 2, "random": 2, "recalibrated": 2}
+SINCE = {"censored": 2, "series": 2, "random": 2, "recalibrated": 2}
 
 
 def fitted(name):
