@@ -37,8 +37,9 @@ def paths(
     components, fed = _feedback(setup, functions.responses)
     memory, distance = chronology.place(spec, history, frame)
     if distance > 1:
-        first = chronology.times_of(frame, spec.time)[0]
-        raise clock.gap_error(history.timeline.last, first, history.step)
+        times = chronology.times_of(frame, spec.time)
+        assert times is not None  # Rows without times follow the model's last.
+        raise clock.gap_error(history.timeline.last, times[0], history.step)
     absent = functions.absent_from(frame)
     if len(frame) > graph.shortest_lag(lacking := [at for at in absent if at not in fed]):
         raise DataError(

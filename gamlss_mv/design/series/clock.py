@@ -47,7 +47,7 @@ def steps_between(earlier: Any, later: Any, step: Any) -> int:
         count = len(pd.date_range(min(start, end), max(start, end), freq=step)) - 1
         count = count if start <= end else -count
     if (start + int(count) * step if count else start) != end:
-        raise gap_error(*sorted([earlier, later]), step)
+        raise gap_error(min(earlier, later), max(earlier, later), step)
     return int(count)
 
 

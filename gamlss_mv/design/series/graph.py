@@ -232,7 +232,8 @@ class _Builder:
         return self._node(name, tuple(options) if name == "rolling" else options[0], [source], code)
 
     def _across_labels(self, statistic: str, arguments: list[ast.expr], code: str) -> int:
-        context, sources = self.scope.context, []
+        context = self.scope.context
+        sources: list[int] = []
         for tree in arguments:
             if time_calls.has_free_label(tree, context):
                 filled = (time_calls.for_label(tree, label, context) for label in self.scope.labels)

@@ -38,7 +38,7 @@ def _mean(values: Array, axis: int) -> Array:
     return np.add.reduce(values, axis) / values.shape[axis]
 
 
-REDUCTIONS: dict[str, Callable[..., Array]] = {
+REDUCTIONS: dict[str, Callable[..., Any]] = {
     "mean": _mean,
     "median": _median,
     "std": partial(np.std, ddof=1),
@@ -181,7 +181,7 @@ class Arithmetic(Operation):
         if not missing.any():
             return self._evaluate(values, inputs.levels).reshape(shape), past
         complete = ~missing.any(axis=0)
-        result = np.full(len(complete), np.nan)
+        result = np.full(values.shape[1], np.nan)
         if complete.any():
             result[complete] = self._evaluate(values[:, complete], inputs.levels)
         return result.reshape(shape), past
