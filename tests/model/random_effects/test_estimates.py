@@ -167,11 +167,11 @@ def test_too_many_levels(monkeypatch):
         gamlss(f"y ~ {INTERCEPT} + s(h, bs='re')", data=panel(20, 2))
 
 
-@pytest.mark.parametrize("step", [1, 50])
+@pytest.mark.parametrize("step", [1, 100])
 def test_updates_learn_new_levels(step):
-    data = panel(150, 2)
+    data = panel(200, 2)
     fit = gamlss(f"y ~ x + {INTERCEPT}", data=data[:200])
-    for first in range(200, 300, step):
+    for first in range(200, 400, step):
         fit.update(data[first : first + step])
     whole = gamlss(f"y ~ x + {INTERCEPT}", data=data)
     assert_allclose(spreads(fit), spreads(whole), rtol=0.05)
