@@ -163,6 +163,9 @@ def updated(
     if not (rows := screened.rows).count:
         counted = replace(learned, nobs=nobs, dropped=dropped, timeline=timeline, history=history)
         stored = with_marks(learned.stored, learned.stored, layout, given)
+        if state := wild_rows.collapsed(layout, learned.state, given, spec.control):
+            state = diagnosed(Fit(setup, layout, state, given, None, learned.state, index))
+            counted = replace(counted, states={**learned.states, learned.size: state})
         return setup, replace(counted, stored=stored, guard=screened.guard)
     offered = given
     learned = without_stale_past(setup, learned, rows.count)

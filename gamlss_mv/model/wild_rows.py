@@ -5,15 +5,19 @@ that keep coming are the new state of things, and are learned.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from gamlss_mv.fitting.control import Control
 from gamlss_mv.fitting.layout import Layout
+from gamlss_mv.fitting.loop import rs_loop
+from gamlss_mv.fitting.objective import NotFinite
 from gamlss_mv.fitting.rows import Chunk, Rows
-from gamlss_mv.fitting.state import State
+from gamlss_mv.fitting.state import Cause, State
 from gamlss_mv.model.guard import (
     Guard,
     Knots,
@@ -57,6 +61,20 @@ def screen(guard: Guard | None, size: int, layout: Layout, state: State, rows: R
         count, rows = rows.count, rows.map(partial(_without, ages))
         rows.count = count - len(ages)
     return Screened(rows, guard, has_wild=len(wild) > len(ages))
+
+
+def collapsed(layout: Layout, state: State, rows: Rows, control: Control) -> State | None:
+    """`state`, marked as not converged, if the scale of a single passed-over row has collapsed.
+
+    The row teaches nothing, but it may be the sign of a model that diverges.
+    """
+    if rows.count != 1:
+        return None
+    with suppress(NotFinite), np.errstate(all="ignore"):
+        stop = rs_loop(layout, rows, state, control, lambda: None).stop
+        if stop is not None and stop.cause is Cause.SCALE_COLLAPSED:
+            return replace(state, converged=False, stop=stop)
+    return None
 
 
 def widened(

@@ -133,7 +133,7 @@ def test_simulated_paths_do_not_explode():
     assert np.abs(np.asarray(paths)).max() < 1e15
 
 
-@pytest.mark.parametrize("x", [1e3, -1e3])
+@pytest.mark.parametrize("x", [1e3, -10, -1e4])
 def test_a_wild_row_teaches_nothing_and_widens_nothing(fit, x):
     twin = copy.deepcopy(fit)
     fit.update(at(x, y=1e4))
