@@ -28,7 +28,7 @@ class MixedLink(Link):
         distinct = [link for at, link in enumerate(links) if link not in links[:at]]
         self._parts = [(link, np.flatnonzero([link == x for x in links])) for link in distinct]
         self._labels: dict[str, list[str]] = {}
-        for at in np.flatnonzero(used):
+        for at in np.flatnonzero(used).tolist():
             self._labels.setdefault(links[at].name, []).append(str(labels[at]))
 
     @property

@@ -247,7 +247,9 @@ class Posterior:
         labels = prediction.labels_of(setup, index)
         draws: Forecast = SampleForecast(members.transpose(1, 0, 2), labels)
         if setup.spec.recalibrate:
-            theta = prediction.parameters(layout, self._learned.state.coef, x, index, complete)
+            theta = prediction.parameters(
+                setup, self._learned, self._learned.state.coef, x, index, complete
+            )
             draws = prediction.recalibrated(draws, setup, self._learned, theta)
         return draws if warp is None else TransformedForecast(draws, warp)
 

@@ -92,7 +92,8 @@ class Truncated(Limited):
 
     def score(self, name: str, y: Array, p: Parameters) -> Array:
         own, of_mass = self._own(p), np.zeros(shape_of(p))
-        fill(of_mass, np.True_, partial(cells.cell_score, self.family, name), *self._cell(p), own)
+        every = np.ones(of_mass.shape, dtype=bool)
+        fill(of_mass, every, partial(cells.cell_score, self.family, name), *self._cell(p), own)
         return self.family.score(name, y, own) - of_mass
 
     def _information(self, y: Array, p: Parameters) -> Array:
