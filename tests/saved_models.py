@@ -33,6 +33,7 @@ THREE = "cbind(temp_min, temp_max, wind) ~ precipitation"
 
 def weather():
     data = datasets.seattle_weather()[:420]
+    data = data.assign(temp_gappy=data["temp_max"].mask(np.arange(len(data)) % 19 == 1))
     return data.assign(day=data.index.day_of_year, n=12, calm=np.floor(10 - data["wind"]))
 
 
@@ -90,6 +91,13 @@ MODELS = {
         family="GA",
         data=data,
     ),
+    "partial": lambda data: mvgamlss(
+        "temp_{i} ~ lag(temp_{*}) + wind",
+        components=["min", "gappy"],
+        family=GaussianCopula("NO"),
+        na_action="partial",
+        data=data,
+    ),
     "recalibrated": lambda data: gamlss(
         "wind ~ temp_max", family="GA", recalibrate=0.05, data=data
     ),
@@ -101,7 +109,7 @@ MODELS = {
     ),
 }
 # The first format version that can hold a model, if it is not 1.
-SINCE = {"censored": 2, "series": 2, "random": 2, "recalibrated": 2}
+SINCE = {"censored": 2, "series": 2, "partial": 2, "random": 2, "recalibrated": 2}
 
 
 def fitted(name):

@@ -69,7 +69,8 @@ def test_a_new_process_predicts_and_updates_to_the_bit(tmp_path):
     expected = []
     for name in NAMES:
         model = pool() if name == "combination" else fitted(name)
-        if name not in ("combination", "series"):  # Time functions refuse a row a second time.
+        # Time functions refuse a row a second time.
+        if name not in ("combination", "series", "partial"):
             model.update(weather()[399:400])
         model.save(tmp_path / name)
         expected.append(results(model))
