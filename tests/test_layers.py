@@ -12,8 +12,8 @@ import gamlss_mv
 PACKAGE = Path(gamlss_mv.__file__).parent
 # From the bottom up. Parts on one level do not know each other.
 LEVELS = [
-    {"support", "datasets"},
-    {"data", "families", "solvers"},
+    {"support"},
+    {"data", "families", "solvers", "datasets"},
     {"formula"},
     {"design", "fitting", "forecast"},
     {"model", "evaluation"},

@@ -262,6 +262,31 @@ class Forecast(Distribution["Forecast"]):
         ends = self._quantiles([tail, 1 - tail])
         return self.labels.wrap(ends[..., 0]), self.labels.wrap(ends[..., 1])
 
+    def to_frame(self, probs: Any = (0.05, 0.5, 0.95)) -> pd.DataFrame:
+        """Return a tidy frame, with one line for each row and component.
+
+        Its columns are `row` (the label in the index), `component` (the response's name), `mean`,
+        `std`, and a quantile such as `q0.05` for each of `probs`. A moment that the forecast
+        lacks is NaN.
+
+        Examples
+        --------
+        >>> from gamlss_mv.forecast.example import example_forecast
+        >>> example_forecast()[0].to_frame([0.025, 0.975]).round(2).head(2)
+           row component  mean  std  q0.025  q0.975
+        0    0         a   0.0  1.0   -1.96    1.96
+        1    0         b  10.0  2.0    6.08   13.92
+        """
+        try:
+            columns = {"mean": self.mean().to_numpy(), "std": self.std().to_numpy()}
+        except UnavailableError:  # A forecast of quantiles has no moments.
+            columns = dict.fromkeys(("mean", "std"), np.full(len(self) * len(self.names), np.nan))
+        if probs is not None and np.size(probs):
+            probs = as_probabilities(probs, "probs")
+            quantiles = self._quantiles(probs)
+            columns |= {f"q{p:.12g}": quantiles[..., at] for at, p in enumerate(probs)}
+        return self.labels._tidy(columns)
+
     def sample(self, size: int, seed: Any = None) -> Array:
         """Return `size` joint draws for each row, as an array (n, size, D).
 

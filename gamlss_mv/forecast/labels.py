@@ -100,6 +100,15 @@ class Labels:
             return pd.Series(values[:, 0], self.index, name=self.names[0], copy=True)
         return pd.DataFrame(values, self.index, list(self.names), copy=True)
 
+    def _tidy(self, columns: Mapping[str, Array]) -> pd.DataFrame:
+        """Label arrays (n, D) as the columns of a frame with a line for each row and component."""
+        rows, dimension = len(self.index), len(self.names)
+        keys = {
+            "row": self.index.to_flat_index().repeat(dimension),
+            "component": pd.Index(self.names)[np.tile(np.arange(dimension), rows)],
+        }
+        return pd.DataFrame(keys | {name: values.ravel() for name, values in columns.items()})
+
     def observations(self, y: Any) -> Array:
         """Return the responses in `y` as an array (n, D)."""
         if isinstance(y, pd.Series) and len(self.names) == 1 and not self._is_row(y):

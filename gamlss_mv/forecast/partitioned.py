@@ -219,6 +219,10 @@ class PartitionedForecast:
         lower, upper = (self.map_partitions(_end, level=level, side=side) for side in (0, 1))
         return lower, upper
 
+    def to_frame(self, probs: Any = (0.05, 0.5, 0.95)) -> Any:
+        """As `Forecast.to_frame`."""
+        return self._call("to_frame", probs=probs).clear_divisions()
+
     def sample(self, size: int, seed: Any = None) -> Any:
         """As `Forecast.sample`."""
         return self._call("sample", size=size, seed=seed)
