@@ -33,7 +33,8 @@ class Arrow(NamedTuple):
     def of(cls, columns: CodedColumns, pairs: Pairs, blocks: Array) -> "Arrow":
         """From flat blocks. If they are kept on one side of the diagonal only, it is mirrored."""
         p, q, count = len(columns.narrow_coefs), len(columns.firsts), columns.levels
-        whole = cls(np.zeros((p, p)), *np.zeros((2, q, p, count)), np.zeros((q, q, count)))
+        below, beside = np.zeros((2, q, p, count))
+        whole = cls(np.zeros((p, p)), below, beside, np.zeros((q, q, count)))
         places, slots = columns.narrow.start, np.searchsorted(columns.firsts, columns.start)
         mirrored = bool((pairs.a >= pairs.b).all())
         for a, b, begin in zip(*pairs, strict=False):
@@ -115,7 +116,7 @@ class FactoredMatrix:
         diagonal[self.columns.is_level] += np.einsum("ssl->sl", self.blocks).ravel()
         return diagonal
 
-    def __getitem__(self, key: tuple[Array, Array]) -> Array:
+    def __getitem__(self, key: tuple[Array, ...]) -> Array:
         """The entries at two arrays of coefficients, which broadcast against each other."""
         rows, others = key
         values = np.einsum("...j,...j->...", self.loadings[rows] @ self.core, self.loadings[others])

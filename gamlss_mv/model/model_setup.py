@@ -32,7 +32,13 @@ class ModelSetup:
     """
 
     def __init__(
-        self, spec: Specification, design: Design, mean: Array, spread: Array, dummies: bool = False
+        self,
+        spec: Specification,
+        design: Design,
+        mean: Array,
+        spread: Array,
+        *,
+        dummies: bool = False,
     ) -> None:
         self.spec, self.design = spec, design
         self._coded = "" if dummies else design.coded_grouping
@@ -54,7 +60,9 @@ class ModelSetup:
         """The same model for code that needs dense Gram blocks. A state's are not of its shape."""
         if not self._coded:
             return self
-        return ModelSetup(self.spec, self.design, self.scaling.mean, self.scaling.spread, True)
+        return ModelSetup(
+            self.spec, self.design, self.scaling.mean, self.scaling.spread, dummies=True
+        )
 
     def reading_by(self, design: Design) -> "ModelSetup":
         """The same model, with a design that evaluates the same columns in another way."""

@@ -57,7 +57,7 @@ class RowEffects(NamedTuple):
         if not isinstance(family, MixedFamily):
             mixture = Mixture(family, {name: layout.parameter_links[name] for name in places})
             return mixture, mixture.with_effects(theta, eta, spread)
-        p, by_margin = dict(theta), list(family.by_margin)
+        p, by_margin = dict(theta), list[Any](family.by_margin)
         for at, own in parts_of(family, len(by_margin)):
             links = {
                 name: link
@@ -70,7 +70,7 @@ class RowEffects(NamedTuple):
             for name, values in mixture.with_effects(*rows).items():
                 if name not in theta:
                     p.setdefault(name, np.zeros(theta["mu"].shape))[at] = values
-            by_margin = [mixture if each is own or each == own else each for each in by_margin]
+            by_margin = [mixture if each == own else each for each in by_margin]
         return MixedFamily(by_margin, family.labels, family.parameters), p
 
     def scale(self, scale: Scale, mu: Array, nu: Array | None) -> Scale:
