@@ -46,11 +46,12 @@ def test_the_night_is_forecast_as_its_limit(fit, winter, tmp_path):
     )
 
 
-@pytest.mark.parametrize("batch_size", [1, 120])
-def test_other_values_wake_a_component(batch_size, fit):
+@pytest.mark.parametrize("single_rows", [0, 25])
+def test_other_values_wake_a_component(single_rows, fit):
     spring, model = solar(120, 1, 30), fit.copy()
-    for start in range(0, 120, batch_size):
-        model.update(spring[start : start + batch_size])
+    for row in range(single_rows):
+        model.update(spring[row : row + 1])
+    model.update(spring[single_rows:])
     forecast = model.predict({"x": [-1.0, 1.0]})
     assert_allclose(forecast.params["mu"][:, 2], [10, 50], atol=7)
     assert_allclose(forecast.params["sigma"][:, 2], 20, rtol=0.35)

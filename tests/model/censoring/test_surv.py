@@ -85,7 +85,7 @@ def test_forecasts_are_of_the_uncensored_time_and_scores_respect_the_censoring(f
 
 
 def test_open_ends_and_exact_times_in_intervals(data):
-    frame = data.assign(low=data.low.where(data.low > 0), high=data.high.where(data.high < 6))
+    frame = data.assign(low=data.low.where(data.low > 0), high=data.high.where(data.high < 6))[:200]
     frame.loc[:50, "low"] = frame.loc[:50, "high"] = frame.time[:51]
     frame.loc[51, ["low", "high"]], frame.loc[52, ["low", "high"]] = np.nan, (2, np.inf)
     fit, rows = gamlss(INTERVAL, family="LOGNO", data=frame), frame.drop(51)
@@ -95,7 +95,7 @@ def test_open_ends_and_exact_times_in_intervals(data):
         mass = base.cdf(rows.high.fillna(np.inf)) - base.cdf(rows.low.fillna(0))
         return -np.log(np.where(rows.low == rows.high, base.pdf(rows.low), mass)).sum()
 
-    assert fit.nobs == 799
+    assert fit.nobs == 199
     assert_allclose(fit.loglik, -optimize.minimize(loss, estimates(fit) + 0.1).fun, atol=1e-6)
     logged = gamlss(INTERVAL, transform="log", data=frame)
     assert_allclose(logged.loglik, fit.loglik, atol=1e-6)

@@ -17,6 +17,9 @@ CANCELLATION = 1e-6  # One minus a probability this close to 1 has lost too many
 NARROW = 1e-6  # Across a cell that holds this share of its tail, the density is constant.
 SUMMED_COUNTS = 256  # The rest of a count's tail is taken as geometric.
 
+_NODES, _WEIGHTS = integration.half_line_rule(0.08, -3.2, 4.6)
+_RULE = np.sinh(_NODES), _WEIGHTS * np.cosh(_NODES)  # Stretched, to reach far into power tails.
+
 
 def fill(out: Array, where: Array, function: Callable[..., Any], *arguments: Any) -> None:
     """Set `out[where]` to `function` of the `arguments` there, which are arrays or parameters."""
@@ -107,7 +110,7 @@ def _integrated(family: Any, side: int, y: Array, end: Array, p: Parameters) -> 
         exponent += np.where(log_density(2.0**exponent) < start - 1.0, -change, change)
     width = 2.0**exponent
     total = np.where(family.is_atom(end, p), family.logpdf(end, p), -np.inf)
-    for nodes, weights in integration.chunks(integration.FINEST, y.shape):
+    for nodes, weights in integration.chunks(_RULE, y.shape):
         terms = log_density(width * nodes) + np.log(width * weights)
         total = np.logaddexp(total, special.logsumexp(terms, axis=0))
     return total
