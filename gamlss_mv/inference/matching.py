@@ -34,11 +34,13 @@ def read_again(setup: ModelSetup, learned: ModelState, data: Any, weights: Any) 
 def counted_rows(setup: ModelSetup, learned: ModelState, data: Any, weights: Any) -> Array:
     """The mask of the rows of `data` that `read_again` hands to the engine."""
     spec, design = setup.spec, setup.design
-    if is_dask_frame(data):
-        parts = design.partitioned_rows(data, weights).map(_counted, Shared(spec), Shared(design))
-        return np.concatenate(parts.gather())
-    frame = as_frame(data)
+    frame = data if is_dask_frame(data) else as_frame(data)
     rest, weights, _ = prepare_again(learned.history, frame, weights, lag_filler(setup, learned))
+    if spec.survival_reader is not None:
+        rest = spec.survival_reader.with_columns(rest)
+    if is_dask_frame(rest):
+        parts = design.partitioned_rows(rest, weights).map(_counted, Shared(spec), Shared(design))
+        return np.concatenate(parts.gather())
     counted = _counted(design.rows(rest, weights), spec, design)
     return np.pad(counted, (len(frame) - len(counted), 0))  # The first rows may only give lags.
 

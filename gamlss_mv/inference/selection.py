@@ -113,7 +113,9 @@ def _test(
     small: tuple[ModelSetup, ModelState], whole: tuple[ModelSetup, ModelState], whole_df: float
 ) -> dict[str, float]:
     df, statistic = whole_df - _df(small), 2 * (whole[1].loglik - small[1].loglik)
-    if np.isnan(df) or small[1].size != whole[1].size:
+    # Random effects take over what a dropped term explained, so the fit would seem as good.
+    has_effects = any(smooth.level_rows for smooth in small[0].layout(small[1].size).smooths)
+    if np.isnan(df) or has_effects or small[1].size != whole[1].size:
         return {"df": whole[1].edf - small[1].edf}
     if whole[0].layout(whole[1].size).smooths:  # As in anova.
         df = max(df, 1.0)

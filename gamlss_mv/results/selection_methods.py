@@ -66,7 +66,8 @@ class SelectionMethods:
         DataFrame
             The whole model as the term "<none>", then a row for each `parameter` and `term`. The
             `gaic`, `loglik` and `edf` are those without it. `df`, `statistic` and `p_value` are
-            its likelihood-ratio test, and the last two are NaN where `anova` would give none.
+            its likelihood-ratio test, and the last two are NaN where `anova` would give none,
+            or where random effects remain. Use `wald_tests` then.
 
         Examples
         --------

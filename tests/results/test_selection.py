@@ -155,6 +155,20 @@ def test_drop1_keeps_the_rows_that_a_lag_costs(data, tmp_path):
     )
 
 
+def test_censored_times_keep_their_rows(data):
+    rows = data.assign(event=data["w"] > 1, z=data["z"].where(data.index != 4))
+    fit = gamlss("Surv(positive, event) ~ x + z", data=rows, family="WEI")
+    small = gamlss("Surv(positive, event) ~ x", data=rows.dropna(), family="WEI")
+    assert fit.drop1(rows)["gaic"][2] == pytest.approx(small.aic)
+    other = gamlss("Surv(positive, event) ~ x + z", data=rows, family="LOGNO")
+    assert choose_family(fit, rows, ["LOGNO"])["gaic"].tolist() == pytest.approx([other.aic])
+
+
+def test_terms_beside_random_effects_get_no_p_values(data):
+    table = gamlss("y ~ x + s(g, bs='re')", data=data).drop1(data)
+    assert table["p_value"].notna().tolist() == [False, False, True]
+
+
 def test_a_penalised_model_gets_no_p_values(data):
     table = gamlss("y ~ x + z", data=data, penalty="lasso").drop1(data)
     assert table["p_value"].isna().all()
