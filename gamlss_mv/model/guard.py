@@ -24,6 +24,9 @@ from gamlss_mv.support.arrays import Array
 # A knot lies one unit and this share of the span's width beyond the span. Few rows leave more of
 # their covariates' range unseen, so FEW_ROWS / n is added to the share.
 MARGIN_SHARE, FEW_ROWS = 0.25, 10
+# A shape is estimated far less precisely than a scale, and does less harm. It gets a wider
+# margin, and its span does not fade.
+SHAPES, SHAPE_MARGINS = ("nu", "tau"), 3.0
 TYPICAL_COLUMN = 3.0  # In standard deviations.
 
 
@@ -89,6 +92,7 @@ class _Limits(NamedTuple):
     lowest: Array  # A knot beyond these guards nothing.
     highest: Array
     exponential_below: Array  # The lower knot lies below this.
+    margins: Array
     forget: Array
     is_needed: bool  # Whether any element can be wild at all.
 
@@ -140,7 +144,7 @@ def guarded_predictors(layout: Layout, coef: Array, x: Array) -> Array:
 def knots_of(layout: Layout, state: State, span: Span) -> Knots:
     """Place the knots well beyond a span."""
     limits, unit, width = _limits_of(layout), units_of(layout, state), span.high - span.low
-    margin = unit + (MARGIN_SHARE + FEW_ROWS / min(state.n.values())) * width
+    margin = limits.margins * (unit + (MARGIN_SHARE + FEW_ROWS / min(state.n.values())) * width)
     low, high = np.minimum(span.low, limits.exponential_below) - margin, span.high + margin
     low = np.where(low > limits.lowest, low, -np.inf)
     high = np.where(high < limits.highest, high, np.inf)
@@ -233,10 +237,13 @@ def _limits_of(layout: Layout) -> _Limits:
         varies = slopes[layout.elements["mu"].stop :] > 0
         lowest, highest = np.where(varies, lowest, np.inf), np.where(varies, highest, -np.inf)
         information = _information_entries(layout, np.isnan(unit) & varies)
-        rates = np.repeat(list(layout.forget.values()), list(layout.likelihood.sizes.values()))
-        forget = rates[layout.elements["mu"].stop :]
+        names = np.repeat(list(layout.elements), list(layout.likelihood.sizes.values()))
+        names = names[layout.elements["mu"].stop :]
+        margins = np.where(np.isin(names, SHAPES), SHAPE_MARGINS, 1.0)
+        forget = np.array([0.0 if name in SHAPES else layout.forget[name] for name in names])
+        unit = np.nan_to_num(unit, nan=1.0)
         _limits[layout] = _Limits(
-            np.nan_to_num(unit, nan=1.0), information, lowest, highest, below, forget, varies.any()
+            unit, information, lowest, highest, below, margins, forget, varies.any()
         )
     return _limits[layout]
 
