@@ -243,7 +243,7 @@ def _limits_of(layout: Layout) -> _Limits:
         forget = np.array([0.0 if name in SHAPES else layout.forget[name] for name in names])
         unit = np.nan_to_num(unit, nan=1.0)
         _limits[layout] = _Limits(
-            unit, information, lowest, highest, below, margins, forget, varies.any()
+            unit, information, lowest, highest, below, margins, forget, bool(varies.any())
         )
     return _limits[layout]
 

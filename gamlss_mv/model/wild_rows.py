@@ -21,6 +21,7 @@ from gamlss_mv.fitting.state import Cause, State
 from gamlss_mv.model.guard import (
     Guard,
     Knots,
+    Span,
     guarded_predictors,
     knots_of,
     span_around,
@@ -87,7 +88,7 @@ def widened(
     guard, rows = screened.guard, screened.rows
     if guard is None:
         return None
-    spans = {}
+    spans: dict[int, Span] = {}
     for size, state in states.items():
         layout = layout_of(size)
         if size not in before:  # It has grown from the next smaller one.
