@@ -107,9 +107,14 @@ MODELS = {
         transform={"precipitation": "sqrt"},
         data=data,
     ),
+    "shapes": lambda data: gamlss(
+        "temp_max ~ te(temp_min, wind, k=c(4, 3)) + pbm(precipitation, mono='down', k=6)",
+        sigma="~ ti(temp_min, wind, k=3) + s(wind, knots='quantile', k=5)",
+        data=data,
+    ),
 }
 # The first format version that can hold a model, if it is not 1.
-SINCE = {"censored": 2, "series": 2, "partial": 2, "random": 2, "recalibrated": 2}
+SINCE = {"shapes": 2, "censored": 2, "series": 2, "partial": 2, "random": 2, "recalibrated": 2}
 
 
 def fitted(name):

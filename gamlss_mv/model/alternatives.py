@@ -129,7 +129,9 @@ def fitting_families(spec: Specification, rows: Rows) -> list[AnyFamily]:
     else:
         (outside,) = rows.sum(_outside, families)
         fitting = [family for family, count in zip(families, outside, strict=True) if not count]
-    allowed = (family for family in fitting if not (family.discrete and spec.transforms))
+    # Transformed or censored whole numbers, such as days survived, are not taken for counts.
+    is_measured = not spec.margin.discrete and (spec.transforms or spec.has_limits)
+    allowed = (family for family in fitting if not (family.discrete and is_measured))
     return [own, *(in_place_of(own, family) for family in allowed)]
 
 

@@ -25,7 +25,8 @@ def choose_family(
     data : DataFrame
     families : sequence of codes or families, optional
         The default is all whose support holds the responses, but only discrete ones if that of
-        `fit` is. For several responses it is `MvNormal` and `MvT` with the structure of `fit`,
+        `fit` is, and none for a continuous one with a transform or limits.
+        For several responses it is `MvNormal` and `MvT` with the structure of `fit`,
         or the margins of its copula.
     k : float
         As in `FittedModel.gaic`.

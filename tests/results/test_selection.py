@@ -51,7 +51,8 @@ def test_the_default_families_are_those_whose_support_fits(data):
     table = choose_family(gamlss("count ~ x", data=data, family="PO"), data)
     assert set(table.index) == {"PO", "NBI", "ZIP", "ZINBI", "ZANBI", "PIG"}
     assert table.index[0] == "NBI"
-    real = choose_family(gamlss("y ~ x", data=data[:80]), data[:80]).index
+    quick = gamlss("y ~ x", data=data[:80], control=gamlss_mv.Control(max_iter=5))
+    real = choose_family(quick, data[:80]).index
     assert {"NO", "TF", "JSU"} <= set(real)
     assert not {"GA", "PO", "BE"} & set(real)
 

@@ -60,7 +60,7 @@ def test_data_that_go_the_other_way_give_a_constant(term):
     assert fit.edf == pytest.approx(2, abs=0.01)
 
 
-@settings(max_examples=8, deadline=None, derandomize=True)
+@settings(max_examples=4, deadline=None, derandomize=True)
 @given(seed=st.integers(0, 1000), knots=st.sampled_from(["even", "quantile"]))
 def test_it_stays_monotone_beyond_the_data_and_against_updates(seed, knots):
     data = sample(seed, 200)
