@@ -7,7 +7,7 @@ import numpy as np
 
 from gamlss_mv.solvers.quadratic import Columns, Pairs
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.parallel import kernel, thread_count
+from gamlss_mv.support.parallel import kernel_part, thread_count
 
 # A column is aliased when the earlier ones explain all but this share of its square.
 ALIASED = 1e-11
@@ -65,7 +65,7 @@ class Blocks(NamedTuple):
         return [np.arange(first, blocks, count) for first in range(count)]
 
 
-@kernel
+@kernel_part
 def gather(
     matrix: Array,
     row_start: Array,

@@ -12,7 +12,9 @@ import numpy as np
 from gamlss_mv.solvers.blocks import ALIASED, NEGLIGIBLE, Blocks, gather
 from gamlss_mv.solvers.quadratic import Columns, Pairs
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.parallel import kernel, thread_map
+from gamlss_mv.support.parallel import kernel, kernel_part, thread_map
+
+_at = np.uint64
 
 
 class Envelope(NamedTuple):
@@ -43,13 +45,17 @@ class PlainBlocks:
         self.columns, self.pairs = columns, pairs
         self.blocks = Blocks.of(groups, columns, pairs)
         self.envelope = Envelope.of(self.blocks, columns, pairs)
+        self._everything = np.arange(len(groups))
 
     def factorise(self, gram: Array, ridge: Array, threads: int | None = None) -> Array:
         """The factors of all blocks, end to end."""
         factor = np.zeros(self.envelope.size)
         arguments = (self.blocks, self.envelope, self.columns.start, self.pairs, gram, ridge)
-        shares = self.blocks.shares(threads, cost=0.1)
-        thread_map(lambda chosen: _factorise(factor, chosen, *arguments), shares, threads)
+        if len(self._everything) == 1:
+            _factorise(factor, self._everything, *arguments)
+        else:
+            shares = self.blocks.shares(threads, cost=0.1)
+            thread_map(lambda chosen: _factorise(factor, chosen, *arguments), shares, threads)
         return factor
 
     def add_row(self, factor: Array, of_row: Array, gram: Array) -> Array | None:
@@ -91,9 +97,14 @@ def _factorise(
         begin, end = blocks.start[block], blocks.start[block + 1]
         first, row_start = envelope.first[begin:end], envelope.row_start[begin:end]
         gather(factor, row_start, block, blocks, start, pairs, gram)
+        tiled_rows = tiled_columns = 0
         for i in range(end - begin):
             factor[row_start[i] + i] += ridge[blocks.members[begin + i]]
-            for j in range(first[i], i + 1):
+            if i >= tiled_rows:
+                tiled_columns = first[i]
+                if i + 2 < end - begin and first[i] == first[i + 1] == first[i + 2]:
+                    tiled_rows, tiled_columns = i + 3, _three_rows(factor, first, row_start, i)
+            for j in range(tiled_columns, i + 1):
                 shared = max(first[i], first[j])
                 row, other = factor[row_start[i] + shared :], factor[row_start[j] + shared :]
                 length, explained = j - shared, 0.0
@@ -106,6 +117,51 @@ def _factorise(
                     row[length] = (
                         np.sqrt(rest) if rest > ALIASED * row[length] + NEGLIGIBLE else 0.0
                     )
+
+
+@kernel_part
+def _three_rows(factor: Array, first: Array, row_start: Array, i: int) -> int:
+    """Factorise the three rows from i on, four columns at a time. Returns the first column left.
+
+    Twelve sums stay in the processor's registers. Unsigned positions spare Numba's test for
+    negative ones, which would keep the loop from vectorising.
+    """
+    j = low = first[i]
+    r0, r1, r2 = row_start[i] + low, row_start[i + 1] + low, row_start[i + 2] + low
+    while j + 4 <= i and max(first[j], first[j + 1], first[j + 2], first[j + 3]) <= low:
+        n, s0, s1 = j - low, row_start[j] + low, row_start[j + 1] + low
+        s2, s3 = row_start[j + 2] + low, row_start[j + 3] + low
+        a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = c0 = c1 = c2 = c3 = 0.0
+        for k in range(n):
+            a, b, c = factor[_at(r0 + k)], factor[_at(r1 + k)], factor[_at(r2 + k)]
+            v0, v1 = factor[_at(s0 + k)], factor[_at(s1 + k)]
+            v2, v3 = factor[_at(s2 + k)], factor[_at(s3 + k)]
+            a0, b0, c0, a1 = a0 + a * v0, b0 + b * v0, c0 + c * v0, a1 + a * v1
+            b1, c1, a2, b2 = b1 + b * v1, c1 + c * v1, a2 + a * v2, b2 + b * v2
+            c2, a3, b3, c3 = c2 + c * v2, a3 + a * v3, b3 + b * v3, c3 + c * v3
+        s0, s1, s2, s3 = s0 + n, s1 + n, s2 + n, s3 + n
+        p0, p1 = _reciprocal(factor[_at(s0)]), _reciprocal(factor[_at(s1 + 1)])
+        p2, p3 = _reciprocal(factor[_at(s2 + 2)]), _reciprocal(factor[_at(s3 + 3)])
+        l10, l20, l21 = factor[_at(s1)], factor[_at(s2)], factor[_at(s2 + 1)]
+        l30, l31, l32 = factor[_at(s3)], factor[_at(s3 + 1)], factor[_at(s3 + 2)]
+        for r, t0, t1, t2, t3 in (
+            (r0 + n, a0, a1, a2, a3),
+            (r1 + n, b0, b1, b2, b3),
+            (r2 + n, c0, c1, c2, c3),
+        ):
+            x0 = (factor[_at(r)] - t0) * p0
+            x1 = (factor[_at(r + 1)] - t1 - x0 * l10) * p1
+            x2 = (factor[_at(r + 2)] - t2 - x0 * l20 - x1 * l21) * p2
+            x3 = (factor[_at(r + 3)] - t3 - x0 * l30 - x1 * l31 - x2 * l32) * p3
+            factor[_at(r)], factor[_at(r + 1)] = x0, x1
+            factor[_at(r + 2)], factor[_at(r + 3)] = x2, x3
+        j += 4
+    return int(j)
+
+
+@kernel_part
+def _reciprocal(pivot: float) -> float:
+    return 1 / pivot if pivot > 0 else 0.0
 
 
 @kernel
@@ -141,7 +197,7 @@ def _add_row(
     return True
 
 
-@kernel
+@kernel_part
 def _forward(factor: Array, first: Array, row_start: Array, vector: Array, top: int) -> None:
     """Overwrite `vector`, which is zero above `top`, with L⁻¹·vector."""
     for i in range(top, len(first)):

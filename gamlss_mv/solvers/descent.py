@@ -9,12 +9,12 @@ import numpy as np
 from gamlss_mv.solvers.homotopy import COLLINEAR
 from gamlss_mv.solvers.sweep import square_matrix, sweep
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.parallel import kernel
+from gamlss_mv.support.parallel import kernel_part
 
 MOST_ROUNDS = 500
 
 
-@kernel
+@kernel_part
 def descend(
     matrix: Array, l1: Array, l2: Array, low: Array, high: Array, b: Array, edf: Array
 ) -> float:
@@ -54,7 +54,7 @@ def descend(
     return loss
 
 
-@kernel
+@kernel_part
 def _newton_step(
     matrix: Array,
     gradient: Array,

@@ -7,13 +7,13 @@ kink. So the changes are kept as a list, and applied to that one column.
 import numpy as np
 
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.parallel import kernel
+from gamlss_mv.support.parallel import kernel_part
 
 # A column that the active ones explain up to this share never enters.
 COLLINEAR = 1e-9
 
 
-@kernel
+@kernel_part
 def lasso_path(matrix: Array, lambdas: Array, path: Array, loss: Array, df: Array) -> bool:
     """Minimise bᵀCb/2 − cᵀb + λ‖b‖₁ for each of the falling `lambdas`.
 
@@ -67,7 +67,7 @@ def lasso_path(matrix: Array, lambdas: Array, path: Array, loss: Array, df: Arra
     return False
 
 
-@kernel
+@kernel_part
 def _largest(values: Array) -> int:
     """The position of the largest of some values ≥ 0, whose bits order as they do."""
     bits, top, position = values.view(np.int64), 0, 0
@@ -78,7 +78,7 @@ def _largest(values: Array) -> int:
     return position
 
 
-@kernel
+@kernel_part
 def _swept_column(matrix: Array, changes: Array, inverse_pivots: Array, count: int, k: int) -> None:
     """Write column k after `count` sweeps to `changes[count]`. Its own entry is left wrong."""
     width = matrix.shape[1]

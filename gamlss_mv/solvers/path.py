@@ -14,7 +14,7 @@ from gamlss_mv.solvers.homotopy import lasso_path
 from gamlss_mv.solvers.quadratic import Pairs
 from gamlss_mv.solvers.sweep import square_matrix, sweep
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.parallel import kernel
+from gamlss_mv.support.parallel import kernel, kernel_part
 
 
 class Terms(NamedTuple):
@@ -98,7 +98,7 @@ def reduce(
     return Reduced(swept, constrained, kept[:count], spread[:count], matrix, loss)
 
 
-@kernel
+@kernel_part
 def _grid(largest: float, alpha: float, n: float, lambdas: Array) -> None:
     """Fill `lambdas` from where all coefficients vanish to far below the noise, 1/√n."""
     largest = max(largest, 1e-12)
@@ -110,7 +110,7 @@ def _grid(largest: float, alpha: float, n: float, lambdas: Array) -> None:
         value *= ratio
 
 
-@kernel
+@kernel_part
 def exact_path(problem: Reduced, n: float, fixed: float, count: int) -> tuple[Array, Array]:
     """The LASSO's solutions, or none if it fails, and a table of their λ, loss and df."""
     size = len(problem.kept)
@@ -124,7 +124,7 @@ def exact_path(problem: Reduced, n: float, fixed: float, count: int) -> tuple[Ar
     return path[: count if sound else 0], table
 
 
-@kernel
+@kernel_part
 def descent_path(
     problem: Reduced, members: Array, terms: Terms, alpha: float, n: float, fixed: float, count: int
 ) -> tuple[Array, Array, Array]:

@@ -3,16 +3,16 @@
 import numpy as np
 
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.parallel import kernel
+from gamlss_mv.support.parallel import kernel_part
 
 
-@kernel
+@kernel_part
 def square_matrix(size: int) -> Array:
     """A zero matrix with two spare rows, padded so that rows fill whole vector registers."""
     return np.zeros((size + 2, size // 8 * 8 + (8 if size % 8 or not size else 0)))
 
 
-@kernel
+@kernel_part
 def sweep(matrix: Array, size: int, k: int) -> None:
     """Sweep a symmetric matrix on column k; sweeping again undoes it.
 

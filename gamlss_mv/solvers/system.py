@@ -136,8 +136,9 @@ class System:
         ):
             groups = [*plain, *(group for _, groups in penalised for group in groups)]
             self.coupled = Coupled(groups, columns, pairs, terms)
+        self._is_unpenalised = not (self.paths or smooths)
         self.keeps_factor = bool(
-            not (self.paths or smooths)
+            self._is_unpenalised
             and (pairs.a == pairs.b).all()
             and self.plain.blocks.sizes.max() >= WORTH_KEEPING_A_FACTOR
         )
@@ -221,10 +222,14 @@ class System:
 
     def _solve_plain(self, gram: Array, factor: Array, ridge: Array, solution: Solution) -> None:
         coef, gradient, _, l2, edf = solution
+        ridged, members = self.smoothing.ridged, self.plain.blocks.members
         step = self.plain.solve(factor, gradient - ridge * coef)
         self.plain.count(factor, ridge, edf)
-        l2[self.smoothing.ridged] = ridge[self.smoothing.ridged]
         coef += step
+        if self._is_unpenalised and np.count_nonzero(edf[members]) == len(members):
+            gradient[members] = 0  # No column is aliased, so the step has solved every equation.
+            return
+        l2[ridged] = ridge[ridged]
         gradient -= product(self.columns, self.pairs, gram, step)
 
     def _solve_paths(

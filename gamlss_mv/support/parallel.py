@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 from gamlss_mv.support.machine import allowed_cores
 
@@ -22,29 +23,35 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    # Reordering sums lets them vectorise. The other fast-math flags would mishandle NaN and inf.
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "no_cfunc_wrapper": True,
+    # Else a caller runs one copy of its callee in the process that compiles it and another
+    # once it is cached, and their sums differ in the last digits.
+    "forceinline": True,
+}
+
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use, and keep the machine code on disk where possible."""
     # Numba notices a change to a kernel's own file, but not to the kernels that it calls, and would
     # go on running their old code. The name is part of the cache's key.
     function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename).parent):08x}"
-    # Reordering sums lets them vectorise. The other fast-math flags would mishandle NaN and inf.
-    options: dict[str, Any] = {
-        "nogil": True,
-        "error_model": "numpy",
-        "fastmath": {"reassoc", "contract", "nsz"},
-        "no_cfunc_wrapper": True,
-        # Else a caller runs one copy of its callee in the process that compiles it and another
-        # once it is cached, and their sums differ in the last digits.
-        "forceinline": True,
-    }
     try:
-        compiled = numba.njit(cache=True, **options)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except (RuntimeError, OSError):  # A read-only install, and no writable cache folder either.
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(**_OPTIONS)(function))
     if hasattr(compiled, "_cache"):  # Not under NUMBA_DISABLE_JIT.
         compiled._cache = _ForgivingCache(compiled._cache)
     return cast(Function, compiled)
+
+
+def kernel_part(function: Function) -> Function:
+    """Compile `function` only into the kernels that call it, which is quicker than `kernel`."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
 class _ForgivingCache:
@@ -109,7 +116,7 @@ def thread_map(
 
     `function` must not call `thread_map` itself.
     """
-    count = min(thread_count(threads), len(items))
+    count = min(thread_count(threads), len(items)) if len(items) > 1 else 1
     if count <= 1:
         return [function(item) for item in items]
     results: list[Any] = [None] * len(items)
