@@ -46,7 +46,9 @@ def rs_loop(
             break
         tick()
         if rule.is_met(steps, selection.pending):
-            break
+            if not objective.outdated:
+                break
+            objective.renew_grams()  # Only the true ones can tell that this is the optimum.
         selection.fix_cycling(sweep)
         if sweep < control.max_iter:
             acceleration.jump(before.coef, steps)

@@ -21,6 +21,11 @@ ROUNDING = 1e-13  # The relative error of a summed log-likelihood.
 SUFFICIENT_SHARE = 0.1  # A step must gain this share of what the quadratic predicted.
 MOST_WEIGHT = 1e6  # Of one row, relative to the past.
 MOST_INFLATION = 10.0  # Of a forecast error's variance, by the uncertainty of the means.
+# Gram blocks are kept for later steps from this many products on, and this many entries a column.
+COSTLY_PRODUCTS, COSTLY_WIDTH = 2e7, 16
+# They are kept for so many steps, or until the fit has gained this much for each row and response.
+MOST_REUSES, MOST_GAIN_SINCE = 20, 1e-3
+_WHOLE = np.ones(1)  # The share of a step that is not halved.
 
 
 class NotFinite(ArithmeticError):
@@ -61,6 +66,14 @@ class Step(NamedTuple):
         )
 
 
+class KeptFactor(NamedTuple):
+    """The Cholesky factor of a stage's Gram blocks, and the fit's gain when they were computed."""
+
+    factor: Array
+    gain: float
+    reuses: int
+
+
 class Objective:
     """The present point of a fit or an update, and the steps that lead on from it."""
 
@@ -77,22 +90,37 @@ class Objective:
         # refused, so that an outlier cannot take in the next update what this one denied it.
         self.coef, self.gradient, self.tuning = state.coef, state.gradient, state.tuning
         self.grams, self.factors, self.memory = list(state.grams), list(state.factors), state.memory
+        self._is_penalised = bool(layout.smooths) or any(layout.penalties.values())
+        # Near the optimum the weights barely move. With older Gram blocks and the true gradient,
+        # steps lead to the same optimum about as fast.
+        self._kept: dict[int, KeptFactor] = {}
+        self._total_gain = 0.0
+
+    @property
+    def outdated(self) -> list[int]:
+        """The stages whose latest step went by the Gram blocks of an earlier one."""
+        return [number for number, kept in self._kept.items() if kept.reuses]
+
+    def renew_grams(self) -> None:
+        """Let the next steps compute their Gram blocks anew."""
+        self._kept = {number: kept._replace(gain=-np.inf) for number, kept in self._kept.items()}
 
     def copy(self) -> "Objective":
         """A snapshot. Steps replace arrays and never change them, so it costs next to nothing."""
         twin = object.__new__(Objective)
         vars(twin).update(vars(self))
         twin.grams, twin.factors = self.grams.copy(), self.factors.copy()
+        twin._kept = self._kept.copy()
         return twin
 
     def step(self, stages: list[Stage], options: SolverOptions, longest: float = 1.0) -> Step:
         """Take one scoring step in stages that share an objective, halved until that falls."""
         layout = self.layout
         value, gradient, proposal, remainder = self._propose(stages, options)
-        full, penalty = proposal - self.coef, self.tuning.penalty(self.coef)
-        by_coef = 0.5 * full * (gradient + remainder) + (penalty - self.tuning.penalty(proposal))
+        full, penalty = proposal - self.coef, self._penalty(self.coef)
+        by_coef = 0.5 * full * (gradient + remainder) + (penalty - self._penalty(proposal))
         predicted = layout.by_group(by_coef)
-        if not math.isfinite(sum(value + predicted)):
+        if not math.isfinite(sum((value + predicted).tolist())):
             raise NotFinite(" and ".join(name for stage in stages for name in stage.names))
 
         allowed = np.full(layout.size, longest)
@@ -106,6 +134,10 @@ class Objective:
 
         needed = SUFFICIENT_SHARE * layout.by_group(allowed * by_coef)
         move, share, actual = self._line_search(stages[0], move, needed, value, penalty)
+        if self._kept:
+            self._total_gain += actual.sum()
+            if share.min() < 1 and stages[0].number in self.outdated:
+                self.renew_grams()
         share = share * allowed
         self.gradient = self.gradient + share * (remainder - self.gradient)
         self._take(move)
@@ -119,7 +151,7 @@ class Objective:
         )
         move = self.past.move(stages, allowed - self.coef)
         (value,) = self.rows.sum(sums.objective, self.layout, stages[0].number, self.coef)
-        accepted = self._gain(stages[0], move, value, self.tuning.penalty(self.coef)) > least_gain
+        accepted = self._gain(stages[0], move, value, self._penalty(self.coef)) > least_gain
         self._take(PastChange(*(np.where(self._by_coef(accepted), part, 0.0) for part in move)))
         return accepted
 
@@ -162,9 +194,12 @@ class Objective:
         """The rows' objective, the gradient, the quadratics' optimum and the gradient there."""
         numbers, fixed = [stage.number for stage in stages], self.fixed_lambda
         guessing = not self.has_past and FIRST_GUESS in fixed[stages[0].elements]
-        value, *parts = self.rows.sum(
-            sums.expansions, self.layout, numbers, self.coef, options.newton, guessing
-        )
+        if kept := self._reused(numbers[0]):
+            value, *parts = *self.rows.sum(sums.slope, self.layout, numbers[0], self.coef), None, 0
+        else:
+            value, *parts = self.rows.sum(
+                sums.expansions, self.layout, numbers, self.coef, options.newton, guessing
+            )
         gradient, tuning = self.past.gradient.copy(), self.tuning.copy()
         solution = Solution(
             self.coef.copy(), self.gradient.copy(), tuning.l1, tuning.l2, tuning.edf
@@ -175,14 +210,40 @@ class Objective:
             solution.gradient[stage.coefs] = gradient[stage.coefs]
             if stage.needs_rss or guessing:
                 tuning.rss[stage.elements] = self.past.rss[stage.elements] + rss
-            gram, factor = self._update_gram(stage, gram)
+            gram, factor = (
+                (self.grams[stage.number], kept.factor) if kept else self._update_gram(stage, gram)
+            )
             if not math.isfinite(np.add.reduce(of_rows + stage.system.diagonal(gram))):
                 raise NotFinite(" and ".join(stage.names))
+            if not kept and len(stages) == 1 and self._is_costly(stage) and not options.newton:
+                if factor is None:
+                    factor = stage.system.plain.factorise(gram, tuning.ridge, options.threads)
+                self._kept[stage.number] = KeptFactor(factor, self._total_gain, 0)
             quadratic = Quadratic(gram, gradient, self.coef, self.n[stage.names[0]])
             deviance = partial(self._deviance, stage)
             stage.system.solve(quadratic, solution, tuning, options, fixed, deviance, factor)
         self.tuning = tuning
         return value, gradient, solution.coef, solution.gradient
+
+    def _is_costly(self, stage: Stage) -> bool:
+        """Whether a stage's Gram blocks are worth keeping. A penalty is chosen by the true ones."""
+        if self.has_past or self._is_penalised:
+            return False
+        entries, columns = len(self.grams[stage.number]), stage.coefs.stop - stage.coefs.start
+        return entries * self.rows.count >= COSTLY_PRODUCTS and entries >= COSTLY_WIDTH * columns
+
+    def _reused(self, number: int) -> KeptFactor | None:
+        """A stage's kept factor, if it will serve for one more step."""
+        if (kept := self._kept.get(number)) is None:
+            return None
+        most = MOST_GAIN_SINCE * self.n["mu"] * self.layout.likelihood.sizes["mu"]
+        if kept.reuses == MOST_REUSES or self._total_gain - kept.gain > most:
+            return None
+        self._kept[number] = kept._replace(reuses=kept.reuses + 1)
+        return kept
+
+    def _penalty(self, coef: Array) -> Array | float:
+        return self.tuning.penalty(coef) if self._is_penalised else 0.0
 
     def _update_gram(self, stage: Stage, of_rows: Array) -> tuple[Array, Array | None]:
         """Set a stage's Gram blocks and factor to those of the past and the rows together."""
@@ -199,28 +260,29 @@ class Objective:
         return gram, factor
 
     def _line_search(
-        self, stage: Stage, move: PastChange, needed: Array, value: Array, penalty: Array
+        self, stage: Stage, move: PastChange, needed: Array, value: Array, penalty: Array | float
     ) -> tuple[PastChange, Array, Array]:
         """Halve each group's move until it gains enough. Returns it, its share and the gain."""
         most = self.control.max_halvings
-        size, share, tried = np.ones(len(value)), np.ones(1), move
+        size: Array | float = 1.0
+        share, tried = _WHOLE, move
         for halvings in range(most + 1):
             gain = self._gain(stage, tried, value, penalty)
             enough = gain >= size * needed - ROUNDING * np.abs(value)
-            if all(enough):
+            if all(enough.tolist()):
                 break
             size = np.where(enough, size, size / 2 * (halvings < most))
             share, gain = self._by_coef(size), np.where(enough, gain, 0.0)
             tried = move.scaled(share)
         return tried, share, gain
 
-    def _gain(self, stage: Stage, move: PastChange, value: Array, penalty: Array) -> Array:
+    def _gain(self, stage: Stage, move: PastChange, value: Array, penalty: Array | float) -> Array:
         """How much a move lowers the objective. The rows' `value` and `penalty` are from before."""
         coef = self.coef + move.step
         (of_rows,) = self.rows.sum(sums.objective, self.layout, stage.number, coef)
-        elsewhere = move.step * self.past.mean_gradient(move) + (
-            penalty - self.tuning.penalty(coef)
-        )
+        elsewhere = move.step * self.past.mean_gradient(move)
+        if self._is_penalised:
+            elsewhere += penalty - self.tuning.penalty(coef)
         return of_rows - value + self.layout.by_group(elsewhere)
 
     def _take(self, move: PastChange) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.point import Point
-from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.arrays import Array, all_true
 from gamlss_mv.support.parallel import thread_map
 
 # Of rows × `Layout.width`. Threads take turns at Python, so smaller chunks gain little from them.
@@ -91,12 +91,14 @@ class LocalRows(Rows):
         return cls([Chunk(x, y, weights, np.arange(len(weights) - 1, -1, -1))], threads)
 
     def sum(self, summand: Summand, *arguments: Any) -> tuple[Any, ...]:
-        def of_chunk(chunk: Chunk) -> tuple[Any, ...]:
+        if len(self.chunks) == 1:
             with np.errstate(all="ignore"):  # A step that overflows is rejected by its result.
+                return summand(self.chunks[0], *arguments)
+
+        def of_chunk(chunk: Chunk) -> tuple[Any, ...]:
+            with np.errstate(all="ignore"):
                 return summand(chunk, *arguments)
 
-        if len(self.chunks) == 1:
-            return of_chunk(self.chunks[0])
         total: tuple[Any, ...] = ()
         for first in range(0, len(self.chunks), self.CHUNKS_AT_A_TIME):
             batch = self.chunks[first : first + self.CHUNKS_AT_A_TIME]
@@ -108,13 +110,15 @@ class LocalRows(Rows):
         return LocalRows([function(chunk) for chunk in self.chunks], self.threads)
 
     def split(self, width: int) -> Rows:
+        if self.count == 1:
+            return self
         pieces = [piece for chunk in self.chunks for piece in chunk.pieces(width)]
         return LocalRows(pieces, self.threads)
 
 
 def with_weight(x: Array, y: Array, weights: Array) -> tuple[Array, Array, Array]:
     """The rows whose weight is not zero."""
-    if weights.all():
+    if all_true(weights):
         return x, y, weights
     return x.compress(weights, 1), y.compress(weights, 1), weights[weights > 0]
 

@@ -103,4 +103,7 @@ def zero_dropped_terms(objective: Objective) -> None:
 def refresh_information(objective: Objective) -> None:
     """Leave later updates a positive semi-definite G: the expected information, at one point."""
     newton = objective.control.scoring == "newton"
-    objective.store_information([s for s in objective.layout.stages if s.remembered or newton])
+    stages, outdated = objective.layout.stages, objective.outdated
+    objective.store_information(
+        [stage for stage in stages if stage.remembered or newton or stage.number in outdated]
+    )

@@ -13,9 +13,11 @@ from gamlss_mv.fitting import sums
 from gamlss_mv.fitting.control import Control
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.loop import rs_loop
+from gamlss_mv.fitting.objective import NotFinite
 from gamlss_mv.fitting.restart import fit_with_restarts
 from gamlss_mv.fitting.rows import Chunk, Rows
 from gamlss_mv.fitting.state import State
+from gamlss_mv.fitting.stopping import LOOSE_TOLERANCE
 from gamlss_mv.solvers.monotone import kept_monotone
 from gamlss_mv.solvers.penalties import cost_per_coefficient
 from gamlss_mv.solvers.quadratic import Pairs
@@ -28,6 +30,7 @@ LayoutOf = Callable[[int], Layout]
 # A size that joins during updates has seen no rows for its new elements. They start with the
 # information of this many rows, which steadies their first steps and is soon outweighed.
 PSEUDO_ROWS = 32
+MANY_COEFFICIENTS, CLEAR_LOSS = 1000, 20.0  # The loss is in the criterion.
 
 
 def criterion(state: State, control: Control) -> float:
@@ -46,16 +49,57 @@ def best_size(states: States, control: Control) -> int:
 def walk(
     layout_of: LayoutOf, sizes: range, rows: Rows, control: Control, tick: Callable[[], object]
 ) -> States:
-    """Fit one size after another, until one is no better than the last."""
+    """Fit one size after another, until one is no better than the last.
+
+    Half the sweeps go into the last digits, which a large model that clearly loses can do without.
+    """
     states: States = {}
+    rough = []
     for size in sizes:
         layout = layout_of(size)
         if states and rows.count <= layout.rows_needed():
             break
-        states[size] = fit_with_restarts(layout, rows.split(layout.width), control, tick)
+        own, pieces, state = control, rows.split(layout.width), None
+        if layout.size >= MANY_COEFFICIENTS and not layout.adaptive:
+            if size != sizes[-1]:
+                own = replace(control, tol=control.tol or LOOSE_TOLERANCE)
+            if size - 1 in states and _can_start_narrower(layout, size):
+                coef = np.zeros(layout.size)
+                is_old = np.isin(layout.ids, layout_of(size - 1).ids)[layout.element_of]
+                coef[is_old] = states[size - 1].coef
+                state = _converged_from(coef, layout, pieces, own, tick)
+        states[size] = state or fit_with_restarts(layout, pieces, own, tick)
+        if own.tol != control.tol and states[size].converged:
+            rough.append(size)
         if best_size(states, control) != size:
             break
+    best = min(criterion(state, control) for state in states.values())
+    for size in rough:
+        if criterion(states[size], control) < best + CLEAR_LOSS:
+            layout, sweeps = layout_of(size), states[size].sweeps
+            pieces = rows.split(layout.width)
+            state = _converged_from(states[size].coef, layout, pieces, control, tick)
+            state = state or fit_with_restarts(layout, pieces, control, tick)
+            states[size] = replace(state, sweeps=sweeps + state.sweeps)
     return states
+
+
+def _can_start_narrower(layout: Layout, size: int) -> bool:
+    """Whether the last band, with zeros in the new one, is a close start. Band 0 is not."""
+    assert isinstance(layout.likelihood, Elliptical)
+    is_band = layout.likelihood.structure.size_argument == "band"
+    return size > 1 and is_band and layout.parameter_links["dependence"].is_identity
+
+
+def _converged_from(
+    coef: Array, layout: Layout, rows: Rows, control: Control, tick: Callable[[], object]
+) -> State | None:
+    start = State.empty(layout, np.clip(coef, layout.terms.low, layout.terms.high))
+    try:
+        state = rs_loop(layout, rows, start, control, tick)
+    except NotFinite:
+        return None
+    return state if state.converged else None
 
 
 def follow(

@@ -36,7 +36,7 @@ class StoppingRule:
         self.stalled_sweeps = self.stalled_sweeps + 1 if stalled else 0
 
         at_optimum = predicted.max() < tolerance and not lambda_pending
-        if not (at_optimum or self.stalled_sweeps == MOST_STALLED_SWEEPS):
+        if not (at_optimum or self.stalled_sweeps >= MOST_STALLED_SWEEPS):
             self.stop = Stop(Cause.MAX_ITER, self.furthest)
             return False
         close = predicted.max() < max(tolerance, CLOSE_ENOUGH)

@@ -58,6 +58,14 @@ def expansions(
     return objective(chunk, layout, numbers[0], coef)[0], *parts
 
 
+def slope(chunk: Chunk, layout: Layout, number: int, coef: Array) -> tuple[Array, Array]:
+    """A stage's objective and gradient."""
+    stage, point = layout.stages[number], chunk.at(layout, coef)
+    scores = _stacked([point.score(name) for name in stage.names]) * chunk.discounted(stage.forget)
+    gradient = quadratic.gradient(chunk.x, layout.columns, scores, stage.elements.start)
+    return objective(chunk, layout, number, coef)[0], gradient
+
+
 def step_lengths(
     chunk: Chunk, layout: Layout, numbers: list[int], step: Array
 ) -> tuple[Array, ...]:

@@ -8,6 +8,11 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 
 
+def all_true(values: Array) -> bool:
+    """`values.all()`, at a third of its cost for one row."""
+    return np.count_nonzero(values) == values.size
+
+
 def with_gaps(values: Array, keep: Array) -> Array:
     """Put `values` in the rows where `keep` holds, and NaN in the others."""
     full = np.full((len(keep), *values.shape[1:]), np.nan)
