@@ -161,7 +161,8 @@ def main() -> None:
     parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.serve:
-        return serve(arguments.data)
+        serve(arguments.data)
+        return
     if not (arguments.release / "gamlss_mv").is_dir():
         parser.error(f"{arguments.release} has no folder gamlss_mv")
     folders = [arguments.release.resolve(), ROOT.resolve()]

@@ -21,9 +21,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import signal
 
 import gamlss_mv
-from gamlss_mv import Control, MvT, mvgamlss
+from gamlss_mv import Control, MvNormal, MvT, mvgamlss
 from gamlss_mv.support.parallel import thread_map
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "vignettes"))
@@ -64,6 +65,25 @@ def simulated_fit(data: pd.DataFrame, dimension: int, threads: int | None = None
     )
 
 
+def simulate_series(dimension: int) -> pd.DataFrame:
+    """Autoregressions with chained errors. Their covariates are their own past."""
+    rng = np.random.default_rng(0)
+    errors = signal.lfilter([1], [1, -0.6], rng.standard_normal((ROWS + LATER, dimension)), axis=1)
+    values = signal.lfilter([1], [1, -0.5], errors, axis=0)
+    days = pd.date_range("2020-01-01", periods=len(values))
+    return pd.DataFrame(values, days).add_prefix("y_")
+
+
+def series_fit(data: pd.DataFrame) -> Any:
+    return mvgamlss(
+        "y_{i} ~ lag(y_{i}) + lag(y_{i}, 7) + ewm(lag(y_{i}), 10)",
+        "~ ewm(abs(lag(y_{i})), 10)",
+        family=MvNormal("MCD", band=2),
+        components=range(data.shape[1]),
+        data=data[:-LATER],
+    )
+
+
 def seconds(call: Callable[[], Any]) -> float:
     start = time.perf_counter()
     call()
@@ -100,9 +120,30 @@ def growth() -> None:
         "predict, ms": best([partial(per_row, fit.predict, rows[:25]) for fit, rows in pairs], 8),
         "100 forecasts, MB": [peak_megabytes(lambda p=p: p[0].predict(p[1]).std()) for p in pairs],
     }
-    frame = pd.DataFrame(table, [f"n = {n}, D = {dimension}" for n, dimension in shapes])
-    print(frame.round(2))
-    print("\nAs ratios to the first line", (frame / frame.iloc[0]).round(2), sep="\n")
+    show_growth(pd.DataFrame(table, [f"n = {n}, D = {dimension}" for n, dimension in shapes]))
+
+
+def series_growth() -> None:
+    """At band 2, with time functions. Each day can be learned only once."""
+    lines = {}
+    series_fit(data := simulate_series(3)).update(data[-LATER:][:1])  # Compiles.
+    for dimension in (100, 1000):
+        data = simulate_series(dimension)
+        fitter, later = partial(series_fit, data), data[-LATER:]
+        fit = fitter()
+        lines[f"n = {ROWS}, D = {dimension}, time functions"] = {
+            "fit, s": best([partial(seconds, fitter)], 2)[0],
+            "fit, MB": peak_megabytes(fitter),
+            "predict, ms": per_row(fit.predict, later.iloc[[0] * 25]),
+            "100 forecasts, MB": peak_megabytes(lambda f=fit, rows=later: f.predict(rows).std()),
+            "update, ms": per_row(fit.update, later[:25]),
+        }
+    show_growth(pd.DataFrame(lines).T)
+
+
+def show_growth(frame: pd.DataFrame) -> None:
+    print(frame.round(2).to_string())
+    print("\nAs ratios to the first line", (frame / frame.iloc[0]).round(2).to_string(), sep="\n")
 
 
 def cores() -> None:
@@ -164,11 +205,11 @@ print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data")
-    parser.add_argument("--only", choices=["start-up", "study", "growth", "cores"])
+    parser.add_argument("--only", choices=["start-up", "study", "growth", "series", "cores"])
     arguments = parser.parse_args()
     # Start-up goes first: a child process inherits its parent's peak memory.
     parts = {"start-up": lambda: start_up(arguments.data), "study": lambda: study(arguments.data)}
-    for name, part in {**parts, "growth": growth, "cores": cores}.items():
+    for name, part in {**parts, "growth": growth, "series": series_growth, "cores": cores}.items():
         if arguments.only in (None, name):
             part()
             print()

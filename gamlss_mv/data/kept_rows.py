@@ -10,7 +10,7 @@ import pandas as pd
 from gamlss_mv.data.frames import Header, row_name
 from gamlss_mv.data.reader import Reader, Variable, VariableTable, column_values
 from gamlss_mv.data.values import to_numbers
-from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.arrays import Array, all_true
 from gamlss_mv.support.errors import DataError
 
 NA_ACTIONS = ("drop", "raise", "partial")
@@ -53,7 +53,7 @@ def select_rows(
     `responses` lists the variables of each response.
     """
     table, complete = reader.read(frame)
-    if complete.all():
+    if all_true(complete):
         return Selection(table, complete)
     if na_action == "raise":
         row = int(complete.argmin())
@@ -65,7 +65,7 @@ def select_rows(
     if len(responses) == 1:
         return Selection(table.take(complete), complete)
     observed = np.array([table.having(variables) for variables in responses])
-    some = observed.any(axis=0)
+    some = np.asarray(observed.any(axis=0))
     if na_action == "partial":
         return Selection(table if some.all() else table.take(some), some)
     return Selection(table.take(complete), complete, int((some & ~observed.all(axis=0)).sum()))

@@ -10,7 +10,7 @@ import pandas as pd
 from gamlss_mv.data.frames import Header, row_name
 from gamlss_mv.data.values import LABEL, NUMBER, to_labels, to_numbers
 from gamlss_mv.support import limits
-from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.arrays import Array, all_true
 from gamlss_mv.support.errors import DataError
 
 Variable = tuple[str, str]  # A column's name, and the kind as which it is read.
@@ -106,8 +106,8 @@ class Reader:
         number_positions, other_positions = self._locate(frame.columns)
         limits.check_design_bytes(len(number_positions), len(index))
         numbers = _read_numbers(frame, number_positions, self.number_names)
-        complete = np.asarray(np.isfinite(numbers).all(axis=0))
-        if not complete.all() and np.isinf(numbers).any():
+        complete = np.logical_and.reduce(np.isfinite(numbers))
+        if not all_true(complete) and np.isinf(numbers).any():
             row, slot = np.argwhere(np.isinf(numbers).T)[0]
             raise DataError(
                 f"Column {self.number_names[slot]!r} has {numbers[slot, row]} in "
@@ -125,7 +125,7 @@ class Reader:
         # Looking up hundreds of names costs more than the rest of a one-row read, and updates
         # nearly always bring the same columns. One tuple is swapped whole, so threads are safe.
         seen = self._last_seen
-        if seen is None or not columns.equals(seen[0]):
+        if seen is None or not (columns is seen[0] or columns.equals(seen[0])):
             header = Header(columns)
             numbers = np.array([header.position(name) for name in self.number_names], dtype=np.intp)
             seen = (columns, numbers, [header.position(name) for name, _ in self._others])
@@ -153,7 +153,9 @@ def _read_numbers(frame: pd.DataFrame, positions: Array, names: list[str]) -> Ar
     if numbers is None:
         numbers = np.empty((len(positions), len(index)))
         for slot, position in enumerate(positions.tolist()):
-            numbers[slot] = to_numbers(column_values(frame, position), names[slot], index)
+            values = column_values(frame, position)
+            is_plain = type(values) is np.ndarray and values.dtype.kind in "fiub"
+            numbers[slot] = values if is_plain else to_numbers(values, names[slot], index)
     return numbers
 
 

@@ -27,7 +27,7 @@ from gamlss_mv.families.univariate.limited.censored_times import CENSORING, STAR
 from gamlss_mv.formula.responses import Responses
 from gamlss_mv.formula.syntax import spelling
 from gamlss_mv.support import limits
-from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.arrays import Array, all_true
 from gamlss_mv.support.errors import ArgumentError, StorageError, require_choice, suggestion
 from gamlss_mv.support.partitions import Partitions, Shared
 
@@ -126,7 +126,7 @@ class Design:
         reader, na_action = self._training.reader, self._plan.na_action
         table, kept, _ = selection = select_rows(reader, frame, na_action, self._response_variables)
         weights = read_weights(weights, frame, kept)
-        self._training_watch(table.numbers if weights.all() else table.numbers[:, weights > 0])
+        self._training_watch(table.numbers if all_true(weights) else table.numbers[:, weights > 0])
         return self._rows(selection, weights)
 
     def columns_with_gaps(self, data: Any) -> list[str]:

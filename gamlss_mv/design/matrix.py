@@ -15,7 +15,7 @@ from gamlss_mv.data.values import NUMBER
 from gamlss_mv.design.factors import Factor
 from gamlss_mv.design.like_factors import Evaluator, grouped
 from gamlss_mv.support import limits
-from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.arrays import Array, all_true
 from gamlss_mv.support.errors import DataError, GamlssError
 
 _CELLS_AT_ONCE = 2**21  # Keeps the working copies small beside a long design.
@@ -98,7 +98,7 @@ class Matrix:
         with np.errstate(all="ignore"):
             blocks = self._blocks_around_gaps(table) if allow_gaps else self._blocks(table)
             pool = np.concatenate([np.ones((1, len(table))), table.numbers, *blocks])
-            values = np.ascontiguousarray(pool.take(self._first, axis=0))
+            values = np.ascontiguousarray(pool.take(self._first, 0))
             for is_sum, columns, sources in self._steps:
                 if is_sum:
                     values[columns] += pool[sources]
@@ -109,7 +109,7 @@ class Matrix:
         if allow_gaps:
             if np.isinf(values).any():
                 raise self._overflow(table, int(np.isinf(values).any(axis=0).argmax()))
-        elif not np.isfinite(values).all():
+        elif not all_true(np.isfinite(values)):
             with np.errstate(all="ignore"):
                 raise self._not_finite(table, int(np.isfinite(values).all(axis=0).argmin()))
         return values
@@ -179,8 +179,8 @@ class Matrix:
         table, complete = self.reader.read(frame)
         if watch is not None:
             watch(table.numbers)
-        if complete.all() or by_column:
-            return self.evaluate(table, not complete.all()), complete
+        if (is_whole := all_true(complete)) or by_column:
+            return self.evaluate(table, not is_whole), complete
         limits.check_design_bytes(len(self._first), len(table))
         values = np.full((len(self._first), len(table)), np.nan)
         values[:, complete] = self.evaluate(table.take(complete))

@@ -24,6 +24,13 @@ from gamlss_mv.support.errors import DataError
 CONDITIONAL_DRAWS = 2500  # Given an atom, the other components have no closed form.
 
 
+def _read_only(view: Array, shape: tuple[int, int]) -> Array:
+    if view.shape != shape:
+        return np.broadcast_to(view, shape)
+    view.flags.writeable = False  # Much quicker than broadcasting.
+    return view
+
+
 class MarginsForecast(Forecast):
     """Margins of univariate families, with a Gaussian copula if `correlation` is given.
 
@@ -59,9 +66,7 @@ class MarginsForecast(Forecast):
         shape = (len(labels.index), len(labels.names))
         self.family = family
         self.labels = labels
-        self._p = {
-            name: np.broadcast_to(np.transpose(value), shape) for name, value in params.items()
-        }
+        self._p = {name: _read_only(np.transpose(value), shape) for name, value in params.items()}
         self.correlation = (
             None if correlation is None else np.broadcast_to(correlation, (*shape, shape[1]))
         )

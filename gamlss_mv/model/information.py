@@ -4,6 +4,7 @@ The second derivatives are central differences of the analytic scores on the lin
 family and link has them. Matrices are flat Gram blocks, one for each pair of elements.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -14,6 +15,7 @@ from gamlss_mv.families.likelihood import Coupling
 from gamlss_mv.families.mixed_margins import by_family
 from gamlss_mv.families.univariate import BoxCoxPowerExponential, PowerExponential
 from gamlss_mv.fitting.layout import Layout
+from gamlss_mv.fitting.parameter_link import Values
 from gamlss_mv.fitting.point import Point
 from gamlss_mv.fitting.rows import Chunk, Rows
 from gamlss_mv.fitting.sums import weighted
@@ -39,7 +41,7 @@ class Information:
 
     @property
     def finite(self) -> bool:
-        return bool(np.isfinite(self.bread.sum() + self.meat.sum() + self.expected_meat.sum()))
+        return math.isfinite(sum(map(np.add.reduce, (self.bread, self.meat, self.expected_meat))))
 
 
 class Pairing:
@@ -61,6 +63,12 @@ class Pairing:
         related = (a % self.groups == b % self.groups) & ((a >= b) | (not self.symmetric))
         self.of_bread = Pairs.of(a[related], b[related], layout.columns)
         self.of_meat = Pairs.of(a[a >= b], b[a >= b], layout.columns)
+        # Copy 0 of the rows stays put. Copies 2d + 1 and 2d + 2 move up and down in direction d.
+        moved, directions = np.arange(self.elements), self.elements // self.groups
+        self.moves = np.zeros((len(layout.ids), 2 * directions + 1))
+        self.moves[moved, moved // self.groups * 2 + 1] = 1
+        self.moves[moved, moved // self.groups * 2 + 2] = -1
+        self.forgets = bool(self.rates.any())
 
     @staticmethod
     def of(layout: Layout) -> "Pairing":
@@ -80,7 +88,7 @@ def accumulate(past: Information | None, layout: Layout, coef: Array, rows: Rows
     bread, meat, expected = rows.sum(_sums, layout, pairing, coef, steps)
     if past is None:
         return Information(steps, bread, meat, expected)
-    if not pairing.rates.any():
+    if not pairing.forgets:
         return Information(steps, bread + past.bread, meat + past.meat, expected)
     kept, narrow, wide = (1 - pairing.rates) ** rows.count, pairing.of_bread, pairing.of_meat
     return Information(
@@ -141,7 +149,7 @@ def _sums(
     x, columns, narrow, wide = chunk.x, layout.columns, pairing.of_bread, pairing.of_meat
     curvatures, expected = slopes[narrow.a, narrow.b // pairing.groups], np.zeros(0)
     curvatures *= -chunk.weights
-    if pairing.rates.any():
+    if pairing.forgets:
         discounts = (1 - pairing.rates[:, None]) ** chunk.age
         scores *= discounts
         curvatures *= discounts[narrow.a]
@@ -156,16 +164,14 @@ def _derivatives(
     """The scores (elements, n), and their slopes (elements, directions, n)."""
     eta = predictors(chunk.x, layout.columns, coef, 0, len(layout.ids), True)
     count, n, directions = pairing.elements, eta.shape[1], pairing.elements // pairing.groups
-    # Copy 0 of the rows stays put. Copies 2d + 1 and 2d + 2 move up and down in direction d.
-    shifts, moved = np.zeros((len(eta), 2 * directions + 1)), np.arange(count)
-    shifts[moved, moved // pairing.groups * 2 + 1] = steps
-    shifts[moved, moved // pairing.groups * 2 + 2] = -steps
+    shifts = pairing.moves.copy()
+    shifts[:count] *= steps[:, None]
     scores = np.zeros((count, shifts.shape[1], n))
     at_once = max(CELLS_PER_EVALUATION // max(eta.size, 1), 1)
     for first in range(0, shifts.shape[1], at_once):
         copies = shifts[:, first : first + at_once]
         stacked = (eta[:, None] + copies[..., None]).reshape(len(eta), -1)
-        point = _point(layout, stacked, np.tile(chunk.y, copies.shape[1]))
+        point = _point(layout, stacked, np.concatenate([chunk.y] * copies.shape[1], axis=1))
         # A symmetric matrix needs no scores of the elements before those that move.
         needed = max(first - 1, 0) // 2 * pairing.groups * pairing.symmetric
         for name in pairing.names:
@@ -185,5 +191,5 @@ def _point(layout: Layout, eta: Array, y: Array) -> Point:
     for name, elements in layout.elements.items():
         own = layout.parameter_links[name].values(eta[elements])
         theta = own.theta if own.invalid is None else np.where(own.invalid, np.nan, own.theta)
-        values[name] = own._replace(theta=theta, overshoot=None)
+        values[name] = Values(own.eta, theta, own.invalid, None, own.capped)
     return Point(layout, values, y)

@@ -16,6 +16,7 @@ from gamlss_mv.model.calibration.tracking import TrackRecord, tracked, warn_of_m
 from gamlss_mv.model.censoring import sleeping
 from gamlss_mv.model.copula.correlation import track
 from gamlss_mv.model.diagnosis.findings import Fit, diagnosed
+from gamlss_mv.model.diagnosis.unlearned import note_first_fit
 from gamlss_mv.model.guard import first_guard
 from gamlss_mv.model.incomplete.coverage import require_coverage
 from gamlss_mv.model.incomplete.lagged_responses import share_to_fill
@@ -93,6 +94,7 @@ def _fitted(
         stored = StoredInformation(None, "size", np.zeros((0, 0)), False)
         if not is_pilot:
             states[size] = diagnosed(Fit(setup, layout, states[size], rows, correlation))
+            note_first_fit(setup, layout, states[size])
             stored = first_information(layout, states[size].coef, rows)
             stored = sleeping.with_their_marks(stored, layout, given, asleep)
     record = TrackRecord.empty(spec.dimension)
@@ -150,9 +152,8 @@ def updated(
         )
     _check_order(spec, new)
     warn_of_overlap(learned.timeline, new)
-    timeline = replace(
-        learned.timeline.then(new), increasing=learned.timeline.increasing, fall=None
-    )
+    joined = learned.timeline.then(new)
+    timeline = Timeline(joined.first, joined.last, learned.timeline.increasing)
     nobs, dropped = learned.nobs + nobs, learned.dropped + dropped
     if not rows.count:
         return setup, replace(learned, dropped=dropped, history=history, partly_observed=partly)

@@ -31,7 +31,7 @@ from gamlss_mv.model.model_setup import ModelSetup
 from gamlss_mv.model.model_state import ModelState
 from gamlss_mv.model.random_effects.forecasts import RowEffects
 from gamlss_mv.model.transforming import warp_of
-from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.arrays import Array, all_true
 from gamlss_mv.support.errors import DataError
 from gamlss_mv.support.partitions import Shared, is_dask_frame, without_rows
 
@@ -156,12 +156,17 @@ def parameters(
     """The parameters' values on the engine's matrix `x`, each of shape (elements, n)."""
     theta, layout = {}, setup.layout(learned.size)
     damping = damped_predictors(setup, learned, coef, x, index)
-    for name, parameter_link in layout.parameter_links.items():
-        with np.errstate(all="ignore"):
-            values = parameter_values(layout, name, coef, x)
-            if damping:
-                wild, damped = (part[layout.elements[name]] for part in damping)
-                values = parameter_link.values(np.where(wild, damped, values.eta))
+    with np.errstate(all="ignore"):
+        eta = layout.columns.predictors(x, coef, 0, len(layout.ids), True)
+        eta = np.where(*damping, eta) if damping else eta
+        links = layout.parameter_links
+        every = {name: links[name].values(eta[own]) for name, own in layout.elements.items()}
+    is_sound = all_true(complete) and all_true(np.isfinite(eta))
+    for name, values in every.items():
+        if is_sound and values.invalid is None:
+            theta[name] = values.theta
+            continue
+        parameter_link = links[name]
         wrong = ~np.isfinite(values.eta) if values.invalid is None else values.invalid
         if (wrong & complete).any():
             row, element = np.argwhere((wrong & complete).T)[0]

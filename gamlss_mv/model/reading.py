@@ -21,6 +21,7 @@ from gamlss_mv.model.censoring.limit_checks import check_limits, known_values, m
 from gamlss_mv.model.incomplete.cells import usable
 from gamlss_mv.model.specification import Specification
 from gamlss_mv.model.transforming import transformed
+from gamlss_mv.support.arrays import all_true
 from gamlss_mv.support.errors import DataError
 from gamlss_mv.support.partitions import Partitions, Shared, is_dask_frame
 
@@ -165,7 +166,9 @@ def check_support(spec: Specification, design: Design, read: KeptRows) -> None:
     if spec.margin is None:
         return
     known = known_values(spec, design, read.x)
-    outside = ~spec.margin.in_support(read.y, known) & (read.weights > 0) & ~np.isnan(read.y)
+    if all_true(inside := np.asarray(spec.margin.in_support(read.y, known))):
+        return
+    outside = ~inside & (read.weights > 0) & ~np.isnan(read.y)
     if outside.any():
         row, component = np.argwhere(outside.T)[0]
         family = next(own for at, own in parts_of(spec.margin, spec.dimension) if component in at)

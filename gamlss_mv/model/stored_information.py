@@ -1,6 +1,7 @@
 """What a model keeps of its rows for inference: their information, and a fingerprint."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -56,7 +57,7 @@ def later_information(
 ) -> StoredInformation:
     """What is stored once an update has taken `rows` and arrived at `coef`."""
     if past.absence == "penalty":
-        return replace(past, updated=True)
+        return past if past.updated else replace(past, updated=True)
     marks = _later_marks(past, layout, rows)
     if past.information is None or resized:
         return StoredInformation(None, past.absence or "resized", marks, True)
@@ -72,7 +73,7 @@ def with_marks(
 
 
 def _later_marks(past: StoredInformation, layout: Layout, rows: Rows) -> Array:
-    kept = (1 - np.array(_rates(layout))[:, None]) ** rows.count
+    kept = np.array([[(1 - rate) ** rows.count] for rate in _rates(layout)])
     return kept * past.fingerprint + fingerprint(layout, rows)[0]
 
 
@@ -113,9 +114,14 @@ def _rates(layout: Layout) -> list[float]:
     return sorted({0.0, max(layout.forget.values())})
 
 
+@lru_cache(maxsize=16)
+def _mixing(columns: int) -> Array:
+    return np.cos(np.arange(columns))
+
+
 def _marks(chunk: Chunk, rates: list[float], columns: int | None) -> tuple[Array, Array]:
     x = chunk.x[:columns]
-    mix = np.einsum("p,pn->n", np.cos(np.arange(len(x))), x)[None]
+    mix = np.einsum("p,pn->n", _mixing(len(x)), x)[None]
     y = np.where(np.isnan(chunk.y), 0.0, chunk.y)
     marks = np.concatenate([y, y * mix, mix])
     sums, scales = (

@@ -5,7 +5,7 @@ import numpy as np
 from gamlss_mv.families.likelihood import Coupling, Parameters, Role
 from gamlss_mv.families.multivariate.scale import on_finite_rows
 from gamlss_mv.families.multivariate.structure import Pattern, Structure
-from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.arrays import Array, all_true
 from gamlss_mv.support.errors import FormulaError
 from gamlss_mv.support.lazy import lazy
 
@@ -57,11 +57,13 @@ class ConstantCorrelation(Structure):
 
     @lazy
     def _factor(self) -> Array:
-        shared = (self.dependence == self.dependence[:, :1]).all()
+        shared = all_true(self.dependence == self.dependence[:, :1])
         values = self.dependence[:, :1] if shared else self.dependence
-        factor = np.tile(np.eye(self.pattern.dimension), (values.shape[1], 1, 1))
+        dimension = self.pattern.dimension
+        factor = np.zeros((values.shape[1], dimension, dimension))
+        factor.reshape(len(factor), dimension**2)[:, :: dimension + 1] = 1
         factor[:, self.pattern.rows, self.pattern.columns] = values.T
-        return factor / np.linalg.norm(factor, axis=2, keepdims=True)
+        return factor / np.sqrt(np.add.reduce(factor * factor, 2, keepdims=True))
 
     @lazy
     def _inverse_factor(self) -> Array:
@@ -88,8 +90,8 @@ class ConstantCorrelation(Structure):
 
     @lazy
     def log_det(self) -> Array:
-        of_correlation = np.log(np.einsum("nii->ni", self._factor)).sum(axis=1)
-        return -2 * (np.log(self.sigma).sum(axis=0) + of_correlation)
+        of_correlation = np.add.reduce(np.log(self._factor.diagonal(0, 1, 2)), 1)
+        return -2 * (np.add.reduce(np.log(self.sigma)) + of_correlation)
 
     def variances(self) -> Array:
         return self.sigma**2
@@ -105,7 +107,7 @@ class ConstantCorrelation(Structure):
 
     def reported_dependence(self) -> Array:
         entries = self._correlation[:, self.pattern.rows, self.pattern.columns].T
-        return np.broadcast_to(entries, self.dependence.shape).copy()
+        return _for_all_rows(entries, self.sigma.shape[1]).copy()
 
     def precision_times(self, r: Array) -> Array:
         return _apply(self._inverse, r / self.sigma) / self.sigma
@@ -117,7 +119,7 @@ class ConstantCorrelation(Structure):
         if name == "sigma":
             return -2 / self.sigma
         own = self._solved_slopes[:, np.arange(len(self.dependence)), self.pattern.rows]
-        return np.broadcast_to(-2 * own.T, self.dependence.shape)
+        return _for_all_rows(-2 * own.T, self.sigma.shape[1])
 
     def mahalanobis_gradient(self, name: str, r: Array) -> Array:
         solved = _apply(self._inverse, r / self.sigma)
@@ -136,7 +138,11 @@ class ConstantCorrelation(Structure):
             return of_logs.T / self.sigma[a]
         entries = inverse[:, rows[a], rows[b]] * (solved @ slopes.transpose(0, 2, 1))[:, a, b]
         entries += solved[:, a, rows[b]] * solved[:, b, rows[a]]
-        return np.broadcast_to(entries.T, (len(a), r.shape[1]))
+        return _for_all_rows(entries.T, r.shape[1])
+
+
+def _for_all_rows(values: Array, n: int) -> Array:
+    return values if values.shape[1] == n else np.broadcast_to(values, (len(values), n))
 
 
 def _apply(matrices: Array, vectors: Array) -> Array:

@@ -19,6 +19,12 @@ class JointEvaluation(Evaluation):
 
     def __init__(self, theta: Parameters, r: Array, scale: Structure, tail: NormalTail) -> None:
         self.theta, self.r, self.scale, self.tail = theta, r, scale, tail
+        self._log_det_gradients: dict[str, Array] = {}
+
+    def _log_det_gradient(self, name: str) -> Array:
+        if name not in self._log_det_gradients:
+            self._log_det_gradients[name] = self.scale.log_det_gradient(name)
+        return self._log_det_gradients[name]
 
     @property
     def student(self) -> StudentTail:
@@ -50,7 +56,7 @@ class JointEvaluation(Evaluation):
         if name == "nu":
             return self.student.nu_score(self.q)[None]
         of_q = self.scale.mahalanobis_gradient(name, self.r)
-        score = 0.5 * (self.scale.log_det_gradient(name) - self.u * of_q)
+        score = 0.5 * (self._log_det_gradient(name) - self.u * of_q)
         if name == "sigma" and self.scale.barrier is not None:
             score += self.scale.barrier / self.scale.sigma
         return score
@@ -76,7 +82,7 @@ class JointEvaluation(Evaluation):
         if first == "nu":
             return self.student.nu_information()[None]
         if second == "nu":
-            return scale.log_det_gradient(first)[a] * self.student.nu_scale_information()
+            return self._log_det_gradient(first)[a] * self.student.nu_scale_information()
         normal = scale.information(coupling, self.r, self.u)
         if second == "sigma" and scale.barrier is not None:
             normal = normal + (2 * scale.barrier / scale.sigma**2)[a] * (a == b)[:, None]
@@ -84,8 +90,8 @@ class JointEvaluation(Evaluation):
             return normal
         if scale.sparse_information and second == "dependence":  # It leaves log|Σ⁻¹| alone.
             return tail.efficiency * normal
-        leaked = (tail.leakage * scale.log_det_gradient(first))[a]
-        return tail.efficiency * normal - leaked * scale.log_det_gradient(second)[b]
+        leaked = (tail.leakage * self._log_det_gradient(first))[a]
+        return tail.efficiency * normal - leaked * self._log_det_gradient(second)[b]
 
 
 class MarginalMeans(JointEvaluation):

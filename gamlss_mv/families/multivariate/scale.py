@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.arrays import Array, all_true
 from gamlss_mv.support.lazy import lazy
 
 
@@ -57,7 +57,7 @@ class Scale(ABC):
     def mahalanobis(self, r: Array) -> Array:
         """rᵀΣ⁻¹r, of shape (n,)."""
         white = self.whiten(r)
-        return (white * white).sum(axis=0)
+        return np.add.reduce(white * white)
 
     def colour(self, z: Array) -> Array:
         """Turn standard normals of shape (n, size, D) into draws from N(0, Σ)."""
@@ -91,6 +91,8 @@ def concat_scales(scales: Sequence[Scale]) -> Scale:
 
 def on_finite_rows(function: Any, matrices: Array) -> Array:
     """Apply a LAPACK routine to a stack of matrices; those that hold a NaN give NaN."""
+    if all_true(np.isfinite(matrices)):
+        return function(matrices)
     finite = np.isfinite(matrices).all(axis=(1, 2))
     result = np.full(matrices.shape, np.nan)
     result[finite] = function(matrices[finite])

@@ -10,7 +10,7 @@ from scipy import special
 
 from gamlss_mv.families.likelihood import Parameters
 from gamlss_mv.families.multivariate.elliptical import Elliptical
-from gamlss_mv.families.univariate import Normal, StudentT
+from gamlss_mv.families.univariate import Family, Normal, StudentT
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.point import Point
 from gamlss_mv.fitting.rows import Chunk, Rows
@@ -41,8 +41,11 @@ class PredictedMargins(NamedTuple):
         p = {"mu": theta["mu"], "sigma": np.sqrt(variances)}
         return cls(STUDENT, {**p, "nu": theta["nu"]}) if "nu" in theta else cls(NORMAL, p)
 
-    def scores(self, y: Array, first_row: int) -> Array:
-        """Normal scores, which may be infinite. That of an atom lies somewhere within its jump."""
+    def scores(self, y: Array, first_row: int, jumps: Array | None = None) -> Array:
+        """Normal scores, which may be infinite. That of an atom lies somewhere within its jump.
+
+        `jumps` are the probabilities of `y`, if they are at hand.
+        """
         family, p = self
         if type(family) is Normal:
             return (y - p["mu"]) / p["sigma"]
@@ -52,7 +55,8 @@ class PredictedMargins(NamedTuple):
         if family.has_atoms:
             rows = ROW_STRIDE * np.arange(first_row + 1, first_row + 1 + y.shape[1])
             share = (rows + COMPONENT_STRIDE * np.arange(len(y))[:, None]) % 1
-            below = below - share * (below - family.cdf_below(y, p))
+            jumps = below - family.cdf_below(y, p) if jumps is None else np.minimum(jumps, below)
+            below = below - share * jumps
         return np.where(np.isnan(y), np.nan, special.ndtri(below))
 
 
@@ -63,6 +67,7 @@ class Outcomes(NamedTuple):
     y: Array
     weights: Array
     age: int
+    jumps: Array | None  # The probabilities of counts, where the update has them anyway.
 
 
 def outcomes(
@@ -85,10 +90,10 @@ def _outcomes(
     chunk: Chunk, layout: Layout, known: State | Array, damp: Any, youngest: int, too_old: int
 ) -> tuple[list[Outcomes]]:
     """The rows of some ages. Lists add by joining, and chunks are added in their order."""
-    own = (youngest <= chunk.age) & (chunk.age < too_old)
-    if not (count := np.count_nonzero(own)):
+    if not len(chunk.age) or chunk.age[0] < youngest or chunk.age[-1] >= too_old:
         return ([],)
-    if count < len(own):
+    if chunk.age[-1] < youngest or chunk.age[0] >= too_old:
+        own = (youngest <= chunk.age) & (chunk.age < too_old)
         x, y = chunk.x.compress(own, 1), chunk.y.compress(own, 1)
         chunk = Chunk(x, y, chunk.weights[own], chunk.age[own])
     coef = known.coef if isinstance(known, State) else known
@@ -98,12 +103,18 @@ def _outcomes(
     theta = {name: value.theta for name, value in point.values.items()}
     scale = getattr(point.evaluation, "scale", None)
     predicted = PredictedMargins.of(layout.likelihood, theta, scale)
-    weights = chunk.weights
+    weights, jumps = chunk.weights, None
     if isinstance(known, State):
         effects = RowEffects(layout, known, chunk.x)
         predicted, share = _widened(effects, predicted, theta)
         weights = weights / effects.design_effect(share.max(axis=0))
-    return ([Outcomes(predicted, chunk.y, weights, int(chunk.age[-1]))],)
+    elif _counts_plainly(predicted.family):
+        jumps = np.exp(point.evaluation.loglik())
+    return ([Outcomes(predicted, chunk.y, weights, int(chunk.age[-1]), jumps)],)
+
+
+def _counts_plainly(family: Any) -> bool:
+    return isinstance(family, Family) and family.discrete and family._wrapped is None
 
 
 def _widened(

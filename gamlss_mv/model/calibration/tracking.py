@@ -45,13 +45,13 @@ def tracked(
     if rows.count > HORIZON:
         sums = np.zeros(sums.shape)
     count = rows.count if rate else HORIZON
-    for predicted, y, weights, age in outcomes(layout, state, rows, count, span):
+    for predicted, y, weights, age, jumps in outcomes(layout, state, rows, count, span):
         if rate:
             interval = CentralInterval.of(predicted)
             recalibration = recalibration.after(interval, y, rate)
             y = record.recalibration.undone(interval, y)
         if age < HORIZON:
-            scores = predicted.scores(y, monitor.rows + rows.count - age - len(weights))
+            scores = predicted.scores(y, monitor.rows + rows.count - age - len(weights), jumps)
             sums = with_scores(sums, np.ascontiguousarray(scores), weights, learned, df)
     monitor, warns = monitor.judged(sums, rows.count)
     return TrackRecord(monitor, recalibration), warns

@@ -35,6 +35,17 @@ class _Suspects(NamedTuple):
 _suspects: "WeakKeyDictionary[Layout, list[_Suspects]]" = WeakKeyDictionary()
 
 
+def note_first_fit(setup: ModelSetup, layout: Layout, state: State) -> None:
+    """Spare later forecasts the checks of elements whose first fit had rows of every level."""
+    if any(layout.forget.values()):
+        return
+    _suspects[layout] = [
+        each
+        for each in _find_suspects(setup, layout)
+        if len(each.idle) or not _is_regular(_gram(each, state), each.plain)
+    ]
+
+
 def warn_of_unlearned_levels(
     setup: ModelSetup, layout: Layout, state: State, x: Array, data: Any
 ) -> None:
@@ -42,7 +53,7 @@ def warn_of_unlearned_levels(
     if layout not in _suspects:
         _suspects[layout] = _find_suspects(setup, layout)
     for each in _suspects[layout]:
-        gram = state.grams[each.stage][each.block].reshape(len(each.coefs), -1)
+        gram = _gram(each, state)
         found = _in_empty_column(each, gram, x) or _in_flat_direction(each, gram, state.coef, x)
         if found:
             row, positions = found
@@ -59,6 +70,23 @@ def warn_of_unlearned_levels(
                 DataWarning,
             )
             return
+
+
+def _gram(each: _Suspects, state: State) -> Array:
+    return state.grams[each.stage][each.block].reshape(len(each.coefs), -1)
+
+
+def _correlations(gram: Array, columns: Array) -> tuple[Array, Array]:
+    size = np.sqrt(gram.diagonal()[columns])
+    return gram[columns][:, columns] / size / size[:, None], size
+
+
+def _is_regular(gram: Array, columns: Array) -> bool:
+    """Whether none of these columns follows from the others."""
+    if not len(columns) or not (gram.diagonal()[columns] > 0).all():
+        return not len(columns)
+    factor, failed = lapack.dpotrf(_correlations(gram, columns)[0])
+    return not failed and factor.diagonal().min() ** 2 > 1e4 * FLAT
 
 
 def _in_empty_column(each: _Suspects, gram: Array, x: Array) -> tuple[int, Array] | None:
@@ -79,11 +107,9 @@ def _in_flat_direction(
     plain = each.plain[gram.diagonal()[each.plain] > 0]
     if coef[each.coefs[plain]].all():  # The fit would have left one of them at zero.
         return None
-    size = np.sqrt(gram.diagonal()[plain])
-    matrix = gram[plain][:, plain] / size / size[:, None]
-    factor, failed = lapack.dpotrf(matrix)
-    if not failed and factor.diagonal().min() ** 2 > 1e4 * FLAT:
+    if _is_regular(gram, plain):
         return None
+    matrix, size = _correlations(gram, plain)
     values, vectors = np.linalg.eigh(matrix)
     flat, rows = vectors[:, values < FLAT], x[each.sources[plain]] / size[:, None]
     shares = flat.T @ rows

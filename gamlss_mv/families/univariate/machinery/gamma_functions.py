@@ -13,17 +13,22 @@ _FEW = 200  # For fewer values, one call of SciPy's slow trigamma beats many qui
 
 def log_gamma_remainder(x: Array) -> Array:
     """Return log Gamma(x) less Stirling's (x - 1/2) log x - x + log sqrt(2 pi)."""
+    direct = special.gammaln(x) - (x - 0.5) * np.log(x) + x - standard_normal.LOG_SQRT_2PI
+    if not np.count_nonzero(is_large := x > _SERIES_FROM):
+        return np.asarray(direct)
     r = 1.0 / (x * x)
     series = (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r / 1680))) / x
-    direct = special.gammaln(x) - (x - 0.5) * np.log(x) + x - standard_normal.LOG_SQRT_2PI
-    return np.where(x > _SERIES_FROM, series, direct)
+    return np.where(is_large, series, direct)
 
 
 def digamma_deficit(x: Array) -> Array:
     """Return log x - psi(x)."""
+    direct = np.log(x) - special.psi(x)
+    if not np.count_nonzero(is_large := x > _SERIES_FROM):
+        return np.asarray(direct)
     r = 1.0 / (x * x)
     series = 0.5 / x + r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r / 240)))
-    return np.where(x > _SERIES_FROM, series, np.log(x) - special.psi(x))
+    return np.where(is_large, series, direct)
 
 
 def trigamma_excess(x: Array) -> Array:

@@ -77,7 +77,7 @@ def _tail(method: Method, below: float) -> Method:
         y = np.floor(y, dtype=float) if self.discrete else np.asarray(y, dtype=float)
         low, high = self.response_ends(p)
         with np.errstate(all="ignore"):
-            value = np.clip(method(self, y, p), 0.0, 1.0)
+            value = np.minimum(np.maximum(method(self, y, p), 0.0), 1.0)
         before = y < low if self.discrete else y <= low
         if self.has_atoms and not self.discrete:
             before = np.where(self.is_atom(low, p), y < low, before)
