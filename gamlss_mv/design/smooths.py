@@ -129,7 +129,7 @@ class Smooth:
         """Describe this smooth in an element where its columns begin at position `start`."""
         positions = np.arange(start, start + self.width, dtype=np.int64).reshape(-1, self.size)
         shares, increments = self.state.get("shares"), self.state.get("increments")
-        increments = None if increments is None else increments * np.transpose(self.scales)
+        increments = None if increments is None else increments * np.asarray(self.scales).T
         return [
             SmoothTerm(
                 label + part, columns, columns[self.unpenalised :], self.df, shares, increments

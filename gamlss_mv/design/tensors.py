@@ -64,7 +64,7 @@ def margin_calls(call: SmoothCall, label: str) -> list[SmoothCall]:
                 f"{', '.join(map(repr, BASES))}. For a surface in each group, add by=g."
             )
     cyclic = [BASES[basis].cyclic for basis in bases]
-    if np.size(call.period) == 1 and any(cyclic):
+    if np.array(call.period, dtype=object).size == 1 and any(cyclic):
         periods = [period if own else None for period, own in zip(periods, cyclic, strict=True)]
     options = zip(call.variables, bases, by_margin("k", call.k, DEFAULT_SIZE), periods, strict=True)
     return [

@@ -118,7 +118,7 @@ class PredictorLaw:
                 values = _through_link(link, self.theta[name], self.eta[own], spread[own], width)
                 if name == "dependence" and layout.likelihood.sizes[name] and len(self.index):
                     values = self._as_reported(values, width)
-                labels = (self.setup.design.equations[at].element for at in layout.ids[own])
+                labels = [self.setup.design.equations[at].element for at in layout.ids[own]]
                 for at, label in enumerate(labels):
                     if not self.margins or name in self.margins[at].parameters:
                         results[name, label] = values[:, at]
@@ -166,7 +166,7 @@ class PredictorLaw:
             """Unlike the quantile of a count, this rises smoothly."""
             forecast = self._forecast(eta)
             points = [centre, centre - 1e-6] if has_atoms else [centre]
-            return -sum(np.asarray(forecast.cdf(y)).reshape(centre.shape) for y in points)
+            return -np.sum([forecast.cdf(y) for y in points], axis=0).reshape(centre.shape)
 
         def quantiles_at(eta: Array) -> Array:
             return self._forecast(eta, final=True)._quantiles([prob])[..., 0]

@@ -49,7 +49,7 @@ def score_variance(
 
 
 def _weight_totals(chunk: Chunk) -> tuple[float, float]:
-    return chunk.weights.sum(), chunk.weights @ chunk.weights
+    return chunk.weights.sum(), float(chunk.weights @ chunk.weights)
 
 
 def _row_scores(chunk: Chunk, layout: Layout, coef: Array) -> Array:

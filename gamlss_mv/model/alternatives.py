@@ -124,6 +124,7 @@ def fitting_families(spec: Specification, rows: Rows) -> list[AnyFamily]:
         plain = plain.family
     families = [kind() for kind in FAMILIES.values() if kind is not type(plain)]
     families = [family for family in families if family.discrete or not spec.margin.discrete]
+    fitting: list[Family]
     if isinstance(plain, TrialsFamily) and plain.trials != 1:
         fitting = [family for family in families if isinstance(family, TrialsFamily)]
     else:
@@ -148,5 +149,5 @@ def atom_count(spec: Specification, rows: Rows) -> int:
     return 0 if margin is None else int(rows.sum(_atoms, margin.discrete, margin.atoms)[0])
 
 
-def _atoms(chunk: Chunk, discrete: bool, atoms: tuple[float, ...]) -> tuple[int]:
+def _atoms(chunk: Chunk, discrete: bool, atoms: tuple[float, ...]) -> tuple[Any]:
     return (np.count_nonzero(~np.isnan(chunk.y) if discrete else np.isin(chunk.y, atoms)),)
