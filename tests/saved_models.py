@@ -24,6 +24,7 @@ from gamlss_mv import (
     gamlss,
     mvgamlss,
 )
+from gamlss_mv.forecast.distribution import UnavailableError
 from gamlss_mv.support.archive import VERSION
 
 FOLDER = Path(__file__).parent / "model" / "saved"
@@ -147,9 +148,10 @@ def results(model):
 
     def predictions():
         forecast = model.predict(data)[416:] if has_lags else model.predict(data[416:])
-        # Version 1 had no joint density for margins with atoms, so its file holds correlations.
-        has_atoms = model.family == GaussianCopula("ZAGA")
-        joint = forecast.corr().ravel() if has_atoms else forecast.logpdf(data[416:])
+        try:
+            joint = forecast.logpdf(data[416:])
+        except UnavailableError:  # Margins with atoms have no joint density.
+            joint = forecast.corr().ravel()
         return [*forecast.quantile(PROBS).ravel(), *joint]
 
     before = predictions()

@@ -8,6 +8,7 @@ import numpy as np
 from gamlss_mv.families.floors import unless_at_floor
 from gamlss_mv.families.mixed import MixedFamily, parts_of, reported_parameters, some_margins
 from gamlss_mv.families.univariate.limited.log_tails import log_between
+from gamlss_mv.families.univariate.limited.wrapper import Wrapper
 from gamlss_mv.forecast import copula, latent_cells
 from gamlss_mv.forecast.base import Forecast
 from gamlss_mv.forecast.distribution import (
@@ -148,6 +149,9 @@ class MarginsForecast(Forecast):
         if self.correlation is None or len(self.names) == 1:
             return total
         if self.family.has_atoms:
+            # Released programs rely on this error, and on the columns that `score` so leaves out.
+            if not isinstance(self._unconditional, MixedFamily | Wrapper):
+                raise self._lacks("closed form of the joint density, as its margins have atoms")
             ends = latent_cells.cell_ends(self.family, y, self._p)
             return total + latent_cells.log_dependence(*ends, self.correlation)
         scores, factor = copula.to_scores(self.family, y, self._p), cholesky(self.correlation)

@@ -4,6 +4,7 @@ from forecast_cases import PROBS, labels_of, make_forecast, observe
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from gamlss_mv import Censored
 from gamlss_mv.families.univariate import Normal, get_family
 from gamlss_mv.forecast import MarginsForecast, UnavailableError, normal_scores
 from gamlss_mv.forecast.copula import draws_from_scores
@@ -36,10 +37,16 @@ def test_covariance_of_lognormal_margins_equals_its_closed_form():
     assert_allclose(pair("LOGNO", -0.7, mu=0.0, sigma=0.8).cov()[0], expected, rtol=1e-6)
 
 
-def test_discrete_margins_have_moments_draws_and_a_joint_probability():
+def test_discrete_margins_have_moments_and_draws_but_no_joint_density():
     forecast = pair("PO", 0.6, mu=2.0)
     draws = forecast.sample(100_000, seed=0)[0]
     assert_allclose(forecast.cov()[0], np.cov(draws.T), rtol=0.02)
+    with pytest.raises(UnavailableError, match="atoms"):
+        forecast.logpdf([1, 1])
+
+
+def test_censored_counts_have_a_joint_probability():
+    forecast = pair(Censored("PO", upper=50), 0.6, mu=2.0)
     low, high = stats.norm.ppf(stats.poisson(2).cdf([[0, 2], [1, 3]]))
     expected = stats.multivariate_normal(cov=[[1, 0.6], [0.6, 1]]).cdf(high, lower_limit=low)
     assert_allclose(np.exp(forecast.logpdf([1, 3])), expected, rtol=1e-4)
