@@ -19,7 +19,7 @@ lint: .venv-test/installed
 	.venv-test/bin/mypy
 
 docs: .venv-docs/installed
-	.venv-docs/bin/python docs/build.py $(DOCS_FLAGS)
+	.venv-docs/bin/python docs/build.py --data "$${GAMLSS_MV_DATA:-$(DATA)}" $(DOCS_FLAGS)
 
 benchmark-peers: .venv-peers/installed
 	.venv-peers/bin/python benchmarks/peers.py $(DATA)/electricity_germany.csv

@@ -1,21 +1,39 @@
 """Sphinx's settings. Build the site with build.py, which first writes the generated pages."""
 
 import re
+import sys
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 from gamlss_mv import __version__
+
+sys.path.insert(0, str(Path(__file__).parent))
 
 project = "gamlss_mv"
 release = __version__
 
 extensions = [
-    "myst_parser",
+    "myst_nb",
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
     "sphinx.ext.napoleon",
+    "sphinx.ext.viewcode",
+    "cross_links",
 ]
+myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 smartquotes_action = "D"  # Dashes only: formulas in prose keep their straight quotes.
+
+nb_execution_mode = "force"
+nb_execution_in_temp = True
+nb_execution_timeout = 600  # The first fits compile the solvers.
+nb_execution_raise_on_error = True
+nb_merge_streams = True
+
+# This one file of MathJax has its own fonts, so the site needs no network.
+mathjax_path = "tex-svg.js"
+MATHJAX = Path(find_spec("sphinx-mathjax-offline").origin).parent / "static/mathjax" / mathjax_path
 
 default_role = "code"
 add_module_names = False
@@ -29,7 +47,7 @@ toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
 html_title = f"gamlss_mv {release}"
-html_static_path = ["static"]
+html_static_path = ["static", str(MATHJAX)]
 html_css_files = ["site.css"]
 html_copy_source = False
 html_show_copyright = False

@@ -32,6 +32,27 @@ INTERNAL = {
 }
 
 
+# Users get these from a function or a method, so the reference leaves out their constructors.
+RETURNED = {
+    "Combination",
+    "Comparison",
+    "FittedModel",
+    "Forecast",
+    "PartitionedForecast",
+    "Posterior",
+    "Report",
+    "forecast.EllipticalForecast",
+    "forecast.MarginsForecast",
+}
+
+
+# For links: the pages' usual variables, the methods that they name without brackets, and the
+# public names that are also columns.
+VARIABLES = {"fit": "FittedModel", "forecast": "Forecast", "pool": "Combination"}
+PLAIN_METHODS = {"aggregate", "condition", "impute", "predict", "predict_parameters", "update"}
+ALSO_WORDS = {"coverage"}
+
+
 def public_names() -> dict[str, Any]:
     """The public functions and classes, by their path within the package."""
     top = [*gamlss_mv.__all__, "GamlssRegressor", "MvGamlssRegressor"]
@@ -94,3 +115,28 @@ def write_reference(folder: Path) -> list[str]:
         stems.append(title.lower().replace(" ", "-"))
         (folder / f"{stems[-1]}.rst").write_text("\n".join(parts), encoding="utf-8")
     return stems
+
+
+def link_targets() -> dict[str, str]:
+    """The reference's entry for each way in which the pages write a name."""
+    names = public_names()
+    targets = {}
+    for variable, owner in VARIABLES.items():
+        for member in own_members(names[owner], names):
+            for written in (f"{variable}.{member}", f"{owner}.{member}"):
+                targets[written] = f"{owner}.{member}"
+            # Without its object, a method is that of the first class that has it.
+            targets.setdefault(
+                member if member in PLAIN_METHODS else f"{member}(", f"{owner}.{member}"
+            )
+    for name in names:
+        targets[f"{name}(" if name in ALSO_WORDS else name] = name
+        targets[f"gamlss_mv.{name}"] = name
+        targets.setdefault(f"{name.rpartition('.')[2]}(", name)
+    return {written: f"gamlss_mv.{name}" for written, name in targets.items()}
+
+
+def target_of(code: str, targets: dict[str, str]) -> str | None:
+    """The entry that a piece of code names or calls, if any."""
+    name, bracket, _ = code.partition("(")
+    return targets.get(name) or targets.get(name + bracket)

@@ -5,10 +5,14 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 PYTHON_BLOCK = re.compile(r"^```python\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+CODE_CELL = re.compile(
+    r"^```\{code-cell\} ipython3\n(?:---\n.*?^---\n)?(.*?)^```$", re.MULTILINE | re.DOTALL
+)
 LINK = re.compile(r"\[([^\]]*)\]\(([^)\s]+)\)")
 
 # A vignette needs a data file if its source has the mark.
 DATA_BY_MARK = {
+    "datasets.german_electricity()": "electricity_germany.csv",
     "from parts.electricity_": "electricity_germany.csv",
     "from parts.market_periods": "electricity_germany.csv",
     "innsbruck_temperature.csv": "innsbruck_temperature.csv",
@@ -24,8 +28,12 @@ def pages() -> list[Path]:
     return sorted((ROOT / "docs").glob("*.md"))
 
 
+def notebooks() -> list[Path]:
+    return sorted((ROOT / "vignettes").glob("*.md"))
+
+
 def vignettes() -> list[Path]:
-    """The scripts in vignettes/, without the modules that they import."""
+    """The study scripts, without the modules that they import."""
     return [path for path in sorted((ROOT / "vignettes").glob("*.py")) if "def main(" in read(path)]
 
 
@@ -36,6 +44,6 @@ def data_name(vignette: Path) -> str | None:
 
 
 def run_block(page: Path, block: re.Match[str], namespace: dict[str, object]) -> None:
-    """Run a match of `PYTHON_BLOCK`, so that a traceback shows the page's own lines."""
+    """Run a `PYTHON_BLOCK` or `CODE_CELL`, so that a traceback shows the page's own lines."""
     padding = "\n" * block.string.count("\n", 0, block.start(1))
     exec(compile(padding + block[1], str(page), "exec"), namespace)

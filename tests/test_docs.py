@@ -4,7 +4,7 @@ import re
 
 import matplotlib.pyplot as plt
 import pytest
-from manual import build, sources
+from manual import build, reference, sources
 
 PAGES = [sources.ROOT / "README.md", *sources.pages()]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -43,7 +43,7 @@ def test_examples_run(page, folder):
         sources.run_block(page, block, namespace)
 
 
-@each_page
+@pytest.mark.parametrize("page", [*PAGES, *sources.notebooks()], ids=lambda page: page.name)
 def test_relative_links_resolve(page):
     for target in targets(page):
         name, _, anchor = target.partition("#")
@@ -53,28 +53,46 @@ def test_relative_links_resolve(page):
             assert anchor in anchors(path), target
 
 
-def test_front_page_lists_every_page_and_vignette():
+def listed_in(name):
+    page = sources.ROOT / "docs" / name
+    return {(page.parent / target).resolve() for target in targets(page)}
+
+
+def test_every_page_vignette_and_study_is_listed():
     index = sources.ROOT / "docs" / "index.md"
-    listed = {(index.parent / target).resolve() for target in targets(index)}
-    assert {*sources.pages(), *sources.vignettes()} - listed == {index}
+    assert {*sources.pages(), *sources.notebooks()} - listed_in("index.md") == {index}
+    assert set(sources.vignettes()) <= listed_in("studies.md")
 
 
-def test_site_shows_what_examples_print_and_draw(folder):
-    page = folder / "page.md"
-    page.write_text(
-        "```python\nx = 6 * 7\nprint(x)\n```\nBetween\n"
-        "```python\nimport matplotlib.pyplot as plt\nplt.plot([0, x])\n```\n"
-    )
-    before, after = build.with_results(page, folder).split("Between")
-    (picture,) = folder.glob("*.png")
-    assert "\n42\n" in before
-    assert f"({picture.name})" in after
+def test_site_runs_the_python_blocks_and_no_others():
+    page = build.as_notebook("# Title\n\n```python\n# A\nx = 1\n```\n```sh\nls\n```\n")
+    assert page.startswith("---\nfile_format: mystnb")
+    assert sources.CODE_CELL.findall(page)[1:] == ["# A\nx = 1\n"]
+    assert build.as_notebook("# Title\n") == "# Title\n"
 
 
-def test_site_says_where_to_get_missing_data(folder):
-    script = sources.ROOT / "vignettes" / "innsbruck.py"
-    page = build.vignette_page(script, folder, folder / "nowhere", full=False)
-    output = page.split("## Output")[1].split("## Source")[0]
-    assert "was not run" in output
-    assert "mvnchol" in output
-    assert str(folder) not in page
+def test_site_fetches_missing_data_only_if_asked(tmp_path):
+    notebook = sources.ROOT / "vignettes" / "prices.md"
+    without = build.vignette_page(notebook, tmp_path, download=False)
+    assert "execution_mode: 'off'" in without
+    assert "`electricity_germany.csv` was not at hand" in without
+    assert "execution_mode" not in build.vignette_page(notebook, tmp_path, download=True)
+    (tmp_path / "electricity_germany.csv").touch()
+    assert "execution_mode" not in build.vignette_page(notebook, tmp_path, download=False)
+
+
+@pytest.mark.parametrize(
+    ("code", "target"),
+    [
+        ("backtest", "gamlss_mv.backtest"),
+        ('MvT("MCD")', "gamlss_mv.MvT"),
+        ("fit.predict(test)", "gamlss_mv.FittedModel.predict"),
+        ("quantile(p)", "gamlss_mv.Forecast.quantile"),
+        ("dependence(forecast)", "gamlss_mv.plots.dependence"),
+        ("dependence", None),
+        ("coverage", None),
+        ("lag(x)", None),
+    ],
+)
+def test_names_link_to_the_reference(code, target):
+    assert reference.target_of(code, reference.link_targets()) == target

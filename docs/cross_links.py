@@ -1,0 +1,48 @@
+"""A Sphinx extension that links names to the reference, and the reference to the source."""
+
+import inspect
+from typing import Any
+
+import reference
+from docutils import nodes
+from sphinx import addnodes
+from sphinx.pycode import ModuleAnalyzer
+
+NAMES = reference.public_names()
+TARGETS = reference.link_targets()
+
+
+def link_names(app: Any, doctree: nodes.document) -> None:
+    """Turn code such as `backtest` or `fit.predict(data)` into a link."""
+    for literal in list(doctree.findall(nodes.literal)):
+        target = reference.target_of(literal.astext(), TARGETS)
+        parent = literal.parent
+        if target and isinstance(parent, nodes.paragraph):
+            link = addnodes.pending_xref(
+                "", literal.deepcopy(), refdomain="py", reftype="obj", reftarget=target
+            )
+            link["refdoc"] = app.env.docname
+            parent.replace(literal, link)
+
+
+def hide_constructor(_app: Any, _what: str, name: str, *_: Any) -> tuple[str, None] | None:
+    return ("", None) if name.removeprefix("gamlss_mv.") in reference.RETURNED else None
+
+
+def find_source(_app: Any, module: str) -> tuple[str, dict[str, Any]]:
+    """A module's code and its definitions. Inherited methods also go by their public class."""
+    analyzer = ModuleAnalyzer.for_module(module)
+    analyzer.find_tags()
+    tags = dict(analyzer.tags)
+    for cls in filter(inspect.isclass, NAMES.values()):
+        for name in reference.own_members(cls, NAMES):
+            member = getattr(cls, name)
+            if getattr(member, "__module__", None) == module and member.__qualname__ in tags:
+                tags[f"{cls.__name__}.{name}"] = tags[member.__qualname__]
+    return analyzer.code, tags
+
+
+def setup(app: Any) -> None:
+    app.connect("doctree-read", link_names)
+    app.connect("autodoc-process-signature", hide_constructor)
+    app.connect("viewcode-find-source", find_source)
