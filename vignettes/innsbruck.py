@@ -16,8 +16,8 @@ import pandas as pd
 from gamlss_mv import MvNormal, mvgamlss, plots, score
 
 SOURCE = (
-    "It is the data set TempIbk of the R package mvnchol by Muschinski et al. Write it from R with "
-    'write.csv(TempIbk, "innsbruck_temperature.csv", row.names = FALSE).'
+    "It is the data set TempIbk of the R packages bamlss and mvnchol, by Muschinski et al. Write "
+    'it from R with write.csv(TempIbk, "innsbruck_temperature.csv", row.names = FALSE).'
 )
 LEAD_TIMES = range(192, 217, 6)
 SEASON = 'yday, bs="cc", period=365.25'
