@@ -4,16 +4,13 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from gamlss_mv.families.copula import GaussianCopula
-from gamlss_mv.families.multivariate.family import EllipticalFamily, MvNormal
-from gamlss_mv.families.univariate import Family, get_family
-from gamlss_mv.families.univariate.counts.binomial import TrialsFamily
+from gamlss_mv.families.multivariate.family import EllipticalFamily, MvNormal, MvT
+from gamlss_mv.families.univariate import get_family
 from gamlss_mv.fitting.control import Control
-from gamlss_mv.formula.responses import parse_responses, split_trials
-from gamlss_mv.formula.survival import split_survival
 from gamlss_mv.model.learning import first_fit
-from gamlss_mv.model.specification import Specification
+from gamlss_mv.model.request import specify
 from gamlss_mv.results.fitted import FittedModel
-from gamlss_mv.support.errors import ArgumentError
+from gamlss_mv.support.errors import ArgumentError, suggestion
 from gamlss_mv.support.warnings import warns_once
 
 DEFAULT_FAMILY = MvNormal("MCD")
@@ -28,7 +25,7 @@ def mvgamlss(
     tau: Any = None,
     *,
     data: Any,
-    family: EllipticalFamily | GaussianCopula = DEFAULT_FAMILY,
+    family: EllipticalFamily | GaussianCopula | type | str = DEFAULT_FAMILY,
     response: Any = None,
     components: Iterable[Any] | None = None,
     penalty: Any = None,
@@ -64,6 +61,7 @@ def mvgamlss(
     data : DataFrame
         One row per observation, oldest first. A polars or Dask frame will do too.
     family : MvNormal, MvT or GaussianCopula
+        "MvT", or the class alone, is short for `MvT()`, and likewise "MvNormal".
     response : list of str, optional
         The response columns, if `mu` is one-sided.
     components : iterable, optional
@@ -116,15 +114,11 @@ def mvgamlss(
     >>> fit.predict(weather[:5]).cov().shape
     (5, 2, 2)
     """
-    if not isinstance(family, EllipticalFamily | GaussianCopula):
-        raise ArgumentError(
-            f"family must be MvNormal(...), MvT(...) or GaussianCopula(...), not {family!r}. "
-            "For one response use gamlss()."
-        )
-    spec = Specification.of(
-        family,
-        parse_responses(mu, response=response, components=components),
-        _formulas(family, sigma=sigma, dependence=dependence, nu=nu, tau=tau),
+    spec = specify(
+        {"mu": mu, "sigma": sigma, "dependence": dependence, "nu": nu, "tau": tau},
+        family=_joint_family(family),
+        response=response,
+        components=components,
         penalty=penalty,
         forget=forget,
         weights=weights,
@@ -141,10 +135,20 @@ def mvgamlss(
     return FittedModel(*first_fit(spec, data, weights))
 
 
-def _formulas(family: EllipticalFamily | GaussianCopula, **formulas: Any) -> dict[str, Any]:
-    if "sigma" not in family.parameters and formulas["sigma"] == "~ 1":
-        del formulas["sigma"]  # The default, for a copula of margins without a scale.
-    return formulas
+def _joint_family(family: Any) -> EllipticalFamily | GaussianCopula:
+    """The family that an object, a class or its name means."""
+    name = family.strip().removesuffix("()").lower() if isinstance(family, str) else None
+    for kind in (MvNormal, MvT):
+        if family is kind or name == kind.__name__.lower():
+            return kind()
+    if family is GaussianCopula or name == "gaussiancopula":
+        raise ArgumentError("A copula needs the family of its margins, as in GaussianCopula('TF').")
+    if not isinstance(family, EllipticalFamily | GaussianCopula):
+        raise ArgumentError(
+            f"family must be MvNormal(...), MvT(...) or GaussianCopula(...), not {family!r}."
+            f"{suggestion(family, ['MvNormal', 'MvT'])} For one response use gamlss()."
+        )
+    return family
 
 
 @warns_once
@@ -203,13 +207,10 @@ def gamlss(
     """
     if isinstance(family, EllipticalFamily | GaussianCopula):
         raise ArgumentError(f"{family!r} is a family for several responses. Use mvgamlss().")
-    mu, response, survival = split_survival(mu, response)
-    mu, family = _with_trials(mu, get_family(family))
-    spec = Specification.of(
-        family,
-        parse_responses(mu, response=response, univariate=True),
-        {"sigma": sigma, "nu": nu, "tau": tau},
-        survival=survival,
+    spec = specify(
+        {"mu": mu, "sigma": sigma, "nu": nu, "tau": tau},
+        family=get_family(family),
+        response=response,
         penalty=penalty,
         forget=forget,
         weights=weights,
@@ -223,18 +224,3 @@ def gamlss(
         recalibrate=recalibrate,
     )
     return FittedModel(*first_fit(spec, data, weights))
-
-
-def _with_trials(mu: Any, family: Family) -> tuple[Any, Family]:
-    """Move the trials of "cbind(successes, failures) ~ x" into a binomial family."""
-    if not isinstance(family, TrialsFamily):
-        return mu, family
-    mu, trials = split_trials(mu)
-    if trials is None or trials == family.trials:
-        return mu, family
-    if family.trials != 1:
-        raise ArgumentError(
-            f"The trials are given twice: as {trials!r} by cbind(), and as {family.trials!r} by "
-            f"the family. Write family={family.code!r}, or name only the successes."
-        )
-    return mu, type(family)(family.links, trials=trials)

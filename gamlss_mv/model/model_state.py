@@ -1,7 +1,7 @@
 """The changing side of a model: all that it has learned."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from gamlss_mv.data.timeline import Timeline
@@ -13,6 +13,8 @@ from gamlss_mv.model.guard import Guard
 from gamlss_mv.model.stored_information import (
     StoredInformation,
 )
+from gamlss_mv.support.arguments import as_count
+from gamlss_mv.support.errors import ArgumentError
 
 NO_RECORD = TrackRecord.empty(0)  # Until a first fit or a saved file supplies one.
 
@@ -38,6 +40,17 @@ class ModelState:
     @property
     def state(self) -> State:
         return self.states[self.size]
+
+    def at_size(self, size: Any) -> "ModelState":
+        """The model for forecasts at another band or rank. Its standard errors do not follow."""
+        if as_count(size, "size", least=0) not in self.states:
+            raise ArgumentError(
+                f"size must be a band or rank on the model's structure_path "
+                f"({', '.join(map(str, self.states))}), not {size}. A path needs band='auto' or "
+                "rank='auto', and ends soon after the best size. For any other, fit the model "
+                "with that band or rank. For draws, use predict(data).sample(size)."
+            )
+        return replace(self, size=int(size))
 
     @property
     def last_time(self) -> Any:

@@ -54,6 +54,13 @@ class Entry(NamedTuple):
     position: tuple[int, ...]
 
 
+class Request(NamedTuple):
+    """Arguments of a fit, as the user wrote them. See `request.py`."""
+
+    formulas: dict[str, Any]
+    settings: dict[str, Any]
+
+
 @dataclass(frozen=True)
 class Specification:
     """A model without its data. With an automatic size, `entries` are those of the largest."""
@@ -76,6 +83,7 @@ class Specification:
     step: Any = None
     recalibrate: float | None = None  # The rate.
     survival: Survival | None = None
+    request: Request | None = None
 
     @classmethod
     def of(

@@ -16,6 +16,7 @@ from gamlss_mv.model.refitting import same_specification, selected_specification
 from gamlss_mv.results import tables
 from gamlss_mv.results.calibration_methods import CalibrationMethods
 from gamlss_mv.results.inference_methods import InferenceMethods
+from gamlss_mv.results.request_methods import RequestMethods
 from gamlss_mv.results.selection_methods import SelectionMethods
 from gamlss_mv.results.summary import summarise
 from gamlss_mv.results.time_methods import TimeMethods
@@ -25,7 +26,9 @@ from gamlss_mv.support.report import Report
 from gamlss_mv.support.warnings import warns_once
 
 
-class FittedModel(CalibrationMethods, InferenceMethods, SelectionMethods, TimeMethods):
+class FittedModel(
+    CalibrationMethods, InferenceMethods, RequestMethods, SelectionMethods, TimeMethods
+):
     """A distributional regression model, as `gamlss` and `mvgamlss` return it.
 
     It keeps no rows: only coefficients, and sums from which `update` goes on.
@@ -138,7 +141,7 @@ class FittedModel(CalibrationMethods, InferenceMethods, SelectionMethods, TimeMe
         return self
 
     @warns_once
-    def predict(self, data: Any, *, exclude: Any = None) -> Forecast:
+    def predict(self, data: Any, *, exclude: Any = None, size: int | None = None) -> Forecast:
         """Give the predictive distribution of each row.
 
         Parameters
@@ -151,6 +154,8 @@ class FittedModel(CalibrationMethods, InferenceMethods, SelectionMethods, TimeMe
             Terms to set to zero in every formula that has them, such as ``["s(g)"]``. Their columns
             are then not needed. An excluded random effect adds no variance, while a new level of
             it adds the variance between groups.
+        size : int, optional
+            A band or rank of `structure_path` to forecast with, in place of the chosen one.
 
         Returns
         -------
@@ -163,7 +168,7 @@ class FittedModel(CalibrationMethods, InferenceMethods, SelectionMethods, TimeMe
         >>> fit.predict({"temp_min": [0, 10]}).mean().round(1).tolist()
         [5.9, 18.7]
         """
-        model = self._setup, self._learned
+        model = self._setup, self._learned if size is None else self._learned.at_size(size)
         if exclude is not None:
             model = prediction.excluding(*model, exclude)
         return prediction.predict(*model, data)

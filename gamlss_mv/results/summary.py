@@ -19,8 +19,10 @@ from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import KEYS, ModelSetup
 from gamlss_mv.model.specification import Specification
 from gamlss_mv.results.calibration_methods import calibration_lines
+from gamlss_mv.results.description import formula_lines, parameter_lines
 from gamlss_mv.results.tables import coefficient_table, size_table
-from gamlss_mv.support.report import Report, Table
+from gamlss_mv.results.typical_row import typical_row
+from gamlss_mv.support.report import Report, Table, number_format
 
 MOST_LINES = 70  # With more coefficients than this, like terms of all elements share a line.
 MOST_LINES_PER_PARAMETER = 22
@@ -29,7 +31,7 @@ CROWDED = 0.1  # Smooths with this many degrees of freedom per row bias the spre
 
 
 def summarise(setup: ModelSetup, learned: ModelState, covariance: Covariance, full: bool) -> Report:
-    """The fit in a few lines, a table per parameter, and notes."""
+    """The fit in a few lines, its formulas and their meaning, a table per parameter, and notes."""
     spec, layout = setup.spec, setup.layout(learned.size)
     coefficients = coefficient_table(setup, learned, covariance.errors)
     coefficients["z"] = coefficients["estimate"] / coefficients["std_error"]
@@ -42,7 +44,11 @@ def summarise(setup: ModelSetup, learned: ModelState, covariance: Covariance, fu
     widths = linear.groupby(["parameter", "element", "whole"]).size()
     factors = tests[pd.MultiIndex.from_frame(tests[KEYS]).isin(widths.index[widths > 1])]
 
-    parts: list[str | Table] = [_header(setup, learned)]
+    parts: list[str | Table] = [
+        _header(setup, learned, details),
+        "\n".join(formula_lines(spec, full)),
+        "\n".join(parameter_lines(spec)),
+    ]
     for name in spec.family.parameters:
         link = layout.likelihood.links.get(name)
         heading = f"{name}: {link.name} link" if link else f"{name}: correlations"
@@ -59,11 +65,13 @@ def summarise(setup: ModelSetup, learned: ModelState, covariance: Covariance, fu
         if len(own_smooths):
             heading = f"{name}: smooths" if len(own) else heading
             parts += _tables(heading, own_smooths, "edf", brief, labels)
+    parts += typical_row(setup, learned, full)
     if isinstance(spec.family, EllipticalFamily) and is_automatic(spec.family):
         parts.append(
             Table(
                 f"Choice of the {structure_of(spec.family).size_argument}",
                 size_table(setup, learned),
+                formats=dict.fromkeys(["loglik", "df", "criterion"], ".2f"),
             )
         )
     dispersion = learned.state.dispersions(layout, learned.state.tuning.edf).max(initial=1.0)
@@ -79,7 +87,7 @@ def summarise(setup: ModelSetup, learned: ModelState, covariance: Covariance, fu
     return Report(repr(spec.family), [*parts, *(["\n".join(notes)] if notes else [])], coefficients)
 
 
-def _header(setup: ModelSetup, learned: ModelState) -> str:
+def _header(setup: ModelSetup, learned: ModelState, details: pd.DataFrame) -> str:
     spec, state = setup.spec, learned.state
     rows = f"Rows: {learned.nobs:.12g}"
     rows += f" ({learned.dropped} more dropped for missing values)" if learned.dropped else ""
@@ -90,14 +98,19 @@ def _header(setup: ModelSetup, learned: ModelState) -> str:
     rows += f", {state.n['mu']:.1f} after forgetting" if spec.forget["mu"] else ""
     ending = "Converged" if state.converged else "NOT CONVERGED"
     marginal = spec.mean_fit == "marginal" and spec.margin is None
+    edf = details.groupby("parameter", sort=False)["edf"].sum()
+    if learned.correlation is not None:
+        edf["dependence"] = learned.correlation.df
     lines = [
         f"Response{'s' * (spec.dimension > 1)}: {abbreviate(spec.responses.names)}"
         + "; each mean is fitted on its own margin" * marginal,
         *_transform_lines(spec),
         f"{rows}. {ending} after {state.sweeps} sweeps.",
         *_lines_on_dropped_rows(learned),
-        f"Log-likelihood: {learned.loglik:.2f}   edf: {round(learned.edf, 2):g}   "
+        f"Log-likelihood: {learned.loglik:.2f}   Deviance: {-2 * learned.loglik:.2f}   "
         f"AIC: {learned.aic:.2f}   BIC: {learned.bic:.2f}",
+        f"Effective degrees of freedom, edf: {round(learned.edf, 2):g} "
+        f"({', '.join(f'{name} {round(own, 2):g}' for name, own in edf.items())})",
         *calibration_lines(setup, learned),
     ]
     return "\n".join(lines)
@@ -161,10 +174,21 @@ def _tables(
         table = rows[
             ["element"] * bool(rows["element"].ne("").any()) + ["term", value] + tests * tested
         ]
-    hidden = len(table) - MOST_LINES_PER_PARAMETER
+    hidden, rest = len(table) - MOST_LINES_PER_PARAMETER, list[str]()
     if brief and hidden > 1:
-        return [Table(heading, table.iloc[:-hidden]), f"... and {hidden} more lines."]
-    return [Table(heading, table)]
+        table, rest = table.iloc[:-hidden], [f"... and {hidden} more lines."]
+    return [Table(heading, table, formats=_formats(table, value)), *rest]
+
+
+def _formats(table: pd.DataFrame, value: str) -> dict[str, str]:
+    """Estimates and their errors share their decimals. Statistics and edf have two."""
+    formats = dict.fromkeys(["z", "statistic", "edf", "median edf", "min", "max"], ".2f")
+    if value == "estimate":
+        shared = [c for c in ("estimate", "std_error", "min", "median", "max") if c in table]
+        sizes = table[shared].abs().max(axis=1)
+        errors = table["std_error"].fillna(sizes) if "std_error" in table else sizes
+        formats |= dict.fromkeys(shared, number_format(errors, sizes))
+    return formats
 
 
 def _pooled(rows: pd.DataFrame, value: str, labels: list[Any]) -> pd.DataFrame:
@@ -172,15 +196,14 @@ def _pooled(rows: pd.DataFrame, value: str, labels: list[Any]) -> pd.DataFrame:
     shared = rows.groupby("whole")["element"].nunique() == rows["element"].nunique()
     starred = {}
     for term in shared.index[shared]:
-        template = _with_placeholder(term, labels[0], "{*}")
+        template = _with_placeholders(term, {"{*}": labels[0]})
         siblings = [template.replace("{*}", str(label)) for label in labels]
         if template != term and all(shared.get(sibling, False) for sibling in siblings):
             starred.update(dict.fromkeys(siblings, template))
     names = []
     for term, own in zip(rows["whole"], rows["labels"], strict=True):
         if not shared[term]:
-            for label, placeholder in list(zip(own, ("{i}", "{j}"), strict=False))[::-1]:
-                term = _with_placeholder(term, label, placeholder, once=len(own) == 2)
+            term = _with_placeholders(term, dict(zip(("{i}", "{j}"), own, strict=False)))
         names.append(starred.get(term, term))
     values = rows[value].groupby(pd.Index(names, name="term"), sort=False)
     table = values.agg(["count", np.count_nonzero, "min", "median", "max"]).reset_index()
@@ -189,17 +212,20 @@ def _pooled(rows: pd.DataFrame, value: str, labels: list[Any]) -> pd.DataFrame:
     return table.rename(columns={"count_nonzero": "non-zero"})
 
 
-def _with_placeholder(term: str, label: Any, placeholder: str, once: bool = False) -> str:
-    """Undo the filling of a template. A label that stands alone wins, as in lag2_2."""
-    escaped = re.escape(str(label))
-    for pattern in (rf"(?<![^\W_]){escaped}(?![^\W_])", rf"(?<!\d){escaped}(?!\d)"):
-        pattern = r"(?<!, )(?<!=)" * escaped.isdigit() + pattern  # Not the 3 of lag(x, 3) or k=3.
-        found = list(re.finditer(pattern, term))[::-1]
-        for match in found[:1] if once else found:
-            term = term[: match.start()] + placeholder + term[match.end() :]
-        if found:
+def _with_placeholders(term: str, labels: dict[str, Any]) -> str:
+    """Undo the filling of a template. Labels that stand alone win, as in lag2_2 and lag2_1."""
+    for edge in (r"[^\W_]", r"\d"):
+        template = term
+        for placeholder, label in reversed(labels.items()):
+            escaped = re.escape(str(label))
+            pattern = rf"(?<!{edge}){escaped}(?!{edge})"
+            pattern = r"(?<!, )(?<!=)" * escaped.isdigit() + pattern  # Not lag(x, 3) or k=3.
+            found = list(re.finditer(pattern, template))[::-1]
+            for match in found[:1] if len(labels) == 2 else found:
+                template = template[: match.start()] + placeholder + template[match.end() :]
+        if template != term:
             break
-    return term
+    return template
 
 
 def _notes(

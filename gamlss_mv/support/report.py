@@ -6,7 +6,7 @@ import numbers
 import re
 import textwrap
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,7 @@ import pandas as pd
 from gamlss_mv.support.errors import ArgumentError
 
 DIGITS = 4
+SMALLEST_P_VALUE = 2e-16  # As in R. No approximation holds that far into a tail.
 TEXT_WIDTH = 100
 LATEX_WIDTH = 72  # Characters that fit across a page of the article class.
 LATEX_UNBROKEN_ROWS = 15
@@ -34,6 +35,8 @@ class Table:
         Whether to show the index as the first columns.
     decimals : int, optional
         Fixed decimals for all numbers, in place of about four significant digits.
+    formats : dict, optional
+        Formats such as ".2f" for some columns, by name. A column `p_value` has its own.
 
     Examples
     --------
@@ -46,6 +49,7 @@ class Table:
     frame: pd.DataFrame
     index: bool = False
     decimals: int | None = None
+    formats: Mapping[Any, str] | None = None
 
 
 class Report:
@@ -179,7 +183,11 @@ def _columns(table: Table) -> list[_Column]:
     for position, name in enumerate(frame.columns):
         values = [_none_if_missing(value) for value in frame.iloc[:, position].tolist()]
         numeric = all(value is None or _is_number(value) for value in values)
-        if numeric:
+        if numeric and name == "p_value":
+            cells = [_format_p_value(value) for value in values]
+        elif numeric and table.formats and name in table.formats:
+            cells = [_formatted(value, table.formats[name]) for value in values]
+        elif numeric:
             cells = _format_numbers(values, table.decimals)
         else:
             cells = [_format_cell(value) for value in values]
@@ -223,6 +231,27 @@ def _format_cell(value: Any) -> str:
     if not _is_number(value):
         return _one_line(value)
     return f"{value + 0:.0f}" if 1000 <= abs(value) < 1e9 else f"{value + 0:.{DIGITS}g}"
+
+
+def number_format(precise: Iterable[float], others: Iterable[float] = ()) -> str:
+    """One format that shows three digits of each `precise` value, and suits the `others` too."""
+    sizes = [abs(value) for value in precise if value and math.isfinite(value)]
+    every = sizes + [abs(value) for value in others if value and math.isfinite(value)]
+    if not every:
+        return ".0f"
+    decimals = max(0, 2 - math.floor(math.log10(min(sizes or every))))
+    # A single small value may lose a digit before all turn to exponents.
+    return f".{min(decimals, 6)}f" if decimals <= 7 and max(every) < 1e9 else ".3e"
+
+
+def _formatted(value: Any, style: str) -> str:
+    return "" if value is None else format(value + 0, style)
+
+
+def _format_p_value(value: Any) -> str:
+    if value is not None and value < SMALLEST_P_VALUE:
+        return f"<{SMALLEST_P_VALUE:g}"
+    return _formatted(value, ".1e" if value is not None and value < 1e-4 else ".4f")
 
 
 def _format_numbers(values: list[Any], decimals: int | None) -> list[str]:
@@ -312,6 +341,8 @@ _LATEX = {
     "≥": r"$\geq$",
     "≈": r"$\approx$",
     "∞": r"$\infty$",
+    "²": "$^2$",
+    "³": "$^3$",
 }
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
 

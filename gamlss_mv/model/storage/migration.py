@@ -10,6 +10,7 @@ ADDED_IN_2: dict[str, dict[str, Any]] = {
         "time": None,
         "step": None,
         "recalibrate": None,
+        "request": None,
     },
     "knowledge": {
         "timeline": {"first": None, "last": None, "increasing": True},

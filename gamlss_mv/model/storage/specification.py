@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict
+from numbers import Integral, Real
 from typing import Any
 
 from gamlss_mv.design.design import Design
@@ -18,7 +19,7 @@ from gamlss_mv.formula.survival import KINDS, Survival
 from gamlss_mv.formula.syntax import column_of
 from gamlss_mv.formula.terms import parse_terms
 from gamlss_mv.model.calibration.recalibration import recalibration_rate
-from gamlss_mv.model.specification import AnyFamily, Entry, Specification, checked_rate
+from gamlss_mv.model.specification import AnyFamily, Entry, Request, Specification, checked_rate
 from gamlss_mv.solvers.penalties import PENALTIES, ElasticNet
 from gamlss_mv.support.errors import StorageError, require_choice
 
@@ -48,6 +49,7 @@ def write(spec: Specification) -> dict[str, Any]:
         "time": spec.time,
         "step": step_to_state(spec.step),
         "recalibrate": spec.recalibrate,
+        "request": spec.request and [_write_argument(part) for part in spec.request],
     }
 
 
@@ -82,6 +84,7 @@ def read(
         step_from_state(state["step"]),
         survival=_read_survival(state["survival"]),
         recalibrate=recalibration_rate(state["recalibrate"]),
+        request=state["request"] and Request(*map(_read_argument, state["request"])),
     )
     if len(spec.transforms) not in (0, spec.dimension):
         raise ValueError("the transforms are not those of the responses")
@@ -104,6 +107,36 @@ def require_checked_code(spec: Specification, design: Design) -> None:
 
 def _plain(label: Any) -> Any:
     return label if isinstance(label, str | int | float) else str(label)
+
+
+def _write_argument(value: Any) -> Any:
+    """JSON has no tuples, and only text for keys. So each dict here names what it stands for."""
+    if isinstance(value, Mapping):
+        return {"dict": [[_write_argument(part) for part in item] for item in value.items()]}
+    if isinstance(value, tuple):
+        return {"tuple": _write_argument(list(value))}
+    if isinstance(value, list):
+        return [_write_argument(item) for item in value]
+    if isinstance(value, Transform):
+        return {"transform": _write_transform(value)}
+    if isinstance(value, ElasticNet):
+        return {"penalty": _write_penalty(value)}
+    if isinstance(value, Real):
+        return int(value) if isinstance(value, Integral) else float(value)
+    return None if value is None else str(value)
+
+
+def _read_argument(state: Any) -> Any:
+    if isinstance(state, list):
+        return [_read_argument(item) for item in state]
+    if not isinstance(state, dict):
+        return state
+    ((kind, value),) = state.items()
+    if kind == "transform":
+        return Transform(**value)
+    if kind == "penalty":
+        return _read_penalty(value)
+    return {"dict": dict, "tuple": tuple}[kind](_read_argument(value))
 
 
 def _read_survival(state: Any) -> Survival | None:
