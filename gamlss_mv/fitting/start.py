@@ -3,6 +3,8 @@
 import numpy as np
 
 from gamlss_mv.families.likelihood import Parameters
+from gamlss_mv.families.multivariate.elliptical import Elliptical
+from gamlss_mv.families.multivariate.triangular import Triangular
 from gamlss_mv.fitting.choices import relax_mean_penalty
 from gamlss_mv.fitting.control import Control
 from gamlss_mv.fitting.layout import Layout
@@ -34,7 +36,7 @@ def starting_state(layout: Layout, rows: Rows, control: Control) -> State:
             if stage.names == ("mu",):
                 objective.step([stage], SolverOptions(threads=control.threads))
         coef = objective.coef
-        covariance = rows.sum(_residual_products, layout, coef)[0] / n
+        covariance = _residual_covariance(layout, rows, coef) / n
         covariance /= np.sqrt(np.outer(observed, observed))
         # A little shrinkage keeps it positive definite, however few the rows.
         share = min(len(mean) / max(n, 1.0), 1.0) ** 2 / 2 + 1e-9
@@ -83,10 +85,30 @@ def _response_moments(
     return weights.sum(), *(weighted(values, weights) for values in (y, y * y, 1.0 * missing))
 
 
-def _residual_products(chunk: Chunk, layout: Layout, coef: Array) -> tuple[Array]:
+def _residual_covariance(layout: Layout, rows: Rows, coef: Array) -> Array:
+    """The residuals' sums of products. A narrow band needs none beyond it, and leaves them zero."""
+    likelihood, dimension = layout.likelihood, layout.likelihood.sizes["mu"]
+    band = dimension
+    if isinstance(likelihood, Elliptical) and issubclass(likelihood.structure, Triangular):
+        band = likelihood.structure.precision_band(likelihood.pattern)
+    if 4 * band >= dimension:
+        return rows.sum(_residual_products, layout, coef, None)[0]
+    covariance = np.zeros((dimension, dimension))
+    for lag, products in enumerate(rows.sum(_residual_products, layout, coef, band)):
+        own = np.arange(lag, dimension)
+        covariance[own, own - lag] = covariance[own - lag, own] = products
+    return covariance
+
+
+def _residual_products(
+    chunk: Chunk, layout: Layout, coef: Array, band: int | None
+) -> tuple[Array, ...]:
     r = chunk.y - parameter_values(layout, "mu", coef, chunk.x).theta
     r[np.isnan(chunk.y)] = 0
-    return (np.einsum("in,jn->ij", r * chunk.discounted(layout.forget["mu"]), r),)
+    left = r * chunk.discounted(layout.forget["mu"])
+    if band is None:
+        return (np.einsum("in,jn->ij", left, r),)
+    return tuple(np.einsum("in,in->i", left[lag:], r[: len(r) - lag]) for lag in range(band + 1))
 
 
 def _projection(

@@ -4,7 +4,6 @@ Each outermost call, such as lag(x, 7), becomes a column of that name before the
 """
 
 import ast
-import copy
 import inspect
 import math
 import operator
@@ -62,7 +61,11 @@ def names_in(code: str) -> list[str]:
 
 def with_names(tree: ast.expr, aliases: Mapping[str, str]) -> ast.expr:
     """A copy of `tree` with the columns' names in place of their stand-ins."""
-    return _renamed(copy.deepcopy(tree), aliases)
+    return _renamed(_copied(tree), aliases)
+
+
+def _copied(node: Any) -> Any:
+    return rebuilt(node, _copied)  # Much quicker than a deep copy.
 
 
 def _renamed(tree: ast.expr, aliases: Mapping[str, str]) -> ast.expr:
@@ -80,7 +83,7 @@ def time_function(node: ast.AST, context: Container[str] = ()) -> str | None:
 
 def arguments_of(call: ast.Call) -> list[Any]:
     """The arguments of a time function in their order. A default comes as a constant."""
-    name = ast.unparse(call.func)
+    name = getattr(call.func, "id", "")
     try:
         keywords = {str(keyword.arg): keyword.value for keyword in call.keywords}
         bound = SIGNATURES[name].bind(*call.args, **keywords)
@@ -218,7 +221,9 @@ class Expander:
             return None
         key = (code, component if "transformed(" in code else None)
         if key not in self._done:
-            tree = self._with_values(tree_of(code), component)
+            if self._is_written_out(code, tree := tree_of(code)):
+                return self._done.setdefault(key, None)
+            tree = self._with_values(tree, component)
             each = [tree]
             if time_function(tree, self.context) and has_free_label(tree, self.context):
                 each = [for_label(tree, label, self.context) for label in self.labels]
@@ -229,6 +234,19 @@ class Expander:
             text = codes[0] if len(codes) == 1 else f"({' + '.join(codes)})"
             self._done[key] = None if text == pattern.format(ast.unparse(tree_of(code))) else text
         return self._done[key]
+
+    def _is_written_out(self, code: str, tree: ast.expr) -> bool:
+        """Whether each call stands for one term, and has literals for its options."""
+        if ALL_LABELS in code or "transformed(" in code:
+            return False
+        calls: list[Any] = [node for node in ast.walk(tree) if time_function(node, self.context)]
+        return all(
+            0 < len(call.args) <= len(SIGNATURES[call.func.id].parameters)
+            and not call.keywords
+            and all(isinstance(option, ast.Constant) for option in call.args[1:])
+            and (len(call.args) > 1 or call.func.id == "lag")
+            for call in calls
+        )
 
     def _with_values(self, node: Any, component: Any) -> Any:
         """Put the options' values in place of their code, so that no context is needed later."""
