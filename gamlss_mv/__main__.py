@@ -1,14 +1,33 @@
 """The demo: a joint model of tomorrow's weather in Seattle. Run `python -m gamlss_mv`."""
 
+import argparse
+import sys
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from gamlss_mv import MvNormal, MvT, backtest, datasets, mvgamlss, score
+from gamlss_mv.compilation import compile_kernels
 
 RESPONSES = ["temp_min", "temp_max", "wind"]
 
 
-def main() -> None:
+def main(arguments: Sequence[str] = ()) -> None:
+    parser = argparse.ArgumentParser("python -m gamlss_mv", description="Run the demo.")
+    parser.add_argument(
+        "--compile",
+        action="store_true",
+        help="instead compile every kernel, so that no first fit has to wait",
+    )
+    if parser.parse_args(arguments).compile:
+        compile_kernels()
+        print("Every kernel is compiled.")
+    else:
+        demo()
+
+
+def demo() -> None:
     days = datasets.seattle_weather()
     days["angle"] = 2 * np.pi * days.index.day_of_year / 365.25
     train, test = days[:"2014"], days["2015":]
@@ -34,4 +53,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

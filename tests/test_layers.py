@@ -20,7 +20,7 @@ LEVELS = [
     {"inference", "plots"},
     {"results", "combination"},
     {"api", "loading"},
-    {"estimators"},
+    {"estimators", "compilation"},
     {"__init__"},
     {"__main__"},
 ]
