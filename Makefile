@@ -8,9 +8,9 @@ DATA ?= ../shared/data
 demo: .venv-demo/installed
 	.venv-demo/bin/python -m gamlss_mv
 
-# The first command compiles the solvers once, so that the test processes need not each do it.
+# The first command compiles every kernel once, so that the test processes need not each do it.
 test: .venv-test/installed
-	.venv-test/bin/python -m gamlss_mv > /dev/null
+	.venv-test/bin/python -m gamlss_mv --compile
 	OPENBLAS_NUM_THREADS=1 .venv-test/bin/python -m pytest -q -n auto --dist worksteal
 
 lint: .venv-test/installed

@@ -136,8 +136,12 @@ class ElementBuilder:
         return tuple(_merge(fresh))
 
     def _block(self, term: Term, scopes: tuple[Scope, ...] | None) -> _Block:
-        block = _Block([], [], [])
-        name = term.name
+        block, name = _Block([], [], []), term.name
+        if len(term.factors) == 1 and (factor := self._factors[term.factors[0]]).is_numeric_column:
+            # Most terms of a large model are such, and need none of the products below.
+            row = self._row(ColumnSpec(((self._numbers[term.factors[0]], 0),), term.scale))
+            block = _Block([row], [factor.expression.label], [name])
+            return self._blocks.setdefault((term, scopes), block)
         for scope in [tuple((code, False) for code in term.factors)] if scopes is None else scopes:
             options = []
             for code, reduced in scope:

@@ -22,6 +22,7 @@ _RESPELT = re.compile(
 _STRUCTURE = re.compile(rf"""{QUOTED}|[()\[\]{{}}~,`"']""")
 _TOKEN = re.compile(r"""`[^`]*`|%in%|[\w.]+[(\[]?|\*\*|\S""")
 _NUMBER = re.compile(r"[0-9.]+")
+_SUM_OF_NAMES = re.compile(r"[A-Za-z_]\w*(?: \+ [A-Za-z_]\w*)*")
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 ALIAS = "_quoted_{}_"
 
@@ -137,6 +138,7 @@ def split_outside_brackets(text: str, separator: str) -> list[str]:
     return [text[a + 1 : b].strip() for a, b in zip([-1, *cuts], [*cuts, len(text)], strict=True)]
 
 
+@lru_cache(maxsize=64)  # A template comes once for each component.
 def sides(formula: str) -> tuple[str, str]:
     """Return the text before and after the tilde. Without one, all of it comes after."""
     parts = split_outside_brackets(formula, "~")
@@ -149,6 +151,10 @@ def sides(formula: str) -> tuple[str, str]:
 
 def tokens(text: str) -> Iterator[tuple[bool, str]]:
     """Yield (True, code) for each column or Python expression, and (False, text) for the rest."""
+    if _SUM_OF_NAMES.fullmatch(text):  # Most formulas, and many times quicker.
+        for piece in text.split(" "):
+            yield (False, piece) if piece == "+" else (True, quote(piece))
+        return
     for _, is_factor, token in _scan(text, _normalise):
         yield is_factor, token
 

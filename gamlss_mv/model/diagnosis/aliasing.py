@@ -1,7 +1,5 @@
 """Tell columns that follow from others from those that only nearly do, as year³ from year²."""
 
-from contextlib import suppress
-
 import numpy as np
 
 from gamlss_mv.fitting.layout import Layout
@@ -25,15 +23,14 @@ def lost_to_collinearity(layout: Layout, state: State, rows: Rows) -> Array:
     """The coefficients that rounding or a penalty left out, though a score test finds an effect."""
     penalised = layout.terms.penalised
     skipped = aliased(layout, state) & ~penalised
-    bound = at_bound(layout, state.coef)
+    if penalised.any():
+        skipped |= _all_out_of_reach(layout, state, rows.count) & ~at_bound(layout, state.coef)
     cases: list[Case] = []
-    for element in np.unique(layout.element_of[skipped | penalised]).tolist():
+    for element in np.unique(layout.element_of[skipped]).tolist():
         own = layout.columns.explicit(element)
         lost = skipped[own]
         if len(own) >= rows.count:  # Then any column follows from the penalised ones.
             own, lost = own[~penalised[own]], lost[~penalised[own]]
-        elif penalised[own].any():
-            lost = lost | _out_of_reach(state.block(layout, element), penalised[own]) & ~bound[own]
         if lost.any():
             cases.append((element, own[~lost], own[lost], np.zeros(((~lost).sum(), lost.sum()))))
     if not cases:
@@ -49,17 +46,36 @@ def lost_to_collinearity(layout: Layout, state: State, rows: Rows) -> Array:
     return np.concatenate([case[2] for case in cases])[matters]
 
 
-def _out_of_reach(gram: Array, penalised: Array) -> Array:
+def _all_out_of_reach(layout: Layout, state: State, count: int) -> Array:
+    """`_out_of_reach` by coefficient. Elements of one shape are taken together."""
+    found = np.zeros(layout.size, dtype=bool)
+    for stage in layout.stages:
+        alike: dict[bytes, list[Array]] = {}
+        for element in range(stage.elements.start, stage.elements.stop):
+            if len(own := layout.columns.explicit(element)) < count:
+                alike.setdefault(layout.terms.penalised[own].tobytes(), []).append(own)
+        for coefs in map(np.array, alike.values()):
+            if (penalised := layout.terms.penalised[coefs[0]]).any():
+                begins, width = stage.system.diagonal_entries(coefs[:, 0]), len(penalised)
+                grams = np.array([state.grams[stage.number][at : at + width**2] for at in begins])
+                found[coefs] = _out_of_reach(grams.reshape(-1, width, width), penalised)
+    return found
+
+
+def _out_of_reach(grams: Array, penalised: Array) -> Array:
     """The penalised columns that nearly follow from the free ones and from those before them."""
     order = np.argsort(penalised, kind="stable")
-    order = order[np.diag(gram)[order] > 0]
-    size = np.sqrt(np.diag(gram)[order])
-    scaled = gram[np.ix_(order, order)] / size / size[:, None]
-    found = np.zeros(len(gram), dtype=bool)
-    with suppress(np.linalg.LinAlgError):  # Weights that have overflowed tell nothing.
-        factor = np.linalg.cholesky(scaled + 1e-4 * OUT_OF_REACH * np.eye(len(order)))
-        found[order] = np.diag(factor) ** 2 < OUT_OF_REACH
-    return found & penalised
+    squares = grams.diagonal(0, 1, 2)[:, order]
+    size = np.sqrt(np.where(squares > 0, squares, np.inf))
+    scaled = grams[:, order[:, None], order] / size[:, None] / size[:, :, None]
+    try:
+        factors = np.linalg.cholesky(scaled + 1e-4 * OUT_OF_REACH * np.eye(len(order)))
+    except np.linalg.LinAlgError:  # Weights that have overflowed tell nothing.
+        if len(grams) == 1:
+            return np.zeros(squares.shape, dtype=bool)
+        return np.concatenate([_out_of_reach(gram[None], penalised) for gram in grams])
+    found = (factors.diagonal(0, 1, 2) ** 2 < OUT_OF_REACH) & (squares > 0)
+    return found[:, np.argsort(order)] & penalised
 
 
 def _remainder(chunk: Chunk, layout: Layout, case: Case) -> tuple[Array, Array]:
