@@ -77,15 +77,16 @@ def bytes_sent(client: Client) -> int:
 
 
 def count_sums() -> Counter:
-    """Count the fit's round trips, and the bytes of the totals that they return."""
-    counts, plain = Counter(), PartitionedRows.sum
+    """Count all round trips of the fit, its start and checks included, and what they return."""
+    counts, plain = Counter(), PartitionedRows._round_trip
 
-    def counting(self, *arguments):
-        total = plain(self, *arguments)
-        counts.update(trips=1, bytes=sum(np.asarray(part).nbytes for part in total))
-        return total
+    def counting(self, requests):
+        totals = plain(self, requests)
+        parts = [part for total in totals for part in total or ()]
+        counts.update(trips=1, sums=len(totals), bytes=sum(np.asarray(p).nbytes for p in parts))
+        return totals
 
-    PartitionedRows.sum = counting
+    PartitionedRows._round_trip = counting
     return counts
 
 
@@ -106,6 +107,7 @@ def measure(client: Client, data: dd.DataFrame) -> None:
     sweeps = int(re.search(r"(\d+) sweeps", str(fit.summary()))[1])
     print(f"fit: {seconds:.1f} s, {sweeps} sweeps, converged: {fit.converged}, rows: {fit.nobs:,}")
     print(f"coefficients: {len(fit.coef())}, round trips a sweep: {sums['trips'] / sweeps:.1f}")
+    print(f"round trips in all: {sums['trips']}, for {sums['sums']} sums")
     print(f"sums of one partition: {sums['bytes'] / sweeps:,.0f} bytes a sweep")
     print(f"all traffic, reading included: {sent:,} bytes, {sent / sweeps:,.0f} a sweep,", end=" ")
     print(f"{sent / sweeps / data.npartitions:,.0f} a sweep and partition")

@@ -38,6 +38,7 @@ class Acceleration:
         self.joint_history: deque[tuple[Array, Array, Array]] = deque(maxlen=JOINT_DEPTH)
         coupled = any(stage.system.coupled for stage in self.stages)
         self.waiting = SWEEPS_TO_CHOOSE if layout.chooses_lambda and not coupled else 0
+        self.latest_taken = True  # Whether all groups took the latest jump.
 
     def jump(self, before: Array, sweep: Step) -> None:
         """Try to get further along the way that the sweep from `before` took."""
@@ -88,9 +89,15 @@ class Acceleration:
         return any(self._try(jump).all() for jump in jumps)
 
     def _try(self, jump: Array) -> Array:
+        objective = self.objective
+        # The next sweep's first sums are costly, and of no use if the jump fails.
+        then = objective.sweep_order[0] if self.latest_taken else None
+        objective.expect_jump(self.stages, jump, then)
         # A rate that is fitted to zeros would be carried along too far ever to come back.
-        too_far = diverging(self.objective, jump)
-        return self.objective.jump(self.stages, np.where(too_far, 0.0, jump))
+        too_far = diverging(objective, jump)
+        taken = objective.jump(self.stages, np.where(too_far, 0.0, jump))
+        self.latest_taken = bool(taken.all())
+        return taken
 
 
 def _mixing_weights(steps: Array, weighed: Array) -> Array:

@@ -6,7 +6,7 @@ What the paper does not have is in `safeguards.py`, `acceleration.py` and `facto
 
 from collections.abc import Callable
 
-from gamlss_mv.fitting import safeguards
+from gamlss_mv.fitting import safeguards, sums
 from gamlss_mv.fitting.acceleration import Acceleration
 from gamlss_mv.fitting.choices import LambdaSelection
 from gamlss_mv.fitting.control import Control
@@ -56,6 +56,7 @@ def rs_loop(
     if rule.stop is not None and safeguards.update_diverged(objective):
         return safeguards.single_step(Objective(layout, rows, past, control))
     safeguards.zero_dropped_terms(objective)
+    objective.rows.expect(sums.loglik, layout, objective.coef)
     safeguards.refresh_information(objective)
     return objective.committed(sweep, rule.stop is None, rule.stop)
 
@@ -65,19 +66,19 @@ def _sweep(objective: Objective, sweep: int) -> Step:
     layout, control = objective.layout, objective.control
     options = SolverOptions(PASSES, SMOOTHING_ROUNDS, control.scoring == "newton", control.threads)
     total = Step.none(layout)._replace(full=step_along_factors(objective, sweep))
-    # In an update the scale goes before the mean, so that it can discount an outlier. It must
-    # not take the effect of a new level for one.
-    scale_first = objective.has_past and not layout.has_random_means
-    for stage in layout.stages[::-1] if scale_first else layout.stages:
+    order = objective.sweep_order
+    # From the second sweep on, a jump follows the last stage.
+    for stage, then in zip(order, [*order[1:], order[0] if sweep == 1 else None], strict=True):
+        averages = layout.has_random_means and stage.number == 0  # That changes all later sums.
         longest = safeguards.damping(objective, stage, sweep)
         repeats = sweep <= MOST_REPEATING_SWEEPS and longest == 1
         for _ in range(control.max_inner if repeats else 1):  # The inner cycle.
             # Scores and weights, Gram matrices, the penalised solve with its λ, the line search.
-            step = objective.step([stage], options, longest)
+            step = objective.step([stage], options, longest, None if averages else then)
             total = total.then(step, stage)
             if not _is_large(objective, stage, step):
                 break
-        if layout.has_random_means and stage.number == 0:
+        if averages:
             average_over_means(objective)
     return total
 

@@ -113,8 +113,25 @@ class Objective:
         twin._kept = self._kept.copy()
         return twin
 
-    def step(self, stages: list[Stage], options: SolverOptions, longest: float = 1.0) -> Step:
-        """Take one scoring step in stages that share an objective, halved until that falls."""
+    @property
+    def sweep_order(self) -> list[Stage]:
+        """The stages, as a sweep visits them."""
+        # In an update the scale goes before the mean, so that it can discount an outlier. It must
+        # not take the effect of a new level for one.
+        scale_first = self.has_past and not self.layout.has_random_means
+        return self.layout.stages[::-1] if scale_first else self.layout.stages
+
+    def step(
+        self,
+        stages: list[Stage],
+        options: SolverOptions,
+        longest: float = 1.0,
+        then: Stage | None = None,
+    ) -> Step:
+        """Take one scoring step in stages that share an objective, halved until that falls.
+
+        `then` is the stage whose step will probably follow.
+        """
         layout = self.layout
         value, gradient, proposal, remainder = self._propose(stages, options)
         full, penalty = proposal - self.coef, self._penalty(self.coef)
@@ -123,6 +140,8 @@ class Objective:
         if not math.isfinite(sum((value + predicted).tolist())):
             raise NotFinite(" and ".join(name for stage in stages for name in stage.names))
 
+        if self.rows.is_remote:  # Most steps are neither limited nor halved.
+            self._expect_move(stages[0], longest * full, then, predicted.sum())
         allowed = np.full(layout.size, longest)
         limited = step_limits.by_links(allowed, layout, stages, full, self.rows, self.n_in_hand)
         change = gradient - remainder  # G·full, with the rows in hand.
@@ -145,15 +164,17 @@ class Objective:
 
     def jump(self, stages: list[Stage], step: Array, least_gain: float = 0.0) -> Array:
         """Try a given step in stages that share an objective, and say which groups took it."""
-        terms = self.layout.terms
-        allowed = kept_monotone(
-            self.layout.smooths, np.clip(self.coef + step, terms.low, terms.high)
-        )
-        move = self.past.move(stages, allowed - self.coef)
+        move = self.past.move(stages, self._within_constraints(step))
         (value,) = self.rows.sum(sums.objective, self.layout, stages[0].number, self.coef)
         accepted = self._gain(stages[0], move, value, self._penalty(self.coef)) > least_gain
         self._take(PastChange(*(np.where(self._by_coef(accepted), part, 0.0) for part in move)))
         return accepted
+
+    def expect_jump(self, stages: list[Stage], step: Array, then: Stage | None) -> None:
+        """Tell remote rows what this jump will ask of them, and a step in `then` after it."""
+        if self.rows.is_remote:
+            self.rows.expect(sums.objective, self.layout, stages[0].number, self.coef)
+            self._expect_move(stages[0], self._within_constraints(step), then)
 
     def store_information(self, stages: list[Stage]) -> None:
         """Add the rows' Fisher information here to the memory, and to these stages' blocks.
@@ -188,12 +209,32 @@ class Objective:
             stop,
         )
 
+    def _within_constraints(self, step: Array) -> Array:
+        terms = self.layout.terms
+        bounded = np.clip(self.coef + step, terms.low, terms.high)
+        return kept_monotone(self.layout.smooths, bounded) - self.coef
+
+    def _expect_move(self, stage: Stage, step: Array, then: Stage | None, gain: float = 0) -> None:
+        """Expect the sums that judge a step, and those that `_propose` needs once it is taken."""
+        layout, coef, newton = self.layout, self.coef + step, self.control.scoring == "newton"
+        self.rows.expect(sums.objective, layout, stage.number, coef)
+        if then is None:
+            return
+        if self._can_reuse(then.number, self._total_gain + gain):
+            self.rows.expect(sums.slope, layout, then.number, coef)
+        else:
+            guessing = self._is_guessing(then)
+            self.rows.expect(sums.expansions, layout, [then.number], coef, newton, guessing)
+
+    def _is_guessing(self, stage: Stage) -> bool:
+        return not self.has_past and FIRST_GUESS in self.fixed_lambda[stage.elements]
+
     def _propose(
         self, stages: list[Stage], options: SolverOptions
     ) -> tuple[Array, Array, Array, Array]:
         """The rows' objective, the gradient, the quadratics' optimum and the gradient there."""
         numbers, fixed = [stage.number for stage in stages], self.fixed_lambda
-        guessing = not self.has_past and FIRST_GUESS in fixed[stages[0].elements]
+        guessing = self._is_guessing(stages[0])
         if kept := self._reused(numbers[0]):
             value, *parts = *self.rows.sum(sums.slope, self.layout, numbers[0], self.coef), None, 0
         else:
@@ -232,13 +273,17 @@ class Objective:
         entries, columns = len(self.grams[stage.number]), stage.coefs.stop - stage.coefs.start
         return entries * self.rows.count >= COSTLY_PRODUCTS and entries >= COSTLY_WIDTH * columns
 
+    def _can_reuse(self, number: int, total_gain: float) -> bool:
+        if (kept := self._kept.get(number)) is None:
+            return False
+        most = MOST_GAIN_SINCE * self.n["mu"] * self.layout.likelihood.sizes["mu"]
+        return kept.reuses < MOST_REUSES and total_gain - kept.gain <= most
+
     def _reused(self, number: int) -> KeptFactor | None:
         """A stage's kept factor, if it will serve for one more step."""
-        if (kept := self._kept.get(number)) is None:
+        if not self._can_reuse(number, self._total_gain):
             return None
-        most = MOST_GAIN_SINCE * self.n["mu"] * self.layout.likelihood.sizes["mu"]
-        if kept.reuses == MOST_REUSES or self._total_gain - kept.gain > most:
-            return None
+        kept = self._kept[number]
         self._kept[number] = kept._replace(reuses=kept.reuses + 1)
         return kept
 

@@ -60,10 +60,17 @@ class Rows(ABC):
     """`count` rows, oldest first."""
 
     count: int
+    is_remote = False  # Whether each sum costs a round trip, so that it pays to `expect` others.
 
     @abstractmethod
     def sum(self, summand: Summand, *arguments: Any) -> tuple[Any, ...]:
         """Add up `summand(chunk, *arguments)` over all chunks, in a fixed order."""
+
+    def expect(self, summand: Summand, *arguments: Any) -> None:  # noqa: B027
+        """Say that this sum will probably be asked for soon. That never changes a result.
+
+        Remote rows then add it up along with the next sum that they are asked for.
+        """
 
     @abstractmethod
     def map(self, function: Callable[[Chunk], Chunk]) -> "Rows":

@@ -12,7 +12,7 @@ from gamlss_mv.fitting.objective import Objective
 from gamlss_mv.fitting.point import parameter_values
 from gamlss_mv.fitting.rows import Chunk, Rows
 from gamlss_mv.fitting.state import State
-from gamlss_mv.fitting.sums import weighted
+from gamlss_mv.fitting.sums import total_weights, weighted
 from gamlss_mv.solvers.cholesky import solve_dense
 from gamlss_mv.solvers.system import SolverOptions
 from gamlss_mv.support.arrays import Array
@@ -25,6 +25,8 @@ def starting_state(layout: Layout, rows: Rows, control: Control) -> State:
     n, total, _, missing = rows.sum(_response_moments, layout, np.zeros(likelihood.sizes["mu"]))
     observed = np.maximum(1 - missing / n, 1e-12)  # Each response's share of the rows.
     mean = np.where(missing < n * (1 - 1e-12), total / (n * observed), np.nan)
+    forgets = tuple(layout.forget.values())
+    rows.expect(total_weights, forgets)  # Each `Objective` begins with it.
     variance = rows.sum(_response_moments, layout, mean)[2] / (n * observed)
     variance = np.maximum(variance, (1e-12 * mean) ** 2 + 1e-100)
     coef = constant_coefficients(layout, rows, coef, likelihood.start(mean, variance))
@@ -36,6 +38,7 @@ def starting_state(layout: Layout, rows: Rows, control: Control) -> State:
             if stage.names == ("mu",):
                 objective.step([stage], SolverOptions(threads=control.threads))
         coef = objective.coef
+        rows.expect(total_weights, forgets)
         covariance = _residual_covariance(layout, rows, coef) / n
         covariance /= np.sqrt(np.outer(observed, observed))
         # A little shrinkage keeps it positive definite, however few the rows.

@@ -146,9 +146,13 @@ class AveragedRows(Rows):
 
     def __init__(self, rows: Rows, posterior: MeanPosterior) -> None:
         self.rows, self.posterior, self.count = rows, posterior, rows.count
+        self.is_remote = rows.is_remote
 
     def sum(self, summand: Summand, *arguments: Any) -> tuple[Any, ...]:
         return self.rows.sum(_of_averaged, self.posterior, summand, *arguments)
+
+    def expect(self, summand: Summand, *arguments: Any) -> None:
+        self.rows.expect(_of_averaged, self.posterior, summand, *arguments)
 
     def map(self, function: Callable[[Chunk], Chunk]) -> Rows:
         return AveragedRows(self.rows.map(function), self.posterior)
