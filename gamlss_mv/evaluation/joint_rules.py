@@ -16,7 +16,7 @@ from gamlss_mv.evaluation.inputs import (
 from gamlss_mv.families.multivariate.scale import DenseScale
 from gamlss_mv.forecast import EllipticalForecast, Labels, SampleForecast
 from gamlss_mv.forecast.distribution import cholesky, solve_rows
-from gamlss_mv.support.arguments import as_count
+from gamlss_mv.support.arguments import as_count, as_flag
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError, DataError
 from gamlss_mv.support.parallel import thread_map
@@ -77,10 +77,12 @@ def _energy_by_pairs(errors: Array, partners: int | None) -> float:
     return float(total / (2 * lags))
 
 
-def variogram_score(y: Any, draws: Any, p: float = 0.5, *, weights: Any = None) -> Array:
+def variogram_score(
+    y: Any, draws: Any, p: float = 0.5, *, weights: Any = None, normalize: bool = False
+) -> Array:
     """Return the variogram score, Σ_ij w_ij (E|X_i − X_j|^p − |y_i − y_j|^p)².
 
-    The sum runs over all ordered pairs, so each pair counts twice, and it is not normalised.
+    The sum runs over all ordered pairs, so each pair counts twice.
 
     Parameters
     ----------
@@ -90,6 +92,9 @@ def variogram_score(y: Any, draws: Any, p: float = 0.5, *, weights: Any = None) 
         The order.
     weights : array (D, D), optional
         The w_ij, none negative. The default is 1.
+    normalize : bool
+        Give the root of the sum, divided by D, as in Hirsch, "Online Multivariate Regularized
+        Distributional Regression". It compares across dimensions, but need not be proper.
 
     Examples
     --------
@@ -109,7 +114,8 @@ def variogram_score(y: Any, draws: Any, p: float = 0.5, *, weights: Any = None) 
                 f"weights must be a {dimension} by {dimension} matrix without negative entries."
             )
     rows = range(len(y))
-    return np.array(thread_map(lambda row: variogram_of_row(y[row], draws[row], p, weights), rows))
+    sums = np.array(thread_map(lambda row: variogram_of_row(y[row], draws[row], p, weights), rows))
+    return np.sqrt(sums) / dimension if as_flag(normalize, "normalize") else sums
 
 
 def variogram_of_row(y: Array, draws: Array, p: float, weights: Array | None = None) -> float:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gamlss_mv.evaluation.inputs import require_forecast
 from gamlss_mv.evaluation.joint_rules import energy_of_row, moment_score, variogram_of_row
-from gamlss_mv.evaluation.marginal_rules import crps_ensemble, crps_quantiles
+from gamlss_mv.evaluation.marginal_rules import crps_ensemble, crps_quantiles, interval_score
 from gamlss_mv.evaluation.observed import OBSERVED, note_of
 from gamlss_mv.forecast import Forecast, SampleForecast, UnavailableError
 from gamlss_mv.forecast.intervals import exact_values
@@ -16,6 +16,7 @@ from gamlss_mv.forecast.partitioned import PartitionedForecast
 from gamlss_mv.support.arguments import (
     as_count,
     as_generator,
+    as_level,
     as_probabilities,
     independent_streams,
 )
@@ -24,9 +25,10 @@ from gamlss_mv.support.errors import ArgumentError, require_choice
 from gamlss_mv.support.parallel import thread_count, thread_map
 from gamlss_mv.support.warnings import MISSING_MEAN, expect, warns_once
 
-MARGINAL_RULES = ("se", "ae", "crps")
-RULES = (*MARGINAL_RULES, "ls", "es", "vs05", "vs1", "dss")
-VARIOGRAM_ORDERS = {"vs05": 0.5, "vs1": 1.0}
+DEFAULT_RULES = ("se", "ae", "crps", "ls", "es", "vs05", "vs1", "dss")
+RULES = (*DEFAULT_RULES, "is", "nvs05", "nvs1")
+MARGINAL_RULES = ("se", "ae", "crps", "is")
+VARIOGRAM_ORDERS = {"vs05": 0.5, "vs1": 1.0, "nvs05": 0.5, "nvs1": 1.0}
 # Pairs beyond this many a draw would cost much, and take little off the sampling error.
 ENERGY_PARTNERS = 50
 CRPS_GRID = "crps_probs"  # In a table's `attrs`, if its CRPS is from quantiles.
@@ -43,6 +45,7 @@ def score(
     seed: Any = 0,
     per_component: bool = False,
     probs: Any = None,
+    level: float = 0.9,
 ) -> pd.DataFrame:
     """Score a forecast against observations. Lower is better for every rule.
 
@@ -57,15 +60,19 @@ def score(
         averaged over the components. "ls" (log score), "es" (energy score), "vs05" and "vs1"
         (variogram scores) and "dss" (Dawid-Sebastiani) are joint. The default is all that the
         forecast can give, and for one component only the first four. For a Surv() response it is
-        "ls" alone, as the other rules are NaN for a censored time.
+        "ls" alone, as the other rules are NaN for a censored time. Three more are given only if
+        named: "is" (interval score), averaged over the components, and "nvs05" and "nvs1" (the
+        root of a variogram score, divided by the number of components).
     size : int
         Draws a row for the rules without a closed form. A forecast made of draws uses its own.
     seed : int or Generator
     per_component : bool
-        Give "se", "ae" and "crps" for each component, under the columns (rule, component).
+        Give "se", "ae", "crps" or "is" for each component, under the columns (rule, component).
     probs : array, optional
         Take "crps" as twice the mean pinball loss at these probabilities. A combination's
         forecast always does so, at its own: pass those to score its rivals alike.
+    level : float
+        The coverage of the central intervals that "is" judges.
 
     Returns
     -------
@@ -84,7 +91,7 @@ def score(
     """
     if isinstance(forecast, PartitionedForecast):
         options = {"rules": rules, "size": size, "seed": seed, "per_component": per_component}
-        return forecast.map_partitions(score, y, probs=probs, **options)
+        return forecast.map_partitions(score, y, probs=probs, level=level, **options)
     require_forecast(forecast)
     wanted = _wanted_rules(rules, len(forecast.names), per_component)
     ends = forecast.labels.intervals(y)
@@ -92,14 +99,15 @@ def score(
         wanted = ["ls"]
     if rules is None:  # Nobody asked for the mean, and the table shows where it is missing.
         expect(MISSING_MEAN)
-    size, rng = as_count(size, "size", least=2), as_generator(seed)
+    size, rng, level = as_count(size, "size", least=2), as_generator(seed), as_level(level)
     observed = exact_values(*ends) if ends and wanted == ["ls"] else forecast.observations(y)
     probs = forecast._crps_probs if probs is None else as_probabilities(probs, "probs")
     scores: dict[str, Array] = {}
     from_draws = []
     for rule in wanted:
         try:
-            values = _without_draws(rule, forecast, y if ends and rule == "ls" else observed, probs)
+            target = y if ends and rule == "ls" else observed
+            values = _without_draws(rule, forecast, target, probs, level)
             if values is None:
                 forecast[:0].sample(1, seed=0)  # Raises if there is nothing to draw from.
                 from_draws.append(rule)
@@ -120,7 +128,7 @@ def score(
         table = pd.DataFrame({rule: scores[rule] for rule in given}, forecast.index)
         for rows, margin, seen in forecast._observed_parts(observed):
             if own := [r for r in given if len(margin.names) > 1 or r not in VARIOGRAM_ORDERS]:
-                of_margin = score(margin, seen, own, size=size, seed=rng, probs=probs)
+                of_margin = score(margin, seen, own, size=size, seed=rng, probs=probs, level=level)
                 table.iloc[rows, table.columns.get_indexer(own)] = of_margin.to_numpy()
         table.attrs[OBSERVED] = note_of(forecast.names, forecast.index, observed)
     if probs is not None:
@@ -130,7 +138,7 @@ def score(
 
 def _wanted_rules(rules: Any, dimension: int, per_component: bool) -> list[str]:
     if rules is None:
-        return list(MARGINAL_RULES if per_component else RULES if dimension > 1 else RULES[:4])
+        return list(DEFAULT_RULES[: 3 if per_component else None if dimension > 1 else 4])
     wanted = list(rules) if np.iterable(rules) and not isinstance(rules, str) else [rules]
     if not wanted:
         raise ArgumentError(f"rules is empty. Choose from {', '.join(RULES)}.")
@@ -146,7 +154,9 @@ def _wanted_rules(rules: Any, dimension: int, per_component: bool) -> list[str]:
     return list(dict.fromkeys(wanted))
 
 
-def _without_draws(rule: str, forecast: Forecast, y: Array, probs: Array | None) -> Array | None:
+def _without_draws(
+    rule: str, forecast: Forecast, y: Array, probs: Array | None, level: float
+) -> Array | None:
     """Return the scores, (n, D) for a marginal rule and else (n,), or None if they need draws."""
 
     def matrix(labelled: Any) -> Array:
@@ -156,6 +166,10 @@ def _without_draws(rule: str, forecast: Forecast, y: Array, probs: Array | None)
         return (y - matrix(forecast.mean())) ** 2
     if rule == "ae":
         return np.abs(y - matrix(forecast.median()))
+    if rule == "is":
+        lower, upper = map(matrix, forecast.interval(level))
+        # A combination that does not sort may have crossed ends.
+        return interval_score(y, np.minimum(lower, upper), np.maximum(lower, upper), level)
     if rule == "ls":
         return -forecast.logpdf(y).to_numpy()
     if rule == "dss":
@@ -196,7 +210,8 @@ def _with_draws(
                 scores[rule][rows] = [energy_of_row(*pair, partners) for pair in pairs]
             else:
                 order = VARIOGRAM_ORDERS[rule]
-                scores[rule][rows] = [variogram_of_row(*pair, order) for pair in pairs]
+                sums = np.array([variogram_of_row(*pair, order) for pair in pairs])
+                scores[rule][rows] = np.sqrt(sums) / y.shape[1] if rule[0] == "n" else sums
 
     chunks = row_chunks(len(y), size * y.shape[1], limit=250_000)
     # A stream for each chunk makes the result independent of the number of threads.
