@@ -25,23 +25,7 @@ def draw_weights(
     ax: Any,
 ) -> Any:
     """Draw (T, D, P, K) `weights` along one axis, as `Combination.plot_weights` describes."""
-    if not len(weights):
-        raise DataError("There are no steps to plot. A loaded combination starts a new history.")
-    if (over == "marginal" and marginal is not None) or (
-        over == "probability" and prob is not None
-    ):
-        raise ArgumentError(f"A plot over={over!r} shows every {over}. Do not pick one.")
-    notes = []
-    if marginal is not None:
-        weights = weights[:, labels.positions([marginal])]
-        notes.append(f"marginal {marginal}")
-    elif over != "marginal" and len(layout.marginals) > 1:
-        notes.append("mean over marginals")
-    if prob is not None:
-        weights = weights[:, :, [_position(prob, layout.probs)]]
-        notes.append(f"probability {prob:g}")
-    elif over != "probability" and len(layout.probs) > 1:
-        notes.append("mean over probabilities")
+    weights, title = picked_weights(weights, labels, layout, (over,), marginal, prob)
     lines = weights.mean(axis=tuple(i for i, name in enumerate(AXES) if name != over))
     lines[~lines.any(axis=1)] = np.nan  # Where all experts sleep there are no weights.
 
@@ -59,11 +43,44 @@ def draw_weights(
         ax.plot(x, lines[:, k], label=plain(name), marker=marker, markersize=3, **line_style(k))
     if not (lines < 0).any():
         ax.set_ylim(bottom=0)
-    title = "Weights" if over == "time" else "Latest weights"
-    ax.set_title(plain(f"{title} ({', '.join(notes)})" if notes else title))
+    ax.set_title(title)
     ax.set_ylabel("weight")
     side_legend(ax, "expert")
     return ax
+
+
+def picked_weights(
+    weights: Array,
+    labels: Labels,
+    layout: CombinationAxes,
+    shown: tuple[str, ...],
+    marginal: Any,
+    prob: Any,
+) -> tuple[Array, str]:
+    """The (T, D, P, K) `weights` of one marginal or probability if it is given, and a title."""
+    require_steps(len(weights))
+    for over, pick in (("marginal", marginal), ("probability", prob)):
+        if over in shown and pick is not None:
+            raise ArgumentError(f"A plot over={over!r} shows every {over}. Do not pick one.")
+    notes = []
+    if marginal is not None:
+        weights = weights[:, labels.positions([marginal])]
+        notes.append(f"marginal {marginal}")
+    elif "marginal" not in shown and len(layout.marginals) > 1:
+        notes.append("mean over marginals")
+    if prob is not None:
+        weights = weights[:, :, [_position(prob, layout.probs)]]
+        notes.append(f"probability {prob:g}")
+    elif "probability" not in shown and len(layout.probs) > 1:
+        notes.append("mean over probabilities")
+    title = "Weights" if "time" in shown else "Latest weights"
+    return weights, plain(f"{title} ({', '.join(notes)})" if notes else title)
+
+
+def require_steps(count: int) -> None:
+    """Raise an error if the history is empty."""
+    if not count:
+        raise DataError("There are no steps to plot. A loaded combination starts a new history.")
 
 
 def _position(prob: float, probs: Array) -> int:

@@ -1,20 +1,27 @@
 """The batch yardstick: quantile-regression weights on a rolling window."""
 
 import copy
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from gamlss_mv.combination import kernels
 from gamlss_mv.combination.online import Steps
+from gamlss_mv.combination.size_limit import require_memory
+from gamlss_mv.combination.smoothing import basis_matrix
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import DataError
 from gamlss_mv.support.progress import progress_bar
 
 CONSTRAINTS = ("convex", "affine", "none")
+FLOATS_PER_ENTRY = 20  # What the solver needs for each entry of its matrix, roughly.
 
 
 class RegressionLearner:
     """Holds the window's rows. `advance` returns a new learner and never changes this one."""
+
+    bases: Mapping[str, Any] = {}  # By argument: those that are not pointwise.
 
     def __init__(
         self,
@@ -25,7 +32,9 @@ class RegressionLearner:
         refit_every: int,
         lead_time: int,
         sort: bool,
+        bases: Mapping[str, Any],
     ) -> None:
+        self.bases = {name: basis for name, basis in bases.items() if basis != "pointwise"}
         self.probs, self.window, self.constraint = probs, window, constraint
         self.refit_every, self.lead_time, self.sort = refit_every, lead_time, sort
         self.experts, self.y = np.empty((0, *start.shape)), np.empty((0, len(start)))
@@ -61,14 +70,35 @@ class RegressionLearner:
         return self._apply(experts, [self.weights] * len(experts), unknown).predictions
 
     def _fit(self, experts: Array, y: Array, previous: Array) -> Array:
-        weights = previous.copy()
-        for d, p in np.ndindex(weights.shape[:2]):
-            rows = fill_sleepers(experts[:, d, p])
-            usable = ~np.isnan(y[:, d] + rows[:, 0])
-            if usable.sum() > rows.shape[1]:  # With fewer rows the fit would be exact and wild.
-                weights[d, p] = regression_weights(
-                    rows[usable], y[usable, d], float(self.probs[p]), self.constraint
+        """Solve one programme for each set of cells that share coefficients."""
+        from scipy import sparse
+
+        weights, n_experts = previous.copy(), experts.shape[-1]
+        numbers = np.arange(len(previous), dtype=float)
+        for marginals, over_marginals in _coupled(self.bases.get("basis_marginals"), numbers):
+            for probs, over_probs in _coupled(self.bases.get("basis_probs"), self.probs):
+                rows = fill_sleepers(experts[:, marginals, probs])
+                observed = np.broadcast_to(y[:, marginals, None], rows.shape[:3])
+                usable = ~np.isnan(observed + rows[..., 0])
+                basis = sparse.kron(over_marginals, over_probs, format="csr")  # (cells, splines)
+                basis.eliminate_zeros()
+                # With fewer rows under a spline, its fit would be exact and wild.
+                counts = (basis > 0).T @ usable.sum(axis=0).ravel()
+                is_known = basis @ (counts <= n_experts) == 0
+                if not is_known.any():
+                    continue
+                _, marginal, prob = np.nonzero(usable)
+                coefs = regression_weights(
+                    rows[usable],
+                    observed[usable],
+                    self.probs[probs][prob],
+                    self.constraint,
+                    basis[marginal * usable.shape[2] + prob],
                 )
+                own = weights[marginals, probs]
+                own[is_known.reshape(own.shape[:2])] = (basis @ coefs.reshape(-1, n_experts))[
+                    is_known
+                ]
         return weights
 
     def _apply(self, experts: Array, queue: list[Array], y: Array) -> Steps:
@@ -89,6 +119,14 @@ class RegressionLearner:
         return Steps(predictions, used, crossed, tallies, np.zeros(n_steps, np.int64))
 
 
+def _coupled(basis: Any, points: Array) -> list[tuple[slice, Array]]:
+    """Along one axis: the runs of points that are fitted together, each with its basis."""
+    matrix = basis_matrix(basis or "pointwise", points)
+    if matrix is None:
+        return [(slice(at, at + 1), np.ones((1, 1))) for at in range(len(points))]
+    return [(slice(None), matrix)]
+
+
 def fill_sleepers(experts: Array) -> Array:
     """Let the mean of the awake experts, on the last axis, stand in for the others."""
     asleep = np.isnan(experts)
@@ -97,34 +135,55 @@ def fill_sleepers(experts: Array) -> Array:
     return np.where(asleep, mean, experts)
 
 
-def regression_weights(experts: Array, y: Array, prob: float, constraint: str) -> Array:
+def regression_weights(
+    experts: Array, y: Array, prob: float | Array, constraint: str, basis: Any = None
+) -> Array:
     """Return the weights of least pinball loss for (n, K) `experts`.
 
     This solves the dual programme, which has K constraints instead of n: maximise y'a + m over
     prob - 1 <= a <= prob with X'a + m = 0. Unconstrained weights have m = 0, and convex ones
     turn the equations into "<=". The weights are the constraints' multipliers.
+
+    With a sparse `basis` (n, L) whose rows sum to 1, each of its splines has K weights and its own
+    m, and the result has L·K values. A row's mixture of them obeys the constraint as they do.
     """
+    from scipy import sparse
     from scipy.optimize import linprog
 
     n_rows, n_experts = experts.shape
+    basis = sparse.coo_matrix(np.ones((n_rows, 1)) if basis is None else basis)
+    n_splines = basis.shape[1]
+    require_memory(
+        FLOATS_PER_ENTRY * basis.nnz * n_experts,
+        f"A quantile regression on {n_rows:,} cells",
+        "Use a shorter window, fewer probabilities, or a basis along one axis only.",
+    )
     if constraint != "none":  # Weights that sum to 1 ignore the level, which hurts conditioning.
         level = experts.mean(axis=1)
         experts, y = experts - level[:, None], y - level
     sizes = np.abs(experts[experts != 0])
     if not sizes.size:
-        return np.full(n_experts, 1 / n_experts)
-    scale = np.median(sizes)
-    matrix, zeros = np.c_[experts.T / scale, np.ones(n_experts)], np.zeros(n_experts)
-    convex = constraint == "convex"
+        return np.full(n_splines * n_experts, 1 / n_experts)
+    scale, prob = np.median(sizes), np.broadcast_to(prob, n_rows)
+    # The constraint of a spline and an expert has the entries of its rows, and a 1 for its m.
+    entries = np.r_[
+        basis.data[:, None] * experts[basis.row] / scale, np.ones((n_splines, n_experts))
+    ]
+    lines = np.r_[basis.col, :n_splines][:, None] * n_experts + np.arange(n_experts)
+    columns = np.r_[basis.row, n_rows : n_rows + n_splines].repeat(n_experts)
+    matrix = sparse.csc_matrix((entries.ravel(), (lines.ravel(), columns)))
+    zeros, convex = np.zeros(n_splines * n_experts), constraint == "convex"
+    reach = np.full(n_splines, 0.0 if constraint == "none" else np.inf)
     result = linprog(
-        -np.r_[y / scale, 1],
+        -np.r_[y / scale, np.ones(n_splines)],
         **({"A_ub": matrix, "b_ub": zeros} if convex else {"A_eq": matrix, "b_eq": zeros}),
-        bounds=[(prob - 1, prob)] * n_rows + [(0, 0) if constraint == "none" else (None, None)],
+        bounds=np.c_[np.r_[prob - 1, -reach], np.r_[prob, reach]],
         options={"presolve": False},
     )
     if not result.success:
+        where = f"probability {prob[0]:g}" if np.ptp(prob) == 0 else "all probabilities"
         raise DataError(
-            f"The quantile regression at probability {prob:g} failed: {result.message} "
+            f"The quantile regression at {where} failed: {result.message} "
             "Look for extreme values among the experts and observations."
         )
     weights = -(result.ineqlin if convex else result.eqlin).marginals

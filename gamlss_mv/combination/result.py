@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gamlss_mv.combination.inputs import CombinationAxes, read_experts, read_more
+from gamlss_mv.combination.maps import draw_chosen, draw_weight_maps
 from gamlss_mv.combination.online import OnlineLearner
 from gamlss_mv.combination.plots import AXES, draw_weights
 from gamlss_mv.combination.record import Batch, Record
@@ -129,9 +130,8 @@ class Combination:
         """The best setting so far, as keyword arguments for a new combination."""
         learner = self._now.learner
         if isinstance(learner, RegressionLearner):
-            return {
-                name: getattr(learner, name) for name in ("window", "constraint", "refit_every")
-            }
+            names = "window", "constraint", "refit_every"
+            return {**{name: getattr(learner, name) for name in names}, **learner.bases}
         return dict(vars(learner.settings[learner.leader]))
 
     def update(self, experts: Any, y: Any, *, progress: bool | None = None) -> "Combination":
@@ -270,6 +270,66 @@ class Combination:
         weights = self._past("weights", self._layout.shape) if over == "time" else latest
         labels = self._labels(self.index)
         return draw_weights(weights, labels, self._layout, over, marginal, prob, ax)
+
+    def plot_weight_maps(
+        self,
+        x: str | None = None,
+        y: str | None = None,
+        *,
+        marginal: Any = None,
+        prob: float | None = None,
+        axes: Any = None,
+    ) -> Any:
+        """Draw a heat map of each expert's weight, and return the array of axes.
+
+        Parameters
+        ----------
+        x : {"marginal", "time", "probability"}, optional
+            The default is "marginal", or "time" if there is only one. Without "time", the maps show
+            the latest weights.
+        y : {"probability", "marginal"}, optional
+            The default is the first of these that is not `x`.
+        marginal, prob : optional
+            As in `plot_weights`, for the axis that is not shown.
+        axes : array of Axes, optional
+            One for each expert.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from gamlss_mv import combine
+        >>> pool = combine(np.tile([0.0, 3.0], (20, 2, 1)), np.ones(20), [0.25, 0.75])
+        >>> [ax.get_ylabel() for ax in pool.plot_weight_maps()]
+        ['probability', 'probability']
+        """
+        if x is None:
+            x = "marginal" if len(self.names) > 1 and y != "marginal" else "time"
+        if y is None:
+            y = "marginal" if x == "probability" else "probability"
+        require_choice("x", x, AXES)
+        require_choice("y", y, AXES[1:])
+        latest = self._now.learner.weights[None]
+        weights = self._past("weights", self._layout.shape) if x == "time" else latest
+        labels = self._labels(self.index)
+        return draw_weight_maps(weights, labels, self._layout, (x, y), marginal, prob, axes)
+
+    def plot_chosen(self, *, axes: Any = None) -> Any:
+        """Draw the setting that each step used, and return the array of axes.
+
+        Parameters
+        ----------
+        axes : array of Axes, optional
+            One for each argument that has several values.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from gamlss_mv import combine
+        >>> pool = combine(np.tile([0.0, 3.0], (20, 1, 1)), np.ones(20), [0.5], forget=[0, 0.1])
+        >>> [ax.get_ylabel() for ax in pool.plot_chosen()]
+        ['forget']
+        """
+        return draw_chosen(self.settings, self.chosen, self.index, axes)
 
     def copy(self) -> "Combination":
         """Return a combination that is updated apart from this one.

@@ -42,6 +42,7 @@ def summarise(
         parts.append(
             f"Window: {learner.window} steps. Constraint: {learner.constraint}. "
             f"Steps between fits: {learner.refit_every}."
+            + "".join(f" {name}: {basis}." for name, basis in learner.bases.items())
         )
         return Report("Combination by rolling quantile regression", parts)
     parts.append(_setting_table(learner))
