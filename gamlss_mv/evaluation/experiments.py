@@ -16,6 +16,7 @@ from gamlss_mv.support.errors import ArgumentError, DataError, GamlssError, sugg
 from gamlss_mv.support.progress import progress_bar
 from gamlss_mv.support.warnings import INCOMPLETE_UPDATE, expect, warns_once
 
+REFITTED = "refitted"  # In the `attrs` of a history whose rows come from separate fits.
 COEFFICIENT_KEYS = ["parameter", "element", "term"]
 
 
@@ -114,7 +115,10 @@ def backtest(
             bar.update()
     if not history:
         return concat(forecasts)
-    return concat(forecasts), coefficients.to_frame(data.index[::batch_size])
+    table = coefficients.to_frame(data.index[::batch_size])
+    if refit is not None:
+        table.attrs[REFITTED] = True
+    return concat(forecasts), table
 
 
 @warns_once

@@ -1,9 +1,10 @@
 """Plots. Each takes and returns axes. They need matplotlib, which the ``plot`` extra brings."""
 
 from gamlss_mv.plots.calibration import diagnostics, pit_histogram, qq, rank_histogram, worm
+from gamlss_mv.plots.centile_charts import centiles
 from gamlss_mv.plots.coefficients import coef_history, coef_path, structure_path, traces
 from gamlss_mv.plots.drift import calibration_history
-from gamlss_mv.plots.effects import centiles, term_effect
+from gamlss_mv.plots.effects import term_effect, term_history
 from gamlss_mv.plots.forecasts import fan, sample_paths
 from gamlss_mv.plots.matrices import correlation, dependence, dm_matrix
 
@@ -23,6 +24,7 @@ __all__ = [
     "sample_paths",
     "structure_path",
     "term_effect",
+    "term_history",
     "traces",
     "worm",
 ]

@@ -256,5 +256,8 @@ def _flat_band(ax: Any, rows: int, bins: int, unit: float) -> None:
     """Mark where 95% of the bars of a flat histogram end."""
     from scipy.stats import binom
 
-    ax.axhspan(*(unit * np.array(binom.interval(0.95, rows, 1 / bins))), **BAND)
+    ends = unit * np.array(binom.interval(0.95, rows, 1 / bins))
+    ax.axhspan(*ends, **{**BAND, "zorder": 2})  # Over the bars, which would hide its lower half.
+    for end in ends:
+        ax.axhline(end, color=GUIDE, linewidth=1, linestyle="--")
     ax.axhline(unit * rows / bins, color=GUIDE, linewidth=1)

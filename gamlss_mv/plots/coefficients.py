@@ -1,11 +1,13 @@
 """Coefficients along the penalty path, over time and over MCMC draws; the band or rank path."""
 
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gamlss_mv.forecast.labels import abbreviate
+from gamlss_mv.formula.syntax import meant_name
 from gamlss_mv.plots.style import (
     GUIDE,
     PALETTE,
@@ -25,7 +27,14 @@ MOST_NAMED = 12
 PATH_COLUMNS = 4  # lambda, df, criterion and selected come before the terms.
 
 
-def coef_path(fit: Any, parameter: str = "mu", element: Any = None, *, ax: Any = None) -> Any:
+def coef_path(
+    fit: Any,
+    parameter: str = "mu",
+    element: Any = None,
+    *,
+    standardized: bool = False,
+    ax: Any = None,
+) -> Any:
     """Draw the coefficients against λ, and mark the chosen λ.
 
     The intercept is left out. The legend names the terms that are largest at the chosen λ.
@@ -33,8 +42,8 @@ def coef_path(fit: Any, parameter: str = "mu", element: Any = None, *, ax: Any =
     Parameters
     ----------
     fit : fitted model
-    parameter, element
-        As for ``fit.coef_path``.
+    parameter, element, standardized
+        As for ``fit.coef_path``. In the data's units, dummies and small covariates dominate.
     ax : Axes, optional
 
     Examples
@@ -45,7 +54,7 @@ def coef_path(fit: Any, parameter: str = "mu", element: Any = None, *, ax: Any =
     >>> coef_path(fit, "mu").get_xscale()
     'log'
     """
-    path = fit.coef_path(parameter, element)
+    path = fit.coef_path(parameter, element, standardized=standardized)
     lambdas, selected = path.iloc[:, 0].to_numpy(), path.iloc[:, 3].to_numpy(dtype=bool)
     if not (lambdas > 0).any():
         raise ArgumentError(
@@ -53,12 +62,11 @@ def coef_path(fit: Any, parameter: str = "mu", element: Any = None, *, ax: Any =
         )
     terms = path.iloc[:, PATH_COLUMNS:].drop(columns="Intercept", errors="ignore")
     ax = get_axes(ax)
-    _lines(ax, lambdas, terms, terms[selected].abs().max() + 1e-9 * terms.abs().max())
+    draw_lines(ax, lambdas, terms, terms[selected].abs().max() + 1e-9 * terms.abs().max())
     for chosen in lambdas[selected]:
         ax.axvline(chosen, color=GUIDE, linestyle="--", label=f"chosen λ = {chosen:.3g}")
-    ax.set(
-        xscale="log", xlabel="λ", ylabel="coefficient", title=predictor_title(parameter, element)
-    )
+    label = "effect of one standard deviation" if standardized else "coefficient"
+    ax.set(xscale="log", xlabel="λ", ylabel=label, title=predictor_title(parameter, element))
     side_legend(ax)
     return ax
 
@@ -81,7 +89,7 @@ def coef_history(
     element : label, optional
         Needed if the parameter has several elements.
     terms : str or list of str, optional
-        The default is all terms, less the intercept if there are others.
+        Coefficients or whole terms. The default is all, less the intercept if there are others.
     ax : Axes, optional
 
     Examples
@@ -105,7 +113,7 @@ def coef_history(
     if terms is None and table.shape[1] > 1:
         table = table.drop(columns="Intercept", errors="ignore")
     ax = get_axes(ax)
-    _lines(ax, row_axis(ax, history.index), table, table.abs().max())
+    draw_lines(ax, row_axis(ax, history.index), table, table.abs().max())
     ax.set(ylabel="coefficient", title=predictor_title(parameter, keys["element"].iloc[0]))
     side_legend(ax)
     return ax
@@ -204,6 +212,8 @@ def _select(keys: pd.DataFrame, parameter: Any, element: Any, terms: Any) -> pd.
         if values is None:
             continue
         known = list(keys[column].unique())
+        if column == "term":
+            values = [found for value in values for found in _columns_of(value, known)]
         for value in list(values) or [None]:
             if value not in known:
                 raise ArgumentError(
@@ -214,12 +224,21 @@ def _select(keys: pd.DataFrame, parameter: Any, element: Any, terms: Any) -> pd.
     return keys
 
 
+def _columns_of(term: Any, known: list[str]) -> list[Any]:
+    """A coefficient's name, or else those of the whole term that a name or short form means."""
+    if term in known or not isinstance(term, str):
+        return [term]
+    whole = {name: re.sub(r"\[[^][]*\](?=:|$)", "", name) for name in known}
+    meant = meant_name(term, [*known, *whole.values()])
+    return [name for name in known if meant in (name, whole[name])] or [term]
+
+
 def _shorten(term: object, width: int = 32) -> str:
     text = str(term)
     return text if len(text) <= width else f"{text[: width - 9]}…{text[-8:]}"
 
 
-def _lines(ax: Any, x: Any, table: pd.DataFrame, importance: pd.Series) -> None:
+def draw_lines(ax: Any, x: Any, table: pd.DataFrame, importance: pd.Series) -> None:
     """Draw the most important columns in colour and by name, and the others in grey."""
     order = np.argsort(-importance.to_numpy(), kind="stable")
     marker = "o" if len(x) == 1 else ""

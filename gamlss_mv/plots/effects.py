@@ -1,29 +1,30 @@
-"""How a fitted distribution moves with a covariate."""
+"""A term's effect on its predictor: now, and over updates."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gamlss_mv.data.frames import as_frame
-from gamlss_mv.forecast.checks import as_numbers
 from gamlss_mv.plots import surfaces
+from gamlss_mv.plots.coefficients import draw_lines
 from gamlss_mv.plots.style import (
     GUIDE,
-    PALETTE,
     get_axes,
+    is_continuous,
     line_style,
     name_ticks,
     plain,
     predictor_title,
+    pyplot,
+    row_axis,
+    row_title,
     side_legend,
 )
-from gamlss_mv.support.arguments import as_level, as_probabilities
-from gamlss_mv.support.errors import ArgumentError, DataError, suggestion
+from gamlss_mv.support.arguments import as_level
+from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.errors import ArgumentError
 
-GRID_POINTS = 200
-MOST_CURVES = 7
+MOST_CURVES, MOST_UPDATES = 7, 40
 
 
 def term_effect(
@@ -75,7 +76,7 @@ def term_effect(
     if len(curves) > MOST_CURVES:
         curves = [curves[round(place)] for place in np.linspace(0, len(curves) - 1, MOST_CURVES)]
     ax = get_axes(ax)
-    levels = None if _is_continuous(table[along]) else list(table[along].unique())
+    levels = None if is_continuous(table[along]) else list(table[along].unique())
     for place, (values, curve) in enumerate(curves):
         label = ", ".join(f"{n} = {_brief(v)}" for n, v in zip(others, values, strict=True))
         style = {"color": line_style(place)["color"], "label": plain(label)}
@@ -100,84 +101,69 @@ def term_effect(
     return ax
 
 
-def centiles(
+def term_history(
     fit: Any,
-    data: Any,
-    x: str,
+    history: pd.DataFrame,
+    parameter: str,
+    term: str,
+    element: Any = None,
     *,
-    component: Any = None,
-    probs: Sequence[float] = (0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97),
+    at: Any = None,
     ax: Any = None,
 ) -> Any:
-    """Draw centile curves against one covariate, over the observations.
+    """Draw how one term's effect moves over the updates of a backtest.
 
-    The other columns are held at their median, or at their most frequent level.
+    A numeric variable gets curves, coloured from the first update to the last. A factor gets a
+    line along the rows for each level.
 
     Parameters
     ----------
     fit : fitted model
-    data : DataFrame
-    x : str
-        A numeric column of `data`, or a time function of the model such as "lag(y)".
-    component : name, optional
-        Needed for a multivariate model.
-    probs : sequence of float
+        The one that the backtest began with.
+    history : DataFrame
+        From ``backtest(fit, ..., history=True)``.
+    parameter, term, element, at
+        As for ``fit.term_effects``. For a term of several variables, `at` must fix all but one.
     ax : Axes, optional
 
     Examples
     --------
-    >>> from gamlss_mv import datasets, gamlss
+    >>> from gamlss_mv import backtest, datasets, gamlss
     >>> weather = datasets.seattle_weather()
-    >>> centiles(gamlss("temp_max ~ temp_min", data=weather), weather, "temp_min").get_ylabel()
-    'temp_max'
+    >>> fit = gamlss("temp_max ~ s(temp_min)", data=weather[:-30], forget=0.01)
+    >>> _, history = backtest(fit, weather[-30:], history=True)
+    >>> term_history(fit, history, "mu", "s(temp_min)").get_xlabel()
+    'temp_min'
     """
-    data, levels = as_frame(data), np.sort(as_probabilities(probs, "probs"))[::-1]
-    data = fit._with_time_columns(data)
-    if x not in data.columns:
-        raise DataError(f"data has no column {x!r}.{suggestion(x, data.columns)}")
-    covariate = as_numbers(data[x], f"Column {x!r}")
-    if not np.isfinite(covariate).any():
-        raise DataError(f"Column {x!r} holds no value to draw against.")
-    distinct = np.unique(covariate[np.isfinite(covariate)])
-    grid = np.linspace(distinct[0], distinct[-1], GRID_POINTS)
-    if not (distinct % 1).any():  # Whole numbers may be levels, with nothing in between.
-        grid = distinct[np.linspace(0, len(distinct) - 1, GRID_POINTS).round().astype(int)]
-    typical = pd.DataFrame({name: _typical(column) for name, column in data.items()})
-    typical[x] = grid
-    forecast = fit._predict_grid(typical)
-    if component is None and len(forecast.names) > 1:
-        raise ArgumentError(f"Choose a component, as in component={forecast.names[0]!r}.")
-    position = 0 if component is None else forecast.labels.positions([component])[0]
-    curves = forecast.quantile(levels).reshape(GRID_POINTS, -1, len(levels))[:, position]
-    observed = forecast.labels.read(data)[position]
-    ax = get_axes(ax)
-    ax.scatter(covariate, observed, s=6, color="0.7", linewidths=0, rasterized=True)
-    # Centiles that mirror each other share a colour, and the lower one is dashed.
-    tails = np.minimum(levels, 1 - levels).round(9)
-    for prob, tail, curve in zip(levels, tails, curves.T, strict=True):
-        colour = PALETTE[len(set(tails[tails > tail])) % (len(PALETTE) - 1)]
-        dashes = "--" if prob < 0.5 else "-"
-        ax.plot(grid, curve, color=colour, linestyle=dashes, label=f"{100 * prob:g}%")
-    ax.set(xlabel=plain(x), ylabel=plain(forecast.names[position]))
-    side_legend(ax, "centile")
+    grid, effects = fit._effects_over(history, parameter, term, element, at)
+    varying = [name for name in grid if grid[name].nunique() > 1] or list(grid)[:1]
+    if len(varying) != 1:
+        raise ArgumentError(
+            f"{term} varies with {' and '.join(varying)}, and this plot has room for one. Fix the "
+            f"others, as in at={{{varying[-1]!r}: {grid[varying[-1]].tolist()[0]!r}}}."
+        )
+    along, ax = grid[varying[0]], get_axes(ax)
+    if is_continuous(along):
+        _curves_by_time(ax, along, effects, history.index)
+    else:
+        table = pd.DataFrame(effects.T, columns=along.tolist())
+        draw_lines(ax, row_axis(ax, history.index), table, table.max() - table.min())
+        side_legend(ax, plain(along.name))
+    ax.axhline(0, color=GUIDE, linewidth=0.8, zorder=0)
+    ax.set_ylabel("effect on the predictor")
+    ax.set_title(f"{predictor_title(parameter, element)}: {plain(term)}")
     return ax
 
 
-def _is_continuous(column: pd.Series) -> bool:
-    return pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)
-
-
-def _typical(column: pd.Series) -> pd.Series:
-    """Repeat a value that occurs in the column, as numbers may be codes of levels."""
-    known = column.dropna().reset_index(drop=True)
-    if known.empty:
-        return pd.Series(np.nan, range(GRID_POINTS))
-    if _is_continuous(known):
-        row = np.argsort(known.to_numpy(dtype=float))[len(known) // 2]
-    else:
-        codes = pd.factorize(known.astype(str))[0]
-        row = np.argmax(codes == np.bincount(codes).argmax())
-    return known.iloc[[row] * GRID_POINTS].reset_index(drop=True)
+def _curves_by_time(ax: Any, along: pd.Series, effects: Array, index: pd.Index) -> None:
+    last = len(index) - 1
+    colours = pyplot().cm.ScalarMappable(pyplot().Normalize(0, max(last, 1)), "viridis")
+    for row in np.unique(np.linspace(0, last, MOST_UPDATES).round().astype(int)):
+        ax.plot(along.to_numpy(dtype=float), effects[:, row], color=colours.to_rgba(row), lw=1)
+    ticks = np.unique(np.linspace(0, last, 5).round().astype(int))
+    bar = ax.figure.colorbar(colours, ax=ax)
+    bar.set_ticks(ticks, labels=[row_title(index[[tick]]) for tick in ticks])
+    ax.set_xlabel(plain(along.name))
 
 
 def _brief(value: Any) -> str:

@@ -1,5 +1,6 @@
 """Fan charts and sample paths."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,7 +18,7 @@ from gamlss_mv.plots.style import (
     row_title,
     side_legend,
 )
-from gamlss_mv.support.arguments import as_probabilities
+from gamlss_mv.support.arguments import as_flag, as_probabilities
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError
 
@@ -31,6 +32,7 @@ def fan(
     row: int | None = None,
     component: Any = None,
     levels: Sequence[float] | None = None,
+    join: bool | None = None,
     ax: Any = None,
 ) -> Any:
     """Draw the median and central intervals, across one row's components or along the rows.
@@ -46,6 +48,9 @@ def fan(
         The component to show along the rows. Neither is needed if there is only one of them.
     levels : sequence of float, optional
         The default is 50%, 80% and 95%, or as much as a combination's quantiles cover.
+    join : bool, optional
+        Whether bands join the components of a row, or each has a bar of its own. By default they
+        are joined if their names differ only in a number, as the hours of a day do.
     ax : Axes, optional
 
     Examples
@@ -64,15 +69,27 @@ def fan(
     median, *ends = shown.quantile(probs).reshape(-1, len(probs)).T
     ax = get_axes(ax)
     x = _label_axes(ax, shown, across)
+    join = (not across or _is_series(shown.names)) if join is None else as_flag(join, "join")
+    apart, width = len(x) == 1 or not join, min(20, 200 / len(x))
+    if apart and across:
+        ax.set(xlim=(-0.5, len(x) - 0.5), ylabel="response, each in its own unit")
     for place, level in enumerate(widest_first):
         lower, upper = ends[place], ends[place + len(widest_first)]
         colour = pyplot().get_cmap("Blues")(0.2 + 0.4 * place / max(len(widest_first) - 1, 1))
-        if len(x) == 1:
-            ax.vlines(x, lower, upper, color=colour, linewidth=20, label=f"{100 * level:g}%")
+        if apart:
+            ax.vlines(x, lower, upper, color=colour, linewidth=width, label=f"{100 * level:g}%")
         else:
             ax.fill_between(x, lower, upper, color=colour, linewidth=0, label=f"{100 * level:g}%")
-    ax.plot(x, median, color="#08306B", marker="_" if len(x) == 1 else "", label="median")
-    return _finish(ax, x, observed)
+    dash = {"marker": "_", "markersize": width, "markeredgewidth": 2, "linestyle": ""}
+    ax.plot(x, median, color="#08306B", label="median", **(dash if apart else {}))
+    _finish(ax, x, observed)
+    for handle in ax.get_legend().get_lines() if apart else ():
+        handle.set_linewidth(min(handle.get_linewidth(), 8))  # Or the bars' keys overlap.
+    return ax
+
+
+def _is_series(names: Sequence[Any]) -> bool:
+    return len({re.sub(r"-?\d+(\.\d+)?", "0", str(name)) for name in names}) == 1
 
 
 def sample_paths(

@@ -109,3 +109,8 @@ def element_text(element: Any) -> str:
 def predictor_title(parameter: str, element: Any) -> str:
     """Return a title such as "mu[12]"."""
     return plain(parameter if element in (None, "") else f"{parameter}[{element_text(element)}]")
+
+
+def is_continuous(column: pd.Series) -> bool:
+    """Whether a column belongs on a numeric axis."""
+    return pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)

@@ -21,6 +21,7 @@ from gamlss_mv.results.selection_methods import SelectionMethods
 from gamlss_mv.results.summary import summarise
 from gamlss_mv.results.time_methods import TimeMethods
 from gamlss_mv.support import archive
+from gamlss_mv.support.arguments import as_flag
 from gamlss_mv.support.errors import ArgumentError, require_choice
 from gamlss_mv.support.report import Report
 from gamlss_mv.support.warnings import warns_once
@@ -272,7 +273,9 @@ class FittedModel(
         setup, learned = self._setup, self._learned
         return variance_components(setup, setup.layout(learned.size), learned.state)
 
-    def coef_path(self, parameter: str, element: Any = None) -> pd.DataFrame:
+    def coef_path(
+        self, parameter: str, element: Any = None, *, standardized: bool = False
+    ) -> pd.DataFrame:
         """Give an element's coefficients for each λ, with all other blocks as they stand.
 
         Elements that are solved together, such as a row of a Cholesky factor, share their λ, `df`
@@ -283,6 +286,9 @@ class FittedModel(
         parameter : str
         element : optional
             A label, or "i,j" or (i, j) in `dependence`. Not needed where there is only one.
+        standardized : bool
+            Give each slope per standard deviation of its column in the first fit, so that the
+            terms compare. The intercept and random effects stay as they are.
 
         Returns
         -------
@@ -298,7 +304,8 @@ class FittedModel(
         >>> fit.coef_path("mu").shape
         (50, 7)
         """
-        return tables.path_table(self._setup, self._learned, parameter, element)
+        standardized = as_flag(standardized, "standardized")
+        return tables.path_table(self._setup, self._learned, parameter, element, standardized)
 
     def summary(
         self,
@@ -309,7 +316,7 @@ class FittedModel(
         weights: Any = None,
         cluster: Any = None,
     ) -> Report:
-        """Describe the fit and its coefficients.
+        """Describe the fit: its formulas, parameters and coefficients, and what they imply.
 
         Parameters
         ----------

@@ -33,7 +33,7 @@ def coefficient_table(setup: ModelSetup, learned: ModelState, errors: Array) -> 
 
 
 def path_table(
-    setup: ModelSetup, learned: ModelState, parameter: str, element: Any
+    setup: ModelSetup, learned: ModelState, parameter: str, element: Any, standardized: bool
 ) -> pd.DataFrame:
     """An element's coefficients along the path of λ, computed from the stored quadratic."""
     layout, state = setup.layout(learned.size), learned.state
@@ -59,9 +59,20 @@ def path_table(
         coefs[selected], lambdas[selected] = state.coef, tuning.lam[number]
     head = {"lambda": lambdas, "df": df, "criterion": criteria}
     head["selected"] = np.arange(len(coefs)) == selected
-    names = setup.design.elements[layout.ids[number]].names
-    names = [f"`{name}`" if name in head else name for name in names]
-    terms = pd.DataFrame(setup.in_data_units(layout, coefs)[:, own], columns=names)
+    columns, estimates = (
+        setup.design.elements[layout.ids[number]],
+        setup.in_data_units(layout, coefs),
+    )
+    names = [f"`{name}`" if name in head else name for name in columns.names]
+    terms = pd.DataFrame(estimates[:, own], columns=names)
+    if standardized:
+        spread = setup.scaling.spread[columns.columns]
+        is_kept = np.arange(len(names)) == columns.intercept
+        for (
+            smooth
+        ) in columns.smooths:  # The levels of a random effect have no columns of their own.
+            is_kept[smooth.columns] = bool(smooth.grouping)
+        terms *= np.where(is_kept, 1.0, spread)
     return pd.concat([pd.DataFrame(head), terms], axis=1)
 
 

@@ -11,6 +11,8 @@ from gamlss_mv.data.frames import as_frame
 from gamlss_mv.data.timeline import Timeline, times_of, warn_of_fall, warn_of_overlap
 from gamlss_mv.families.univariate import Family
 from gamlss_mv.forecast import Forecast
+from gamlss_mv.inference.effect_history import effects_over
+from gamlss_mv.inference.effects import term_grid
 from gamlss_mv.model import chronology, learning, prediction, simulation
 from gamlss_mv.model.incomplete.lagged_responses import share_to_fill
 from gamlss_mv.model.learning import ModelState
@@ -136,6 +138,14 @@ class TimeMethods:
             return frame
         fill = prediction.lag_filler(self._setup, self._learned)
         return chronology.prepare_forecast(self._setup.spec, history, frame, fill=fill)
+
+    def _effects_over(
+        self, history: Any, parameter: str, term: str, element: Any, at: Any
+    ) -> tuple[pd.DataFrame, Array]:
+        """A grid of a term's variables, and its effect there at each row of a backtest."""
+        setup, size = self._setup, self._learned.size
+        grid = term_grid(setup, size, parameter, term, element, at, points=100, intercept=False)
+        return grid.grid, effects_over(history, setup.names(setup.layout(size)), grid)
 
     def _predict_grid(self, frame: pd.DataFrame) -> Forecast:
         """Forecast rows that lie at no time, and bring the time functions' columns along."""
