@@ -9,7 +9,7 @@ CD with LASSO has joint means, a choice made on the test days. The last 365 trai
 `--validate` scores, prefer joint means too.
 
 RMSE is of the mean and MAE of the median. DSS uses exact moments, where the paper uses draws. The
-paper scales its variogram scores (VS) in another way, so compare those by their ranking alone.
+variogram scores (VS) are normalised as in the paper: the root of each day's sum, divided by 24.
 """
 
 import argparse
@@ -41,8 +41,8 @@ COLUMNS = {
     "se": "RMSE",
     "ae": "MAE",
     "crps": "CRPS",
-    "vs05": "VS 0.5",
-    "vs1": "VS 1",
+    "nvs05": "VS 0.5",
+    "nvs1": "VS 1",
     "es": "ES",
     "dss": "DSS",
     "ls": "LS",
@@ -114,7 +114,7 @@ def evaluate(train: pd.DataFrame, test: pd.DataFrame, name: str) -> tuple[pd.Dat
     fitted = time.perf_counter()
     forecast = backtest(fit, test, progress=False)
     times = f"{fitted - start:8.1f}{1e3 * (time.perf_counter() - fitted) / len(test):8.1f}"
-    scores = score(forecast, test, size=DRAWS, seed=0)
+    scores = score(forecast, test, list(COLUMNS), size=DRAWS, seed=0)
     means = scores.mean()[list(COLUMNS)]
     means["se"] = np.sqrt(means["se"])
     return scores, line(name, means.tolist()) + times

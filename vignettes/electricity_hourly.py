@@ -23,7 +23,11 @@ which were also its best on the year before.
 The last row has no penalty and no forgetting. In the paper that model diverges. Here its first fit
 is slow to converge, so it is cut off after 30 sweeps, which gives a warning.
 
+`--refit K` instead sets the online Johnson SU against one that is fitted afresh to all earlier
+days, as the paper does. It scores every K-th day, since each of them costs a whole fit.
+
     python vignettes/electricity_hourly.py DATA [--validate] [--small] [--figures DIR]
+        [--refit K] [--hours H ...]
 """
 
 import time
@@ -35,12 +39,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from parts.electricity_data import FUELS, HOURS, OWN_LAGS
-from parts.electricity_study import PROBS, parse_arguments, read_study_days, split_period
+from parts.electricity_study import PROBS, read_study_days, split_period, study_parser
 
 from gamlss_mv import (
     Control,
     ConvergenceWarning,
-    Forecast,
+    FittedModel,
     GaussianCopula,
     JohnsonSU,
     Lasso,
@@ -48,10 +52,13 @@ from gamlss_mv import (
     OriginalJohnsonSU,
     StudentT,
     backtest,
+    compare,
     coverage,
     crps_quantiles,
     mvgamlss,
+    score,
 )
+from gamlss_mv.forecast import concat
 
 FORGET = 1 / 730
 FAMILIES = {
@@ -89,6 +96,7 @@ LASSO_MODELS = [
     Model("original Johnson SU", "linear", 2.828),
 ]
 UNPENALISED = Model("Johnson SU", "splines", penalised=False)
+REFITTED = Model("Johnson SU", "splines")
 
 
 def equation(terms: str) -> str:
@@ -101,10 +109,8 @@ def equation(terms: str) -> str:
     return "~ " + " + ".join([*yesterday, OWN_LAGS, *extremes, "net_mean", "day", *effects])
 
 
-def forecast_days(
-    model: Model, train: pd.DataFrame, test: pd.DataFrame, hours: Sequence[int]
-) -> Forecast:
-    """Backtest all hours in one call: the margins of a copula are fitted independently."""
+def fit_model(model: Model, train: pd.DataFrame, hours: Sequence[int]) -> FittedModel:
+    """Fit all hours in one call: the margins of a copula are fitted independently."""
     family = GaussianCopula(FAMILIES[model.family])
     formulas = dict.fromkeys(FAMILIES[model.family].parameters, equation(model.terms))
     penalty = dict.fromkeys(formulas, Lasso()) | {"mu": Lasso(criterion="aic")}
@@ -112,8 +118,7 @@ def forecast_days(
     settings = {"penalty": penalty, "forget": FORGET}
     if not model.penalised:
         settings = {"control": Control(max_iter=30)}
-    fit = mvgamlss(**formulas, **settings, family=family, components=hours, data=train)
-    return backtest(fit, test)
+    return mvgamlss(**formulas, **settings, family=family, components=hours, data=train)
 
 
 def evaluate(
@@ -123,7 +128,7 @@ def evaluate(
     start = time.process_time()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ConvergenceWarning)
-        forecast = forecast_days(model, train, test, hours)
+        forecast = backtest(fit_model(model, train, hours), test)
     seconds = time.process_time() - start
     prices = forecast.observations(test)
     crps = crps_quantiles(prices, forecast.quantile(PROBS), PROBS)
@@ -139,6 +144,30 @@ def evaluate(
         "warnings": len(caught),
     }
     return row, crps
+
+
+def compare_with_refits(
+    train: pd.DataFrame, test: pd.DataFrame, hours: Sequence[int], every: int
+) -> None:
+    """Score some days by the model that learns online, and by a new fit to all days before each."""
+    fit, days = fit_model(REFITTED, train, hours), pd.concat([train, test])
+    start = time.process_time()
+    online = backtest(fit, test)[::every]
+    between = time.process_time()
+    ends = range(len(train), len(days), every)
+    refitted = concat(fit.fit_again(days[:end]).predict(days[end : end + 1]) for end in ends)
+    seconds = [(between - start) / len(test), (time.process_time() - between) / len(ends)]
+    scores = {
+        name: score(forecast, test[::every], "crps", probs=PROBS)
+        for name, forecast in {"online": online, "refitted": refitted}.items()
+    }
+    comparison = compare(scores)
+    print(f"{REFITTED.name}: {len(ends)} of {len(test)} days, hours {', '.join(map(str, hours))}")
+    table = comparison.means.assign(**{"CPU s a day": pd.Series(seconds, list(scores))})
+    print(table.to_string(float_format="{:.4g}".format))
+    p_value = comparison.pvalues.loc["crps"].loc["refitted", "online"]
+    print(f"Diebold-Mariano p-value that refitting is better: {p_value:.2f}")
+    print("On all hours and test days, without forgetting, the paper has 2.855 and 2.821.")
 
 
 def print_verdict(table: pd.DataFrame) -> None:
@@ -170,10 +199,21 @@ def draw(losses: dict[str, np.ndarray], days: pd.Index, hours: Sequence[int], fo
 
 def main(argv: Sequence[str] | None = None) -> None:
     """Backtest the models and print their scores."""
-    args = parse_arguments(__doc__, argv)
+    parser = study_parser(__doc__)
+    parser.add_argument("--refit", type=int, metavar="K", help="compare with refits every K days")
+    parser.add_argument(
+        "--hours", type=int, nargs="+", choices=HOURS, metavar="H", help="only these"
+    )
+    args = parser.parse_args(argv)
+    if args.refit is not None and args.refit < 1:
+        parser.error("--refit takes a number of days, from 1 up.")
     on_test_days = not (args.validate or args.small)
     train, test = split_period(read_study_days(args.data), validate=not on_test_days)
     test, hours = (test[:14], [8, 19]) if args.small else (test, list(HOURS))
+    hours = args.hours or hours
+    if args.refit:
+        compare_with_refits(train, test, hours, args.refit)
+        return
 
     rows, losses = {}, {}
     for model in [*LASSO_MODELS, UNPENALISED]:
@@ -183,7 +223,9 @@ def main(argv: Sequence[str] | None = None) -> None:
     print(f"{len(test)} days from {test.index[0]:%Y-%m-%d}, {len(hours)} hours")
     shown = table if on_test_days else table.drop(columns="vs paper, %")
     print(shown.round({"CPU s": 1}).to_string(float_format="{:.4g}".format, na_rep=""))
-    if on_test_days:
+    if on_test_days and args.hours:
+        print("The paper's figures are for all 24 hours.")
+    elif on_test_days:
         print_verdict(table)
     else:
         print("These are validation days. The paper's figures are for the test days.")

@@ -5,15 +5,22 @@
 The weather study of Muschinski, Mayr, Simon, Umlauf and Zeileis, "Cholesky-based multivariate
 Gaussian regression". Every mean, variance and dependence follows the season, and six forms of the
 covariance matrix are compared by leaving out one calendar year at a time.
+
+The Cholesky forms depend on the order of the components, so they are fitted in other orders too.
+The paper's other rival is ensemble copula coupling, which gives separate margins the ranks of the
+ensemble's members. These data hold only the ensemble's mean and spread. So the observed days of the
+same season in other years stand in for the members, which is known as the Schaake shuffle.
 """
 
 import argparse
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from gamlss_mv import MvNormal, mvgamlss, plots, score
+from gamlss_mv.forecast import SampleForecast
 
 SOURCE = (
     "It is the data set TempIbk of the R packages bamlss and mvnchol, by Muschinski et al. Write "
@@ -21,7 +28,13 @@ SOURCE = (
 )
 LEAD_TIMES = range(192, 217, 6)
 SEASON = 'yday, bs="cc", period=365.25'
+MARGINS = {
+    "mu": f"obs_{{i}} ~ s({SEASON}) + s({SEASON}, by=mean_ens_{{i}})",
+    "sigma": f"~ s({SEASON}) + s({SEASON}, by=logsd_ens_{{i}})",
+}
 BAND = 2  # Half of the lags, set before any score was seen.
+SHUFFLES = 5  # Random orders of the lead times, as in the paper.
+MEMBERS = (11, 50)  # The GEFS ensemble has 11.
 
 # The family, the formula of its dependence, and the DSS of a two-stage fit with R's mgcv: first the
 # means, then their residuals. Those fits were made once for this project, and have no script here.
@@ -43,8 +56,7 @@ def fit_model(name, data, lead_times=LEAD_TIMES):
     """Fit one of `MODELS`: seasonal intercepts, and seasonal slopes on the ensemble forecast."""
     family, dependence, _ = MODELS[name]
     return mvgamlss(
-        mu=f"obs_{{i}} ~ s({SEASON}) + s({SEASON}, by=mean_ens_{{i}})",
-        sigma=f"~ s({SEASON}) + s({SEASON}, by=logsd_ens_{{i}})",
+        **MARGINS,
         dependence=dependence,
         family=family,
         components=lead_times,
@@ -52,14 +64,45 @@ def fit_model(name, data, lead_times=LEAD_TIMES):
     )
 
 
-def held_out_score(name, data, years):
+def held_out_score(name, data, years, lead_times=LEAD_TIMES):
     """The mean Dawid-Sebastiani score over the rows of `years`, each left out in turn."""
     scores = []
     for year in years:
         held_out = data["init"].dt.year == year
-        forecast = fit_model(name, data[~held_out]).predict(data[held_out])
+        forecast = fit_model(name, data[~held_out], lead_times).predict(data[held_out])
         scores.append(score(forecast, data[held_out], rules=["dss"])["dss"])
     return pd.concat(scores).mean()
+
+
+def order_table(data, years, shuffles):
+    """The score of three Cholesky forms with the lead times reversed, and in random orders."""
+    rng = np.random.default_rng(0)
+    orders = [LEAD_TIMES[::-1], *(rng.permutation(LEAD_TIMES) for _ in range(shuffles))]
+    rows = {}
+    for name in ("MCD", "CD", f"MCD, band {BAND}"):
+        backwards, *shuffled = (held_out_score(name, data, years, order) for order in orders)
+        rows[name] = {"reversed": backwards, "best random": min(shuffled), "worst": max(shuffled)}
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def coupling_table(data, years):
+    """The score of separate margins: independent, and with the ranks of days of the same season."""
+    scores = {}
+    for year in years:
+        train, test = (data[(data["init"].dt.year == year) == held] for held in (False, True))
+        margins = mvgamlss(**MARGINS, dependence=None, components=LEAD_TIMES, data=train).predict(
+            test
+        )
+        apart = np.abs(test["yday"].to_numpy()[:, None] - train["yday"].to_numpy())
+        nearest = np.argsort(np.minimum(apart, 365.25 - apart), axis=1, kind="stable")
+        observed = train[margins.names].to_numpy()
+        forecasts = {"Independent margins": margins}
+        for size in MEMBERS:
+            members = SampleForecast(observed[nearest[:, :size]], margins.labels)
+            forecasts[f"Coupled by {size} days"] = margins.with_dependence(members)
+        for name, forecast in forecasts.items():
+            scores.setdefault(name, []).append(score(forecast, test, rules=["dss"])["dss"])
+    return pd.Series({name: pd.concat(own).mean() for name, own in scores.items()}).to_frame("DSS")
 
 
 def draw_effects(fit, folder):
@@ -97,6 +140,11 @@ def main(argv=None):
     table = pd.DataFrame.from_dict(rows, orient="index")
     print(f"Years left out in turn: {', '.join(map(str, years))}. The mgcv column is for all five.")
     print(table.to_string(float_format="{:.3f}".format, na_rep=""), PAPER, sep="\n")
+    shuffles = 1 if arguments.small else SHUFFLES
+    print(f"\nDSS with the lead times in other orders, {shuffles} of them random:")
+    print(order_table(data, years, shuffles).to_string(float_format="{:.3f}".format))
+    print("\nCopula coupling, with observed days of the same season in place of ensemble members:")
+    print(coupling_table(data, years).to_string(float_format="{:.3f}".format))
     if arguments.figures:
         draw_effects(fit, arguments.figures)
     return table

@@ -44,10 +44,15 @@ def split_period(days: pd.DataFrame, validate: bool) -> tuple[pd.DataFrame, pd.D
 
 
 def parse_arguments(description: str, argv: Sequence[str] | None) -> argparse.Namespace:
-    """The command line of both studies."""
+    """Read the command line of a study that has no options of its own."""
+    return study_parser(description).parse_args(argv)
+
+
+def study_parser(description: str) -> argparse.ArgumentParser:
+    """The command line that the studies share."""
     parser = argparse.ArgumentParser(description=description.splitlines()[0])
     parser.add_argument("data", help="the path of the hourly electricity data")
     parser.add_argument("--validate", action="store_true", help="score the year before the test")
     parser.add_argument("--small", action="store_true", help="a few seconds, on validation days")
     parser.add_argument("--figures", type=Path, metavar="DIR", help="save the pictures here")
-    return parser.parse_args(argv)
+    return parser
