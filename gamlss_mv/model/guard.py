@@ -5,7 +5,7 @@ Regression*, with its knots placed by the data. `wild_rows.py` has the guard's p
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -18,6 +18,11 @@ from gamlss_mv.fitting.point import Point
 from gamlss_mv.fitting.rows import Chunk, Rows
 from gamlss_mv.fitting.state import State
 from gamlss_mv.fitting.sums import weighted
+from gamlss_mv.model.calibration.covariate_ranges import (
+    TYPICAL_COLUMN,
+    CovariateRanges,
+    ranges_with,
+)
 from gamlss_mv.solvers.quadratic import predictors
 from gamlss_mv.support.arrays import Array
 
@@ -27,7 +32,6 @@ MARGIN_SHARE, FEW_ROWS = 0.25, 10
 # A shape is estimated far less precisely than a scale, and does less harm. It gets a wider
 # margin, and its span does not fade.
 SHAPES, SHAPE_MARGINS = ("nu", "tau"), 3.0
-TYPICAL_COLUMN = 3.0  # In standard deviations.
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,7 @@ class Span:
 
     low: Array
     high: Array
+    covariates: CovariateRanges | None = None  # Of the same rows.
 
     @classmethod
     def of(cls, eta: Array, where: Array | bool = True) -> "Span":
@@ -106,7 +111,21 @@ def first_guard(
     """The guard of a first fit, or None if it would never have anything to do."""
     if not (can_go_stale or any(_limits_of(layout_of(size)).is_needed for size in states)):
         return None
-    return Guard({size: span_with(None, layout_of(size), states[size], rows) for size in states})
+    spans = {size: span_with(None, layout_of(size), states[size], rows) for size in states}
+    return Guard(with_covariates(spans, covariates_with(None, layout_of(max(states)), rows)))
+
+
+def covariates_with(
+    ranges: CovariateRanges | None, layout: Layout, rows: Rows
+) -> CovariateRanges | None:
+    """The columns' ranges once `rows` are learned, or None if no element depends on any."""
+    limits = _limits_of(layout)
+    return ranges_with(ranges, layout, rows, limits.forget.max()) if limits.is_needed else ranges
+
+
+def with_covariates(spans: dict[int, Span], ranges: CovariateRanges | None) -> dict[int, Span]:
+    """The spans of all sizes, which share their columns."""
+    return {size: Span(span.low, span.high, ranges) for size, span in spans.items()}
 
 
 def span_of(layout: Layout, coef: Array, rows: Rows) -> Span:
@@ -151,6 +170,22 @@ def knots_of(layout: Layout, state: State, span: Span) -> Knots:
     return Knots(*(part[:, None] for part in (low, high, unit, margin + width / 2)))
 
 
+def wild_and_damped(
+    knots: Knots, span: Span, layout: Layout, coef: Array, x: Array, eta: Array
+) -> tuple[Array, Array]:
+    """Which of the rows' guarded predictors `eta` are wild, and their damped values.
+
+    Damping spares what the covariates give within their ranges, and a unit more.
+    """
+    wild, damped = knots.excess(eta) != 0, knots.damped(eta)
+    if span.covariates is None or not wild.any():
+        return wild, damped
+    seen = guarded_predictors(layout, coef, span.covariates.clipped(x))
+    spared = np.clip(eta, seen - knots.unit, seen + knots.unit)
+    damped = np.where(np.abs(eta - spared) < np.abs(eta - damped), spared, damped)
+    return wild & (spared != eta), damped
+
+
 def damping(
     layout: Layout, state: State, span: Span, coef: Array, x: Array
 ) -> tuple[Array, Array] | None:
@@ -164,12 +199,13 @@ def damping(
     first = layout.elements["mu"].stop
     if coef is not state.coef:  # The draw's own span is unknown, but cannot be much further off.
         moved = np.bincount(layout.element_of, np.abs(coef - state.coef), len(layout.ids))[first:]
-        span = Span(span.low - TYPICAL_COLUMN * moved, span.high + TYPICAL_COLUMN * moved)
-    knots = knots_of(layout, state, span)
-    if not (wild := knots.excess(eta) != 0).any():
+        moved = TYPICAL_COLUMN * moved
+        span = replace(span, low=span.low - moved, high=span.high + moved)
+    wild, damped = wild_and_damped(knots_of(layout, state, span), span, layout, coef, x, eta)
+    if not wild.any():
         return None
     offsets = layout.columns.offset[first:]
-    damped = knots.damped(eta) + np.where(offsets[:, None] >= 0, x[offsets], 0.0)
+    damped = damped + np.where(offsets[:, None] >= 0, x[offsets], 0.0)
     return np.pad(wild, ((first, 0), (0, 0))), np.pad(damped, ((first, 0), (0, 0)))
 
 

@@ -15,6 +15,7 @@ from gamlss_mv.model.calibration.stale_past import can_go_stale, without_stale_p
 from gamlss_mv.model.calibration.tracking import TrackRecord, tracked, warn_of_miscalibration
 from gamlss_mv.model.censoring import sleeping
 from gamlss_mv.model.copula.correlation import track
+from gamlss_mv.model.diagnosis.extrapolation import warn_of_strays
 from gamlss_mv.model.diagnosis.findings import Fit, diagnosed
 from gamlss_mv.model.diagnosis.unlearned import note_first_fit
 from gamlss_mv.model.guard import first_guard
@@ -161,6 +162,8 @@ def updated(
     with np.errstate(all="ignore"):
         given = rows.map(setup.scaling)
     screened = wild_rows.screen(learned.guard, learned.size, layout, learned.state, given)
+    if screened.strays:
+        warn_of_strays(screened.strays, index, given.count)
     if not (rows := screened.rows).count:
         counted = replace(learned, nobs=nobs, dropped=dropped, timeline=timeline, history=history)
         stored = with_marks(learned.stored, learned.stored, layout, given)

@@ -22,10 +22,13 @@ from gamlss_mv.model.guard import (
     Guard,
     Knots,
     Span,
+    covariates_with,
     guarded_predictors,
     knots_of,
     span_around,
     span_with,
+    wild_and_damped,
+    with_covariates,
 )
 from gamlss_mv.support.arrays import Array
 
@@ -41,6 +44,7 @@ class Screened(NamedTuple):
     guard: Guard | None
     inside: Array | None = None  # The predictors of a single row, if the span holds them.
     has_wild: bool = False  # Whether wild ones are among them.
+    strays: tuple[int, ...] = ()  # The positions of those that were taken out.
 
 
 def screen(guard: Guard | None, size: int, layout: Layout, state: State, rows: Rows) -> Screened:
@@ -54,14 +58,16 @@ def screen(guard: Guard | None, size: int, layout: Layout, state: State, rows: R
         (eta,) = rows.sum(_total_predictors, layout, state.coef)
         if span.holds(eta):
             return Screened(rows, guard, eta)
-    wild, overflowing = rows.sum(_wild_ages, layout, state.coef, knots_of(layout, state, span))
+    knots = knots_of(layout, state, span)
+    wild, overflowing = rows.sum(_wild_ages, layout, state.coef, knots, span)
     recent = min(guard.recent_wild + len(wild), 2.0 * PERSISTENT_ROWS)
     ages = np.sort(overflowing if recent >= PERSISTENT_ROWS else wild)
-    guard = Guard(guard.spans, recent, guard.passed_over + len(ages))
+    guard = replace(guard, recent_wild=recent, passed_over=guard.passed_over + len(ages))
+    strays = tuple((rows.count - 1 - ages[::-1]).tolist())
     if len(ages):
         count, rows = rows.count, rows.map(partial(_without, ages))
         rows.count = count - len(ages)
-    return Screened(rows, guard, has_wild=len(wild) > len(ages))
+    return Screened(rows, guard, has_wild=len(wild) > len(ages), strays=strays)
 
 
 def collapsed(layout: Layout, state: State, rows: Rows, control: Control) -> State | None:
@@ -101,7 +107,10 @@ def widened(
         else:
             knots = knots_of(layout, before[size], guard.spans[size]) if screened.has_wild else None
             spans[size] = span_with(guard.spans[size], layout, state, rows, knots)
-    return Guard(spans, guard.recent_wild, guard.passed_over)
+    ranges = guard.spans[min(before)].covariates
+    if not screened.has_wild:  # Else the responses may not bear the new values out.
+        ranges = covariates_with(ranges, layout_of(max(states)), rows)
+    return replace(guard, spans=with_covariates(spans, ranges))
 
 
 def _total_predictors(chunk: Chunk, layout: Layout, coef: Array) -> tuple[Array]:
@@ -109,10 +118,11 @@ def _total_predictors(chunk: Chunk, layout: Layout, coef: Array) -> tuple[Array]
 
 
 def _wild_ages(
-    chunk: Chunk, layout: Layout, coef: Array, knots: Knots
+    chunk: Chunk, layout: Layout, coef: Array, knots: Knots, span: Span
 ) -> tuple[list[int], list[int]]:
     """The ages of the wild rows, and of those among them whose likelihood is not even finite."""
-    wild = knots.excess(guarded_predictors(layout, coef, chunk.x)).any(axis=0)
+    eta = guarded_predictors(layout, coef, chunk.x)
+    wild = wild_and_damped(knots, span, layout, coef, chunk.x, eta)[0].any(axis=0)
     if not wild.any():
         return [], []
     is_finite = np.isfinite(chunk.at(layout, coef).evaluation.loglik()).all(axis=0)

@@ -16,6 +16,7 @@ from gamlss_mv import (
     MvNormal,
     MvT,
     Normal,
+    backtest,
     gamlss,
     load,
     mvgamlss,
@@ -136,7 +137,8 @@ def test_simulated_paths_do_not_explode():
 @pytest.mark.parametrize("x", [1e3, -10, -1e4])
 def test_a_wild_row_teaches_nothing_and_widens_nothing(fit, x):
     twin = copy.deepcopy(fit)
-    fit.update(at(x, y=1e4))
+    with pytest.warns(ExtrapolationWarning, match="nothing from row 0,"):
+        fit.update(at(x, y=1e4))
     for each in (fit, twin):
         each.update(rows(5, seed=1))
     with pytest.warns(ExtrapolationWarning):
@@ -150,13 +152,15 @@ def test_a_wild_row_among_others_is_as_if_it_were_not_there(partitions):
     mixed = pd.concat([later[:25], at(1e6), later[25:]], ignore_index=True)
     if partitions:
         mixed = pytest.importorskip("dask.dataframe").from_pandas(mixed, npartitions=partitions)
-    fit.update(mixed)
+    with pytest.warns(ExtrapolationWarning, match="a row" if partitions else "row 25,"):
+        fit.update(mixed)
     twin.update(later)
     with pytest.warns(ExtrapolationWarning):
         assert sigma(fit, 0, 1, 500) == pytest.approx(sigma(twin, 0, 1, 500), rel=1e-8)
 
 
 @pytest.mark.filterwarnings("ignore::gamlss_mv.CalibrationWarning")
+@pytest.mark.filterwarnings("ignore:The update learned nothing")
 @pytest.mark.parametrize("step", [1, 60])
 def test_wild_rows_that_keep_coming_are_learned(fit, step):
     later = rows(60, seed=2, low=14, high=15)
@@ -167,10 +171,37 @@ def test_wild_rows_that_keep_coming_are_learned(fit, step):
 
 def test_rows_that_were_passed_over_are_still_recognised(fit):
     later = pd.concat([at(20), rows(4, seed=1), at(21)], ignore_index=True)
-    fit.update(later[:1])
-    fit.update(later[1:])
+    for part in (later[:1], later[1:]):
+        with pytest.warns(ExtrapolationWarning):
+            fit.update(part)
     everything = pd.concat([rows(600), later], ignore_index=True)
     assert same_rows(fit._setup, fit._learned, everything, None).count == 606
+
+
+def test_a_call_warns_once_of_its_stray_rows(fit):
+    later = pd.concat([rows(3, seed=1), at(50, 60), rows(3, seed=2)], ignore_index=True)
+    with pytest.warns(ExtrapolationWarning, match="the term 'x'") as of_backtest:
+        backtest(fit, later)
+    with pytest.warns(ExtrapolationWarning, match="nothing from row 3 and 1 more") as of_update:
+        fit.update(later)
+    assert len(of_backtest) == len(of_update) == 1
+
+
+@pytest.mark.parametrize("step", [1, 100])
+def test_a_level_that_was_seen_long_ago_is_no_extrapolation(step, tmp_path):
+    data = rows(500).assign(holiday=lambda frame: 1.0 * (frame.index < 6))
+    data["y"] *= np.exp(6 * data["holiday"])
+    forecasts = []
+    for control in (OFF, Control()):
+        fit = fitted(sigma="~ x + holiday", data=data[:200], forget=0.01, control=control)
+        for first in range(200, 500, step):
+            fit.update(data[first : first + step])
+        fit.save(tmp_path / "model")
+        fit, holiday = load(tmp_path / "model"), at(2.1).assign(holiday=1.0)
+        forecasts.append([fit.predict(holiday).std(), fit.update(holiday).predict(holiday).std()])
+    assert np.array_equal(*forecasts)
+    with pytest.warns(ExtrapolationWarning, match="'holiday'"):
+        fit.predict(at(0).assign(holiday=10.0))
 
 
 def test_a_spike_in_the_first_fit_is_forgotten_with_its_row():
@@ -208,7 +239,8 @@ def test_a_rising_scale_is_followed_sooner_and_calm_rows_are_learned_as_ever():
 
 
 def test_the_guard_is_saved(fit, tmp_path):
-    fit.update(at(1e3))
+    with pytest.warns(ExtrapolationWarning, match="nothing from"):
+        fit.update(at(1e3))
     fit.save(tmp_path / "model")
     again = load(tmp_path / "model")
     with pytest.warns(ExtrapolationWarning):

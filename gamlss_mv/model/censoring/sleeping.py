@@ -86,7 +86,8 @@ def moved_guard(
         return None
     ((size, old),), new = guard.spans.items(), span_of(layout, state.coef, rows)
     own = np.resize(is_woken, len(old.low))
-    span = Span(np.where(own, new.low, old.low), np.where(own, new.high, old.high))
+    low, high = np.where(own, new.low, old.low), np.where(own, new.high, old.high)
+    span = Span(low, high, old.covariates)
     return replace(guard, spans={size: span})
 
 

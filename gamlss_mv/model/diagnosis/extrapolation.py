@@ -1,4 +1,4 @@
-"""Warn of forecasts that the guard damps, and name the term that carried them so far."""
+"""Warn of the rows whose forecasts the guard damps, and of those that an update passes over."""
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,9 @@ from gamlss_mv.model.guard import damping
 from gamlss_mv.model.model_setup import ModelSetup
 from gamlss_mv.model.model_state import ModelState
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.warnings import ExtrapolationWarning, warn
+from gamlss_mv.support.warnings import ExtrapolationWarning, expect, warn
+
+PASSED_OVER = "rows that an update passes over"
 
 
 def damped_predictors(
@@ -40,4 +42,21 @@ def damped_predictors(
         "Control(guard=False) turns the damping off.",
         ExtrapolationWarning,
     )
+    expect(PASSED_OVER)  # A backtest is about to offer the same row to `update`.
     return found
+
+
+def warn_of_strays(positions: tuple[int, ...], index: pd.Index, count: int) -> None:
+    """Say which of an update's `count` rows the guard has passed over."""
+    which = "a row" if len(positions) == 1 else f"{len(positions)} rows"
+    if len(index) == count:  # Else the labels are not at hand, as with Dask.
+        which = f"row {index[[positions[0]]].tolist()[0]}"
+        which += f" and {len(positions) - 1} more" * (len(positions) > 1)
+    warn(
+        f"The update learned nothing from {which}, whose covariates take a scale, shape or "
+        "dependence element far beyond all that the model has learned from. Such rows are learned "
+        "only if they keep coming. Check the covariates, or tame them with log() or asinh(); "
+        "predict() names the term. Control(guard=False) learns every row.",
+        ExtrapolationWarning,
+        about=PASSED_OVER,
+    )

@@ -7,6 +7,7 @@ import numpy as np
 from gamlss_mv.data.timeline import timeline_from_state, timeline_to_state
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.state import State
+from gamlss_mv.model.calibration.covariate_ranges import CovariateRanges
 from gamlss_mv.model.copula.attenuation import TERMS
 from gamlss_mv.model.copula.correlation import Correlation, Sums
 from gamlss_mv.model.guard import Guard, Span
@@ -139,14 +140,20 @@ def _read_state(layout: Layout, saved: Any) -> State:
 
 
 def _write_guard(guard: Guard, sizes: list[int]) -> dict[str, Any]:
-    return {**vars(guard), "spans": [vars(guard.spans[size]) for size in sizes]}
+    spans = [{"low": guard.spans[size].low, "high": guard.spans[size].high} for size in sizes]
+    ranges = guard.spans[sizes[0]].covariates
+    return {**vars(guard), "spans": spans, "covariates": ranges and vars(ranges)}
 
 
 def _read_guard(setup: ModelSetup, sizes: list[int], saved: Any) -> Guard:
-    spans = {}
+    spans, ranges = {}, None
+    if (own := saved.get("covariates")) is not None:
+        columns = len(own["is_dummy"])
+        is_dummy = checked(own["is_dummy"], (columns,), np.bool_)
+        ranges = CovariateRanges(checked(own["ends"], (2, columns)), is_dummy)
     for size, span in zip(sizes, saved["spans"], strict=True):
         shape = (len(setup.layout(size).ids) - setup.spec.dimension,)
-        spans[size] = Span(checked(span["low"], shape), checked(span["high"], shape))
+        spans[size] = Span(checked(span["low"], shape), checked(span["high"], shape), ranges)
     return Guard(spans, float(saved["recent_wild"]), int(saved["passed_over"]))
 
 

@@ -1,0 +1,84 @@
+"""The values that each column has taken. Within them, a forecast is no extrapolation.
+
+The guard records predictors under the coefficients of their day. Those drift, so that a holiday
+can come to lie beyond all recorded predictors although the model has seen many.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gamlss_mv.fitting.layout import Layout
+from gamlss_mv.fitting.rows import Chunk, Rows
+from gamlss_mv.support.arrays import Array
+
+TYPICAL_COLUMN = 3.0  # In standard deviations. What lies further out is forgotten with its row.
+
+
+@dataclass(frozen=True)
+class CovariateRanges:
+    """By standardised column, up to the dummies of random effects, which move as levels come."""
+
+    ends: Array  # (2, columns): the least and the greatest value.
+    is_dummy: Array  # Whether it has had at most two values. Those are never forgotten.
+
+    def __add__(self, other: "CovariateRanges") -> "CovariateRanges":
+        """The ranges of both, so that `Rows.sum` can gather them from chunks."""
+        joined = _ranges_of(np.concatenate([self.ends, other.ends]))
+        return CovariateRanges(joined.ends, joined.is_dummy & self.is_dummy & other.is_dummy)
+
+    def clipped(self, x: Array) -> Array:
+        """The rows `x`, with each column moved into its range."""
+        x, (low, high) = x.copy(), self.ends[:, :, None]
+        x[: len(low)] = np.clip(x[: len(low)], low, high)
+        return x
+
+
+def ranges_with(
+    ranges: CovariateRanges | None, layout: Layout, rows: Rows, forget: float
+) -> CovariateRanges:
+    """The ranges once `rows` are learned."""
+    if ranges is None:
+        return rows.sum(_ranges, _first_moving_column(layout), forget)[0]
+    ends, is_dummy = ranges.ends, ranges.is_dummy
+    if forget:
+        ends = np.where(is_dummy, ends, _faded(ends, (1 - forget) ** rows.count))
+    if rows.count > 1:
+        return CovariateRanges(ends, is_dummy) + rows.sum(_ranges, len(is_dummy), forget)[0]
+    (x,), (low, high) = rows.sum(_only_row, len(is_dummy)), ends
+    is_dummy = is_dummy & ((x == low) | (x == high) | (low == high))
+    return CovariateRanges(np.array([np.fmin(low, x), np.fmax(high, x)]), is_dummy)
+
+
+def _first_moving_column(layout: Layout) -> int | None:
+    effects = (smooth for smooth in layout.smooths if smooth.level_rows)
+    firsts = ((layout.columns.source[each.coefs[0]], each.level_rows[1]) for each in effects)
+    return min((first for first, codes in firsts if first > codes), default=None)
+
+
+def _ranges(chunk: Chunk, columns: int | None, forget: float) -> tuple[CovariateRanges, ...]:
+    if not len(chunk.age):
+        return ()
+    whole = _ranges_of(x := chunk.x[:columns].T)
+    if not forget:
+        return (whole,)
+    recent = _ends_of(_faded(x, (1 - forget) ** chunk.age[:, None]))
+    return (CovariateRanges(np.where(whole.is_dummy, whole.ends, recent), whole.is_dummy),)
+
+
+def _only_row(chunk: Chunk, columns: int) -> tuple[Array]:
+    return (np.add.reduce(chunk.x[:columns], axis=1),)
+
+
+def _ranges_of(values: Array) -> CovariateRanges:
+    ends = _ends_of(values)
+    return CovariateRanges(ends, ~((ends[0] < values) & (values < ends[1])).any(axis=0))
+
+
+def _ends_of(values: Array) -> Array:
+    return np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
+
+
+def _faded(values: Array, kept: Array | float) -> Array:
+    typical = np.minimum(np.maximum(values, -TYPICAL_COLUMN), TYPICAL_COLUMN)
+    return typical + kept * (values - typical)
