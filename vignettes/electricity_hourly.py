@@ -45,6 +45,7 @@ from gamlss_mv import (
     Control,
     ConvergenceWarning,
     FittedModel,
+    Forecast,
     GaussianCopula,
     JohnsonSU,
     Lasso,
@@ -121,6 +122,13 @@ def fit_model(model: Model, train: pd.DataFrame, hours: Sequence[int]) -> Fitted
     return mvgamlss(**formulas, **settings, family=family, components=hours, data=train)
 
 
+def forecast_days(
+    model: Model, train: pd.DataFrame, test: pd.DataFrame, hours: Sequence[int]
+) -> Forecast:
+    """Forecast each test day, and then learn it."""
+    return backtest(fit_model(model, train, hours), test)
+
+
 def evaluate(
     model: Model, train: pd.DataFrame, test: pd.DataFrame, hours: Sequence[int]
 ) -> tuple[dict[str, float], np.ndarray]:
@@ -128,7 +136,7 @@ def evaluate(
     start = time.process_time()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ConvergenceWarning)
-        forecast = backtest(fit_model(model, train, hours), test)
+        forecast = forecast_days(model, train, test, hours)
     seconds = time.process_time() - start
     prices = forecast.observations(test)
     crps = crps_quantiles(prices, forecast.quantile(PROBS), PROBS)

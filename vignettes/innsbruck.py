@@ -34,7 +34,8 @@ MARGINS = {
 }
 BAND = 2  # Half of the lags, set before any score was seen.
 SHUFFLES = 5  # Random orders of the lead times, as in the paper.
-MEMBERS = (11, 50)  # The GEFS ensemble has 11.
+FEW_MEMBERS, MANY_MEMBERS = 11, 50  # The GEFS ensemble has 11.
+DRAWS = 500
 
 # The family, the formula of its dependence, and the DSS of a two-stage fit with R's mgcv: first the
 # means, then their residuals. Those fits were made once for this project, and have no script here.
@@ -86,23 +87,25 @@ def order_table(data, years, shuffles):
 
 
 def coupling_table(data, years):
-    """The score of separate margins: independent, and with the ranks of days of the same season."""
+    """Scores of the joint model, of separate margins, and of those in the ranks of similar days."""
     scores = {}
     for year in years:
         train, test = (data[(data["init"].dt.year == year) == held] for held in (False, True))
-        margins = mvgamlss(**MARGINS, dependence=None, components=LEAD_TIMES, data=train).predict(
-            test
-        )
+        separate = mvgamlss(**MARGINS, dependence=None, components=LEAD_TIMES, data=train)
+        margins = separate.predict(test)
+        forecasts = {"MCD": fit_model("MCD", train).predict(test), "Independent margins": margins}
         apart = np.abs(test["yday"].to_numpy()[:, None] - train["yday"].to_numpy())
         nearest = np.argsort(np.minimum(apart, 365.25 - apart), axis=1, kind="stable")
         observed = train[margins.names].to_numpy()
-        forecasts = {"Independent margins": margins}
-        for size in MEMBERS:
+        for size in (FEW_MEMBERS, MANY_MEMBERS):
             members = SampleForecast(observed[nearest[:, :size]], margins.labels)
             forecasts[f"Coupled by {size} days"] = margins.with_dependence(members)
         for name, forecast in forecasts.items():
-            scores.setdefault(name, []).append(score(forecast, test, rules=["dss"])["dss"])
-    return pd.Series({name: pd.concat(own).mean() for name, own in scores.items()}).to_frame("DSS")
+            # Few members can have the same ranks at two lead times, and then no finite DSS.
+            rules = ["vs05"] if name == f"Coupled by {FEW_MEMBERS} days" else ["vs05", "dss"]
+            scores.setdefault(name, []).append(score(forecast, test, rules, size=DRAWS))
+    means = pd.DataFrame({name: pd.concat(own).mean() for name, own in scores.items()})
+    return means.T.rename(columns={"dss": "DSS", "vs05": "VS 0.5"})
 
 
 def draw_effects(fit, folder):
@@ -144,7 +147,7 @@ def main(argv=None):
     print(f"\nDSS with the lead times in other orders, {shuffles} of them random:")
     print(order_table(data, years, shuffles).to_string(float_format="{:.3f}".format))
     print("\nCopula coupling, with observed days of the same season in place of ensemble members:")
-    print(coupling_table(data, years).to_string(float_format="{:.3f}".format))
+    print(coupling_table(data, years).to_string(float_format="{:.3f}".format, na_rep=""))
     if arguments.figures:
         draw_effects(fit, arguments.figures)
     return table
