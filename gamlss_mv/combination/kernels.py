@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gamlss_mv.combination.whittaker import smooth_columns, smooth_rows
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.parallel import kernel
 
@@ -42,8 +43,11 @@ class SettingArrays(NamedTuple):
     reduce_probs: Array
     expand_marginals: Array  # Basis coefficients -> smoothed weights of the cells.
     expand_probs: Array
+    bands_marginals: Array  # Of a smoother that the expansion leaves to `whittaker.py`.
+    bands_probs: Array
     prior: Array  # (experts, coefficients): the starting weights.
     variance_scale: Array  # -1 / log(prior)
+    equal_prior: bool  # Whether all experts start alike, so that one row of these two serves.
 
 
 @kernel
@@ -74,29 +78,30 @@ def run(
     rule = plan.rule
     reduces = plan.reduce_marginals.size + plan.reduce_probs.size > 0
     shrinks = rule.soft_threshold + rule.hard_threshold + rule.fixed_share > 0
-    smooths = shrinks or plan.expand_marginals.size + plan.expand_probs.size > 0
-    advice, regret = np.empty((n_experts, n_cells)), np.empty((n_experts, n_cells))
-    factors, coefficients = np.empty(plan.prior.shape), np.empty(plan.prior.shape)
-    reduced = np.empty(plan.prior.shape) if reduces else regret
+    expands = plan.expand_marginals.size + plan.expand_probs.size > 0
+    smooths = shrinks or expands or plan.bands_marginals.size + plan.bands_probs.size > 0
+    # Each pass over memory counts, so one array holds the advice, then the regret, then factors.
+    work, coefficients = np.empty((n_experts, n_cells)), np.empty(plan.prior.shape)
+    reduced = np.empty(plan.prior.shape) if reduces else work
     combined = np.empty(n_cells)
     for t in range(queued - len(queue), n_steps):
         weights = queue[t % len(queue)]
         if t < 0:  # Fill the rest of the queue: learn nothing, and take the state's weights.
             reduced.fill(np.nan)
         else:
-            n_crossed = blend(experts[t], weights, len(probs), sort, advice, combined)
+            n_crossed = blend(experts[t], weights, len(probs), sort, work, combined)
             if record[t]:
                 crossed[t] = n_crossed
-                tally_losses(advice, combined, y[t], probs, tallies[t])
+                tally_losses(work, combined, y[t], probs, tallies[t])
                 copy_into(combined, predictions[t])
                 for k in range(n_experts):
                     copy_into(weights[k], used_weights[t, k])
-            losses[t] = set_regret(advice, combined, y[t], probs, rule.gradient, regret)
+            losses[t] = turn_into_regret(work, combined, y[t], probs, rule.gradient)
             if reduces:
-                reduce_regret(plan, regret, n_marginals, reduced)
-        learned = coefficients if smooths else weights
-        learn(plan, state, reduced, factors, learned)
-        normalise(plan, factors, learned)
+                reduce_regret(plan, work, n_marginals, reduced)
+        learned = coefficients if expands else weights
+        top = learn(plan, state, reduced, learned)
+        normalise(plan, reduced, learned, top)
         if shrinks:
             shrink(rule, learned)
         if smooths:
@@ -183,10 +188,10 @@ def total_loss(quantiles: Array, observed: Array, prob: Array) -> tuple[float, f
 
 
 @kernel
-def set_regret(
-    advice: Array, combined: Array, y: Array, probs: Array, gradient: bool, regret: Array
+def turn_into_regret(
+    advice: Array, combined: Array, y: Array, probs: Array, gradient: bool
 ) -> float:
-    """Fill `regret`, with NaN where there is nothing to learn. Return the step's total loss."""
+    """Replace `advice` by its regret, NaN where there is nothing to learn. Return the loss."""
     n_experts, n_cells = advice.shape
     observed, prob = spread_over_cells(y, probs)
     slope = np.empty(n_cells)
@@ -197,12 +202,12 @@ def set_regret(
         for cell in range(n_cells):
             gap = combined[cell] - advice[k, cell]
             gap = 0.0 if abs(gap) <= ROUNDING * abs(combined[cell]) else gap
-            regret[k, cell] = slope[cell] * gap
-        if not gradient:
-            # The pinball loss is linear but for its kink, which counts once it lies in between.
-            for cell in range(n_cells):
-                if (combined[cell] > observed[cell]) != (advice[k, cell] > observed[cell]):
-                    regret[k, cell] -= abs(advice[k, cell] - observed[cell])
+            regret = slope[cell] * gap
+            if not gradient:
+                # The pinball loss is linear but for its kink, which counts once it lies in between.
+                error = advice[k, cell] - observed[cell]
+                regret -= abs(error) if (combined[cell] > observed[cell]) != (error > 0) else 0.0
+            advice[k, cell] = regret
     total, count = total_loss(combined, observed, prob)
     return total if count else np.nan
 
@@ -229,19 +234,21 @@ def reduce_regret(plan: SettingArrays, regret: Array, n_marginals: int, reduced:
 
 
 @kernel
-def learn(
-    plan: SettingArrays, state: Array, regret: Array, factors: Array, exponents: Array
-) -> None:
+def learn(plan: SettingArrays, state: Array, regret: Array, exponents: Array) -> Array:
     """Add one step's regret to `state`. NaN leaves an entry as it is, without forgetting.
 
-    Each method's weights are in proportion to the `factors` times exp(`exponents`) that this
-    fills. A factor of 0 marks an expert about whom nothing is known.
+    Each method's weights are in proportion to factors, which replace `regret`, times
+    exp(`exponents`). A factor of 0 marks an expert about whom nothing is known. Returns the
+    experts' largest exponent.
     """
     method, rate, keep = plan.rule.method, plan.rule.learning_rate, 1.0 - plan.rule.forget
+    # Two arrays take turns: a maximum in place compiles to a masked store, which can be very slow.
+    before, top = np.empty(regret.shape[1]), np.full(regret.shape[1], -np.inf)
     for k in range(len(regret)):
-        latest, prior, scale = regret[k], plan.prior[k], plan.variance_scale[k]
+        row = 0 if plan.equal_prior else k
+        latest, prior, scale = regret[k], plan.prior[row], plan.variance_scale[row]
         cumulative, variance, bound = state[0, k], state[1, k], state[2, k]
-        factor, exponent = factors[k], exponents[k]
+        exponent, before, top = exponents[k], top, before
         if method in (BOA, BEWA):
             for m in range(len(latest)):
                 r, kept = (0.0, 1.0) if np.isnan(latest[m]) else (latest[m], keep)
@@ -251,56 +258,70 @@ def learn(
                 jump = e if 2 * rate * r > inverse else 0.0
                 total = kept * cumulative[m] + r * (1.0 - eta * r) / 2 + jump
                 cumulative[m], variance[m], bound[m] = total, v, e
-                factor[m] = prior[m] * (1.0 if known and method == BEWA else eta)
+                latest[m] = prior[m] * (1.0 if known and method == BEWA else eta)
                 exponent[m] = eta * total if known else -1e300
+                top[m] = max(before[m], exponent[m])
         else:
             for m in range(len(latest)):
                 r, kept = (0.0, 1.0) if np.isnan(latest[m]) else (latest[m], keep)
                 total, v = kept * cumulative[m] + r, variance[m] + r * r
                 potential = max(total, LEAST_REGRET) / v if v > NO_VARIANCE else 0.0
                 cumulative[m], variance[m] = total, v
-                factor[m] = prior[m] * (potential if method == ML_POLY else 1.0)
+                latest[m] = prior[m] * (potential if method == ML_POLY else 1.0)
                 exponent[m] = rate * total if method in (EWA, FTL) else 0.0
+                top[m] = max(before[m], exponent[m])
+    return top
 
 
 @kernel
-def normalise(plan: SettingArrays, factors: Array, weights: Array) -> None:
+def normalise(plan: SettingArrays, factors: Array, weights: Array, top: Array) -> None:
     """Turn the exponents in `weights` into weights. A factor of 0 keeps the starting weight."""
     prior, leader_only = plan.prior, plan.rule.method == FTL
     n_experts, size = prior.shape
-    top, total, held = np.empty(size), np.zeros(size), np.zeros(size)
-    copy_into(weights[0], top)
-    for k in range(n_experts):
-        for m in range(size):
-            top[m] = max(top[m], weights[k, m])
-            held[m] += prior[k, m] * (factors[k, m] == 0)
+    total, held, n_unknown = np.zeros(size), np.zeros(size), 0
     for k in range(n_experts):
         for m in range(size):
             behind = weights[k, m] - top[m]
             gain = 1.0 * (behind == 0) if leader_only else exp_of_negative(behind)
+            n_unknown += factors[k, m] == 0
             weights[k, m] = factors[k, m] * gain
             total[m] += weights[k, m]
+    for k in range(n_experts if n_unknown else 0):
+        for m in range(size):
+            held[m] += prior[k, m] * (factors[k, m] == 0)
     for m in range(size):
         total[m] = max(1.0 - held[m], 0.0) / total[m] if total[m] > 0 else 0.0
     for k in range(n_experts):
         for m in range(size):
-            weights[k, m] = weights[k, m] * total[m] + prior[k, m] * (factors[k, m] == 0)
+            weights[k, m] *= total[m]
+        for m in range(size if n_unknown else 0):
+            weights[k, m] += prior[k, m] * (factors[k, m] == 0)
 
 
 @kernel
 def smooth(plan: SettingArrays, coefficients: Array, n_marginals: int, weights: Array) -> None:
-    """Fill `weights` with the expanded and smoothed coefficients, clipped at 0 and summing to 1."""
+    """Fill `weights` with the expanded and smoothed coefficients, clipped at 0 and summing to 1.
+
+    Where there is nothing to expand, `coefficients` must be `weights` itself.
+    """
     n_experts, n_cells = weights.shape
     left, right = plan.expand_marginals, plan.expand_probs
     total = np.zeros(n_cells)
     for k in range(n_experts):
-        multiply(left, coefficients[k], right, n_marginals, weights[k])
+        if left.size + right.size:
+            multiply(left, coefficients[k], right, n_marginals, weights[k])
+        matrix = weights[k].reshape((n_marginals, n_cells // n_marginals))
+        if plan.bands_marginals.size:
+            smooth_columns(plan.bands_marginals, matrix)
+        if plan.bands_probs.size:
+            smooth_rows(plan.bands_probs, matrix)
         for cell in range(n_cells):
-            weights[k, cell] = max(weights[k, cell], 0.0)
-            total[cell] += weights[k, cell]
+            total[cell] += max(weights[k, cell], 0.0)
+    for cell in range(n_cells):
+        total[cell] = 1 / total[cell] if total[cell] > 0 else 0.0
     for k in range(n_experts):
         for cell in range(n_cells):
-            share = weights[k, cell] / total[cell]
+            share = max(weights[k, cell], 0.0) * total[cell]
             weights[k, cell] = share if total[cell] > 0 else 1 / n_experts
 
 
@@ -308,14 +329,16 @@ def smooth(plan: SettingArrays, coefficients: Array, n_marginals: int, weights: 
 def exp_of_negative(x: float) -> float:
     """Return exp(max(x, -128)) for x <= 0, to 1e-13. Unlike `math.exp`, this vectorises."""
     x = max(x, -128.0)
-    halvings = np.int32(0.5 - x * (1 / LOG_2))
-    rest = x + halvings * LOG_2
+    doublings = np.rint(x * (1 / LOG_2))
+    rest = x - doublings * LOG_2
     # Taylor's series in two halves, which the processor works on side by side.
-    even, odd = 0.0, 0.0
-    for i in range(len(TAYLOR) - 2, -1, -2):
+    even, odd = TAYLOR[-2], TAYLOR[-1]
+    for i in range(len(TAYLOR) - 4, -1, -2):
         even = TAYLOR[i] + even * (rest * rest)
         odd = TAYLOR[i + 1] + odd * (rest * rest)
-    power_of_two = np.int64((1023 - halvings) << 52).view(np.float64)  # From its exponent bits.
+    # Adding 2⁵² leaves a whole number in the lowest bits, from where it moves to the exponent's.
+    bits = np.float64(doublings + (2.0**52 + 1023)).view(np.int64)
+    power_of_two = np.int64(bits << 52).view(np.float64)
     return (even + rest * odd) * power_of_two
 
 

@@ -9,11 +9,15 @@ import numpy as np
 from gamlss_mv.combination import kernels
 from gamlss_mv.combination.settings import Setting, make_plans
 from gamlss_mv.combination.size_limit import require_memory
+from gamlss_mv.combination.states import SettingStates
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.parallel import thread_map
 from gamlss_mv.support.progress import progress_bar
 
 MAX_LEAD_TIME = 100_000
+# Scores this close are equal, and the first such setting leads. All start from the same weights,
+# and rounding, which differs from one processor to the next, should not choose among them.
+TIED = 1e-13
 
 
 class Steps(NamedTuple):
@@ -51,10 +55,10 @@ class OnlineLearner:
         n_queued = n_settings * lead_time * start.size
         require_memory(3 * n_pointwise * start.size + n_queued, what, remedy)
         self.plans = make_plans(settings, probs, start)
-        self.offsets = np.cumsum([0] + [3 * plan.prior.size for plan in self.plans])
-        require_memory(self.offsets[-1] + n_queued, what, remedy)
+        offsets = np.cumsum([0] + [3 * plan.prior.size for plan in self.plans])
+        require_memory(offsets[-1] + n_queued, what, remedy)
 
-        self.states = np.zeros(self.offsets[-1])  # Flat, as the settings' bases may differ in size.
+        self.states = SettingStates(offsets)  # Flat, as the settings' bases may differ in size.
         self.queues = np.zeros((n_settings, lead_time, n_experts, n_marginals * n_probs))
         self.started = False  # Until then the queues are empty.
         self.scores = np.zeros(n_settings)  # Discounted past losses.
@@ -73,7 +77,7 @@ class OnlineLearner:
         n_steps, n_settings = len(y), len(self.settings)
         require_memory(n_steps * n_settings, "The settings' losses", "Pass fewer steps a call.")
         new = copy.copy(self)
-        new.states, new.queues = np.empty_like(self.states), np.empty_like(self.queues)
+        new.states, new.queues = SettingStates(self.states.offsets), np.empty_like(self.queues)
         new.started = True
         output = self._blank_output(n_steps)
         losses = np.empty((n_settings, n_steps))
@@ -83,7 +87,7 @@ class OnlineLearner:
 
             def learn(setting: int) -> None:
                 state, queue, losses[setting] = self._run(setting, experts, y, alone, output)
-                new.states[self.offsets[setting] : self.offsets[setting + 1]] = state.ravel()
+                new.states.write(setting, state.ravel())
                 new.queues[setting] = queue[:-1]
                 bar.update(1)
 
@@ -128,9 +132,8 @@ class OnlineLearner:
         self.weights = queue[-1].T.reshape(self.start.shape).copy()
 
     def state_of(self, setting: int) -> Array:
-        """Return a view of the cumulative regret, its variance and its range."""
-        flat = self.states[self.offsets[setting] : self.offsets[setting + 1]]
-        return flat.reshape(3, *self.plans[setting].prior.shape)
+        """Return a copy of the cumulative regret, its variance and its range."""
+        return self.states.read(setting).reshape(3, *self.plans[setting].prior.shape)
 
     def _blank_output(self, n_steps: int) -> tuple[Array, ...]:
         n_experts, n_cells = self.queues.shape[2:]
@@ -146,7 +149,7 @@ class OnlineLearner:
     ) -> tuple[Array, Array, Array]:
         """Run one setting on a copy of its state. Return the new state, queue and the losses."""
         n_experts, n_cells = self.queues.shape[2:]
-        state = self.state_of(setting).copy()
+        state = self.state_of(setting)
         queue = np.empty((self.lead_time + 1, n_experts, n_cells))
         queue[:-1] = self.queues[setting]
         queued = self.lead_time if self.started else 0
@@ -164,5 +167,5 @@ class OnlineLearner:
         for step in losses.T:
             if not np.isnan(step[0]):  # With nothing observed, all settings have NaN.
                 scores = (1 - self.forget_loss) * scores + step
-            leaders.append(int(scores.argmin()))
+            leaders.append(int((scores <= scores.min() * (1 + TIED)).argmax()))
         return scores, np.array(leaders, dtype=np.int64)

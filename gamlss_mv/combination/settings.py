@@ -1,7 +1,7 @@
 """One setting of the tuning arguments, and the arrays that the kernel needs for it."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -9,12 +9,18 @@ import numpy as np
 
 from gamlss_mv.combination.kernels import METHODS, RuleScalars, SettingArrays
 from gamlss_mv.combination.size_limit import require_memory
-from gamlss_mv.combination.smoothing import WeightSpline, basis_matrix, checked_spline, hat_matrix
+from gamlss_mv.combination.smoothing import (
+    WeightSpline,
+    basis_matrix,
+    checked_spline,
+    hat_matrix,
+    whittaker_bands,
+)
 from gamlss_mv.support.arguments import as_flag, as_number
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError, require_choice
 
-IDENTITY = np.empty((0, 0))
+IDENTITY, NO_BANDS = np.empty((0, 0)), np.empty((0, 0, 0))
 LARGEST_PENALTY = 1e15
 
 
@@ -40,9 +46,9 @@ class Setting:
     def flat(self) -> dict[str, Any]:
         """Return the values by name, a spline's as "spline_probs.mu" and so on."""
         values = {}
-        for name, value in asdict(self).items():
-            if isinstance(value, dict):
-                values.update({f"{name}.{field}": entry for field, entry in value.items()})
+        for name, value in vars(self).items():
+            if isinstance(value, WeightSpline):
+                values.update({f"{name}.{field}": entry for field, entry in vars(value).items()})
             else:
                 values[name] = value
         return values
@@ -114,15 +120,19 @@ def make_plans(settings: Sequence[Setting], probs: Array, start: Array) -> list[
     @cache
     def expander(
         axis: str, basis: str | WeightSpline, spline: WeightSpline, lam: float, order: float
-    ) -> Array:
+    ) -> tuple[Array, Array]:
+        """Return the matrix that expands the coefficients, and the bands that smooth after it."""
         reserve(axis, len(points[axis]) if lam else 0)
         matrix, hat = basis_of(axis, basis), hat_matrix(spline, lam, order, points[axis])
+        bands = whittaker_bands(spline, lam, order, points[axis]) if matrix is None else None
+        if bands is not None:
+            return IDENTITY, bands
         if hat is not None:
             matrix = hat if matrix is None else hat @ matrix
-        return oriented(matrix, axis)
+        return oriented(matrix, axis), NO_BANDS
 
     @cache
-    def prior(*bases: str | WeightSpline) -> tuple[Array, Array]:
+    def prior(*bases: str | WeightSpline) -> tuple[Array, Array, bool]:
         # A weighted mean under each spline stays positive, which a projection would not.
         weights = start.transpose(2, 0, 1)
         left, right = basis_of("marginals", bases[0]), basis_of("probs", bases[1])
@@ -131,10 +141,17 @@ def make_plans(settings: Sequence[Setting], probs: Array, start: Array) -> list[
         if right is not None:
             weights = weights @ (right / right.sum(axis=0))
         weights = np.array(weights.reshape(len(weights), -1), order="C")
-        return weights, 1 / np.maximum(-np.log(weights), 1e-12)  # A lone expert has log 1 = 0.
+        scale = 1 / np.maximum(-np.log(weights), 1e-12)  # A lone expert has log 1 = 0.
+        return weights, scale, bool((weights == weights[0]).all())
 
-    return [
-        SettingArrays(
+    def plan(s: Setting) -> SettingArrays:
+        left, left_bands = expander(
+            "marginals", s.basis_marginals, s.spline_marginals, s.smooth_marginals, s.penalty_order
+        )
+        right, right_bands = expander(
+            "probs", s.basis_probs, s.spline_probs, s.smooth_probs, s.penalty_order
+        )
+        return SettingArrays(
             RuleScalars(
                 METHODS.index(s.method),
                 s.gradient,
@@ -146,15 +163,11 @@ def make_plans(settings: Sequence[Setting], probs: Array, start: Array) -> list[
             ),
             reducer("marginals", s.basis_marginals),
             reducer("probs", s.basis_probs),
-            expander(
-                "marginals",
-                s.basis_marginals,
-                s.spline_marginals,
-                s.smooth_marginals,
-                s.penalty_order,
-            ),
-            expander("probs", s.basis_probs, s.spline_probs, s.smooth_probs, s.penalty_order),
+            left,
+            right,
+            left_bands,
+            right_bands,
             *prior(s.basis_marginals, s.basis_probs),
         )
-        for s in settings
-    ]
+
+    return [plan(setting) for setting in settings]

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from gamlss_mv.combination.whittaker import bands_of
 from gamlss_mv.support.arguments import as_count, as_number
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError
 
 SMALLEST_GAP = 1e-6  # Extreme placements pile knots up, and the penalty divides by their gaps.
+LARGEST_BANDED = 2.0**40  # Under larger penalties, substitution may lose digits.
 
 
 @dataclass(frozen=True)
@@ -155,15 +157,8 @@ def hat_matrix(spline: WeightSpline, lam: float, order: float, points: Array) ->
     """
     if lam == 0 or len(points) == 1:
         return None
-    knots = spline.knot_sequence(points)
-    roots = [
-        np.sqrt(lam * share) * difference_matrix(knots, spline.degree, q)
-        for q, share in ((1, 2 - order), (2, order - 1))
-        if share > 0
-    ]
-    basis = spline_basis(unit_positions(points), knots, spline.degree)
     # B (B'B + penalty)^-1 B' by QR: the normal equations are too ill-conditioned for uneven knots.
-    orthogonal = np.linalg.qr(np.vstack([*roots, basis]))[0][-len(points) :]
+    orthogonal = np.linalg.qr(_penalised_basis(spline, lam, order, points))[0][-len(points) :]
     hat = orthogonal @ orthogonal.T
     if not np.allclose(hat.sum(axis=1), 1, rtol=0, atol=1e-5):
         raise ArgumentError(
@@ -171,3 +166,24 @@ def hat_matrix(spline: WeightSpline, lam: float, order: float, points: Array) ->
             "Use a smaller penalty, or more even knots."
         )
     return hat
+
+
+def whittaker_bands(spline: WeightSpline, lam: float, order: float, points: Array) -> Array | None:
+    """Return the smoother as `whittaker.py` takes it, or None if it is not of that kind."""
+    if spline != WeightSpline(tail=spline.tail) or not 0 < lam <= LARGEST_BANDED or len(points) < 3:
+        return None
+    # Each spline is 1 at its own point, but for the two outer ones, which have none. Putting those
+    # first eliminates them.
+    stacked = np.roll(_penalised_basis(spline, lam, order, points), 1, axis=1)
+    return bands_of(np.linalg.qr(stacked, mode="r")[2:, 2:])
+
+
+def _penalised_basis(spline: WeightSpline, lam: float, order: float, points: Array) -> Array:
+    """Return the square root of the penalty, and below it the basis."""
+    knots = spline.knot_sequence(points)
+    roots = [
+        np.sqrt(lam * share) * difference_matrix(knots, spline.degree, q)
+        for q, share in ((1, 2 - order), (2, order - 1))
+        if share > 0
+    ]
+    return np.vstack([*roots, spline_basis(unit_positions(points), knots, spline.degree)])

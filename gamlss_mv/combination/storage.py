@@ -9,13 +9,14 @@ from gamlss_mv.combination.online import MAX_LEAD_TIME, OnlineLearner
 from gamlss_mv.combination.record import Record
 from gamlss_mv.combination.search import MAX_SETTINGS
 from gamlss_mv.combination.settings import make_setting
+from gamlss_mv.combination.states import SettingStates
 from gamlss_mv.support.arguments import as_count, as_flag, as_number
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import StorageError
 
 FLAGS = ("univariate", "named_experts", "named_marginals")
 COUNTS = ("burn_in", "steps", "crossed_steps", "crossed_marginals")
-LEARNED = ("states", "queues", "scores", "leaders")
+LEARNED = ("queues", "scores", "leaders")
 
 
 def pack(layout: CombinationAxes, learner: OnlineLearner, record: Record) -> dict[str, Any]:
@@ -33,6 +34,7 @@ def pack(layout: CombinationAxes, learner: OnlineLearner, record: Record) -> dic
             "lead_time": learner.lead_time,
             "sort": learner.sort,
             "forget_loss": learner.forget_loss,
+            "states": learner.states.flat(),
             **{name: getattr(learner, name).copy() for name in LEARNED},
         },
         "record": {
@@ -86,6 +88,9 @@ def _unpack_learner(saved: dict[str, Any], layout: CombinationAxes) -> OnlineLea
         as_flag(saved["sort"], "sort"),
         as_number(saved["forget_loss"], "forget_loss", 0, 1),
     )
+    offsets = learner.states.offsets
+    states = _array(saved, "states", np.broadcast_to(0.0, offsets[-1]))
+    learner.states = SettingStates.of(offsets, states)
     for name in LEARNED:
         setattr(learner, name, _array(saved, name, getattr(learner, name)))
     for leader in learner.leaders:
