@@ -31,7 +31,9 @@ class Timeline:
         if times is None or not len(times):
             return cls()
         if len(times) == 1:
-            return cls() if pd.isna(only := times[0]) else cls(only, only)
+            is_naive = isinstance(times.dtype, np.dtype) and times.dtype.kind == "M"
+            only = pd.Timestamp(times.values[0]) if is_naive else times[0]  # Twice as quick.
+            return cls() if pd.isna(only) else cls(only, only)
         if times.hasnans:
             return cls.of(times.dropna())
         if times.is_monotonic_increasing:

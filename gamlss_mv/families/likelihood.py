@@ -46,6 +46,8 @@ class Coupling:
 class Evaluation(ABC):
     """A likelihood at given responses and parameter values."""
 
+    scores_only = False  # Set where no information will be asked for.
+
     @abstractmethod
     def loglik(self) -> Array:
         """The log-likelihood, of shape (groups, n)."""

@@ -94,6 +94,8 @@ class _MarginsEvaluation(Evaluation):
         return self._logpdf
 
     def score(self, name: str) -> Array:
+        if self.scores_only and "score" in vars(type(self.family)):
+            return self.family.score(name, self.y, self.theta)
         if not isinstance(self.family, Wrapper):
             return self._score_and_information(name)[0]
         if name not in self._scores:  # A wrapper's information costs far more than its score.

@@ -19,6 +19,7 @@ from gamlss_mv.fitting.rows import Rows
 from gamlss_mv.fitting.state import State
 from gamlss_mv.fitting.stopping import StoppingRule
 from gamlss_mv.solvers.system import SolverOptions
+from gamlss_mv.support.quiet import quietly
 
 LARGE_GAIN = 0.05  # Per row and element: such a step is worth repeating before moving on.
 MOST_REPEATING_SWEEPS = 5  # Steps that are still large after that belong to a diverging fit.
@@ -32,7 +33,7 @@ def rs_loop(
     objective = Objective(layout, rows, past, control)
     enter_support(objective)
     if objective.is_one_row_update:
-        return safeguards.single_step(objective)
+        return quietly(safeguards.single_step, objective)
 
     rule, selection = StoppingRule(objective), LambdaSelection(objective)
     acceleration = Acceleration(objective)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gamlss_mv.families.likelihood import Interval, Likelihood
-from gamlss_mv.families.links import Identity, Link
+from gamlss_mv.families.links import Identity, Link, Log
 from gamlss_mv.families.margins import Margins
 from gamlss_mv.families.mixed_margins import MixedMargins
 from gamlss_mv.support.arrays import Array
@@ -81,6 +81,13 @@ class ParameterLink:
             capped = _if_any((theta <= self.cap[0]) | (theta >= self.cap[1]))
             theta = theta if capped is None else np.clip(theta, *self.cap)
         return Values(eta, theta, invalid, overshoot, capped)
+
+    def slope(self, values: Values) -> Array:
+        """The derivative of the parameter by its predictor."""
+        link = self.link
+        if type(link) is Log and not link.shift and values.invalid is values.capped is None:
+            return values.theta
+        return link.derivative(values.eta)
 
     def safeguarded_score(self, values: Values, score: Array) -> Array:
         """The score on the link scale, with the cap and the barrier accounted for."""

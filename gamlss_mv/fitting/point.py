@@ -37,13 +37,17 @@ class Point:
         key = coef.tobytes()
         if old and old._key == key:
             return old
-        values = {}
+        values, eta = {}, None
+        if x.shape[1] == 1:  # A call then costs more than the arithmetic.
+            eta = layout.columns.predictors(x, coef, 0, len(layout.ids), True)
         for name, coefs in layout.coefs.items():
             own = slice(coefs.start * coef.itemsize, coefs.stop * coef.itemsize)
-            same = old and old._key[own] == key[own]
-            values[name] = (
-                old.values[name] if old and same else parameter_values(layout, name, coef, x)
-            )
+            if old and old._key[own] == key[own]:
+                values[name] = old.values[name]
+            elif eta is None:
+                values[name] = parameter_values(layout, name, coef, x)
+            else:
+                values[name] = layout.parameter_links[name].values(eta[layout.elements[name]])
         point = cls(layout, values, y, old.evaluation if old else None)
         point._key = key
         return point
@@ -91,7 +95,5 @@ class Point:
 
     def _slope(self, name: str) -> Array:
         if name not in self._slopes:
-            self._slopes[name] = self.layout.parameter_links[name].link.derivative(
-                self.values[name].eta
-            )
+            self._slopes[name] = self.layout.parameter_links[name].slope(self.values[name])
         return self._slopes[name]

@@ -10,6 +10,7 @@ from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.point import Point
 from gamlss_mv.support.arrays import Array, all_true
 from gamlss_mv.support.parallel import thread_map
+from gamlss_mv.support.quiet import quietly
 
 # Of rows × `Layout.width`. Threads take turns at Python, so smaller chunks gain little from them.
 CELLS_PER_CHUNK, CELLS_WORTH_SPLITTING = 2_000_000, 150_000
@@ -98,13 +99,11 @@ class LocalRows(Rows):
         return cls([Chunk(x, y, weights, np.arange(len(weights) - 1, -1, -1))], threads)
 
     def sum(self, summand: Summand, *arguments: Any) -> tuple[Any, ...]:
-        if len(self.chunks) == 1:
-            with np.errstate(all="ignore"):  # A step that overflows is rejected by its result.
-                return summand(self.chunks[0], *arguments)
+        if len(self.chunks) == 1:  # A step that overflows is rejected by its result.
+            return quietly(summand, self.chunks[0], *arguments)
 
         def of_chunk(chunk: Chunk) -> tuple[Any, ...]:
-            with np.errstate(all="ignore"):
-                return summand(chunk, *arguments)
+            return quietly(summand, chunk, *arguments)
 
         total: tuple[Any, ...] = ()
         for first in range(0, len(self.chunks), self.CHUNKS_AT_A_TIME):

@@ -192,4 +192,6 @@ def _point(layout: Layout, eta: Array, y: Array) -> Point:
         own = layout.parameter_links[name].values(eta[elements])
         theta = own.theta if own.invalid is None else np.where(own.invalid, np.nan, own.theta)
         values[name] = Values(own.eta, theta, own.invalid, None, own.capped)
-    return Point(layout, values, y)
+    point = Point(layout, values, y)
+    point.evaluation.scores_only = True
+    return point

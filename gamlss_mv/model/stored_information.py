@@ -42,7 +42,7 @@ def first_information(layout: Layout, coef: Array, rows: Rows) -> StoredInformat
     varying = {name for name, elements in layout.elements.items() if slopes[elements].any()}
     if shrunk and varying <= set(shrunk):
         return StoredInformation(None, "penalty", np.zeros((0, 0)), False)
-    marks = fingerprint(layout, rows)[0]
+    marks = fingerprint(layout, rows, with_scales=False)[0]
     if (
         layout.size - layout.coded_size > MOST_KEPT_COEFFICIENTS
         or len(layout.ids) > MOST_KEPT_ELEMENTS
@@ -74,7 +74,7 @@ def with_marks(
 
 def _later_marks(past: StoredInformation, layout: Layout, rows: Rows) -> Array:
     kept = np.array([[(1 - rate) ** rows.count] for rate in _rates(layout)])
-    return kept * past.fingerprint + fingerprint(layout, rows)[0]
+    return kept * past.fingerprint + fingerprint(layout, rows, with_scales=False)[0]
 
 
 def shrunk_parameters(layout: Layout) -> list[str]:
@@ -89,7 +89,7 @@ def shrunk_parameters(layout: Layout) -> list[str]:
     ]
 
 
-def fingerprint(layout: Layout, rows: Rows) -> tuple[Array, ...]:
+def fingerprint(layout: Layout, rows: Rows, with_scales: bool = True) -> tuple[Array, ...]:
     """Sums by which rows are recognised, and the sums of absolute values that give their scale.
 
     The columns are the D responses, then a mix of all covariates times each response and alone.
@@ -102,7 +102,7 @@ def fingerprint(layout: Layout, rows: Rows) -> tuple[Array, ...]:
         if smooth.level_rows
         and (row := layout.columns.source[smooth.coefs[0]]) > smooth.level_rows[1]
     ]
-    return rows.sum(_marks, _rates(layout), min(dummies, default=None))
+    return rows.sum(_marks, _rates(layout), min(dummies, default=None), with_scales)
 
 
 def fingerprint_shape(layout: Layout) -> tuple[int, int]:
@@ -119,16 +119,17 @@ def _mixing(columns: int) -> Array:
     return np.cos(np.arange(columns))
 
 
-def _marks(chunk: Chunk, rates: list[float], columns: int | None) -> tuple[Array, Array]:
+def _marks(
+    chunk: Chunk, rates: list[float], columns: int | None, with_scales: bool
+) -> tuple[Array, ...]:
     x = chunk.x[:columns]
     mix = np.einsum("p,pn->n", _mixing(len(x)), x)[None]
     y = np.where(np.isnan(chunk.y), 0.0, chunk.y)
     marks = np.concatenate([y, y * mix, mix])
-    sums, scales = (
+    return tuple(
         np.array([weighted(values, chunk.discounted(rate)) for rate in rates])
-        for values in (marks, np.abs(marks))
+        for values in ((marks, np.abs(marks)) if with_scales else (marks,))
     )
-    return sums, scales
 
 
 def _checked(information: Information, marks: Array, updated: bool) -> StoredInformation:

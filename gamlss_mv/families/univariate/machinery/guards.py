@@ -6,13 +6,14 @@ NumPy stays silent about overflow in a branch that is then discarded.
 """
 
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
 from typing import Any
 
 import numpy as np
 
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError
+from gamlss_mv.support.quiet import quietly
 
 Method = Callable[..., Any]
 Parameters = dict[str, Array]
@@ -23,8 +24,7 @@ def quiet(method: Method) -> Method:
 
     @wraps(method)
     def guarded(*arguments: Any, **keywords: Any) -> Any:
-        with np.errstate(all="ignore"):
-            return method(*arguments, **keywords)
+        return quietly(partial(method, **keywords) if keywords else method, *arguments)
 
     return guarded
 
@@ -76,8 +76,7 @@ def _tail(method: Method, below: float) -> Method:
     def guarded(self: Any, y: Array, p: Parameters) -> Array:
         y = np.floor(y, dtype=float) if self.discrete else np.asarray(y, dtype=float)
         low, high = self.response_ends(p)
-        with np.errstate(all="ignore"):
-            value = np.minimum(np.maximum(method(self, y, p), 0.0), 1.0)
+        value = np.minimum(np.maximum(quietly(method, self, y, p), 0.0), 1.0)
         before = y < low if self.discrete else y <= low
         if self.has_atoms and not self.discrete:
             before = np.where(self.is_atom(low, p), y < low, before)
@@ -106,8 +105,7 @@ def _derivatives(method: Method) -> Method:
     def guarded(self: Any, name: str, y: Array, p: Parameters) -> tuple[Array, Array]:
         if name not in self.links:
             raise ArgumentError(f"The family {self.code} has no parameter {name!r}.")
-        with np.errstate(all="ignore"):
-            result = method(self, name, y, p)
+        result = quietly(method, self, name, y, p)
         if not (isinstance(result, tuple | list) and len(result) == 2):
             raise ArgumentError(f"{self.code}.derivatives must return (score, information).")
         score, information = result
