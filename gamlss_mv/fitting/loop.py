@@ -5,6 +5,7 @@ What the paper does not have is in `safeguards.py`, `acceleration.py` and `facto
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from gamlss_mv.fitting import safeguards, sums
 from gamlss_mv.fitting.acceleration import Acceleration
@@ -36,7 +37,7 @@ def rs_loop(
         return quietly(safeguards.single_step, objective)
 
     rule, selection = StoppingRule(objective), LambdaSelection(objective)
-    acceleration = Acceleration(objective)
+    acceleration, logliks = Acceleration(objective), []
     for sweep in range(1, control.max_iter + 1):  # The outer cycle.
         before = objective.copy()
         try:
@@ -52,6 +53,7 @@ def rs_loop(
             objective.renew_grams()  # Only the true ones can tell that this is the optimum.
         selection.fix_cycling(sweep)
         if sweep < control.max_iter:
+            logliks.append(objective.loglik())
             acceleration.jump(before.coef, steps)
 
     if rule.stop is not None and safeguards.update_diverged(objective):
@@ -59,7 +61,8 @@ def rs_loop(
     safeguards.zero_dropped_terms(objective)
     objective.rows.expect(sums.loglik, layout, objective.coef)
     safeguards.refresh_information(objective)
-    return objective.committed(sweep, rule.stop is None, rule.stop)
+    state = objective.committed(sweep, rule.stop is None, rule.stop)
+    return replace(state, logliks=(*logliks, state.loglik))
 
 
 def _sweep(objective: Objective, sweep: int) -> Step:

@@ -192,9 +192,13 @@ class Objective:
                 self.grams[number] = past.grams[number] + gram
                 self.factors[number] = np.zeros(0)
 
+    def loglik(self) -> float:
+        """The log-likelihood of the past and the rows in hand, at the present point."""
+        (of_rows,) = self.rows.sum(sums.loglik, self.layout, self.coef)
+        return float(self.past.loglik + of_rows)
+
     def committed(self, sweeps: int, converged: bool, stop: Stop | None = None) -> State:
         """The state that includes the rows in hand."""
-        (loglik,) = self.rows.sum(sums.loglik, self.layout, self.coef)
         return State(
             self.coef,
             self.gradient,
@@ -203,7 +207,7 @@ class Objective:
             self.memory,
             self.tuning,
             self.n,
-            float(self.past.loglik + loglik),
+            self.loglik(),
             sweeps,
             converged,
             stop,

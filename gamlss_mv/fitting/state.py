@@ -48,6 +48,7 @@ class State:
     sweeps: int = 0
     converged: bool = False
     stop: Stop | None = None  # Why the latest rows did not converge. It is not saved.
+    logliks: tuple[float, ...] = ()  # After each sweep, if the latest rows had any. Not saved.
 
     @classmethod
     def empty(cls, layout: Layout, coef: Array) -> "State":

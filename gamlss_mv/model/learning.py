@@ -105,7 +105,7 @@ def _fitted(
     guard = (
         first_guard(setup.layout, states, rows, can_go_stale(setup)) if spec.control.guard else None
     )
-    return setup, replace(learned, guard=guard, partly_observed=partly, asleep=asleep)
+    return setup, replace(learned, guard=guard, partly_observed=partly, asleep=asleep).traced()
 
 
 def _with_new_levels(
@@ -222,7 +222,8 @@ def updated(
         guard,
         partly_observed=partly,
         asleep=learned.asleep,
-    )
+        trace=learned.trace,
+    ).traced()
 
 
 def record_with(setup: ModelSetup, learned: ModelState, data: Any) -> TrackRecord:

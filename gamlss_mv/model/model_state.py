@@ -36,10 +36,18 @@ class ModelState:
     guard: Guard | None = None  # None if it is off or has nothing to guard.
     partly_observed: int = 0  # The dropped rows that had some responses, but not all.
     asleep: tuple[int, ...] = ()  # See `censoring/sleeping.py`.
+    trace: tuple[float, ...] = ()  # The deviance after each sweep of the latest fit by sweeps.
 
     @property
     def state(self) -> State:
         return self.states[self.size]
+
+    def traced(self) -> "ModelState":
+        """With the trace of the sweeps that have just ended, if there were any."""
+        if not self.state.logliks:
+            return self
+        elsewhere = self.loglik - self.state.loglik  # The Jacobian and a copula.
+        return replace(self, trace=tuple(-2 * (own + elsewhere) for own in self.state.logliks))
 
     def at_size(self, size: Any) -> "ModelState":
         """The model for forecasts at another band or rank. Its standard errors do not follow."""

@@ -2,13 +2,16 @@
 
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from gamlss_mv.model.model_setup import ModelSetup
 from gamlss_mv.model.model_state import ModelState
 from gamlss_mv.model.request import arguments_of
 
 
 class RequestMethods:
-    """The part of `FittedModel` that gives back the arguments of its fit."""
+    """The part of `FittedModel` that gives back the arguments and the course of its fit."""
 
     _setup: ModelSetup
     _learned: ModelState
@@ -59,3 +62,21 @@ class RequestMethods:
         True
         """
         return arguments_of(self._setup.spec).settings
+
+    @property
+    def trace(self) -> pd.DataFrame:
+        """The `deviance` after each `sweep` of the first fit, or the latest update of several rows.
+
+        It ends at −2·loglik. It can rise where a penalty or marginal means are traded against the
+        likelihood. A copula is fitted afterwards, so its share is the same in all rows. A model
+        from a file of version 1 has no rows until such an update.
+
+        Examples
+        --------
+        >>> from gamlss_mv import datasets, gamlss
+        >>> fit = gamlss("wind ~ temp_min", family="TF", data=datasets.seattle_weather())
+        >>> bool(fit.trace["deviance"].iloc[-1] == -2 * fit.loglik)
+        True
+        """
+        deviances = np.array(self._learned.trace, dtype=float)
+        return pd.DataFrame({"sweep": np.arange(len(deviances)) + 1, "deviance": deviances})

@@ -10,6 +10,8 @@ import pytest
 
 from gamlss_mv import (
     ArgumentError,
+    Control,
+    ConvergenceWarning,
     GaussianCopula,
     Lasso,
     MvNormal,
@@ -114,6 +116,7 @@ def test_files_of_version_1_have_their_formulas_written_out():
     models = [model for model in map(load, paths) if hasattr(model, "formulas")]
     assert len(models) > 3
     for fit in models:
+        assert fit.trace.empty
         again = specify(fit.formulas, **{"weights": None, **fit.settings})
         assert again.entries == fit._setup.spec.entries and again.responses.names == fit.responses
 
@@ -139,3 +142,16 @@ def test_a_forecast_at_another_size_is_that_of_its_own_fit():
         )
     with pytest.raises(ArgumentError, match=r"structure_path \(0, 1, 2\), not 3"):
         fit.predict(DATA, size=3)
+
+
+def test_the_trace_has_the_deviance_of_fits_that_stop_early(tmp_path):
+    model = {"mu": "t ~ x_0", "sigma": "~ x_1", "family": "TF", "transform": "sqrt", "data": DATA}
+    fit = gamlss(**model)
+    trace = fit.trace.set_index("sweep")["deviance"]
+    assert f"after {len(trace)} sweeps" in str(fit.summary())
+    assert np.isclose(trace.iloc[-1], -2 * fit.loglik) and (trace.diff().iloc[1:] < 1e-9).all()
+    with pytest.warns(ConvergenceWarning):
+        assert np.isclose(trace[2], -2 * gamlss(**model, control=Control(max_iter=2)).loglik)
+    fit.update(DATA[:1]).save(tmp_path / "model")
+    assert load(tmp_path / "model").trace["deviance"].tolist() == trace.tolist()
+    assert np.isclose(fit.update(DATA[:20]).trace["deviance"].iloc[-1], -2 * fit.loglik)

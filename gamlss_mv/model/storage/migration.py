@@ -17,6 +17,7 @@ ADDED_IN_2: dict[str, dict[str, Any]] = {
         "log_jacobian": 0.0,
         "partly_observed": 0,
         "asleep": [],
+        "trace": [],
         "guard": None,  # The rows are gone, and no range could be sure to hold them all.
     },
 }

@@ -35,6 +35,7 @@ def write(setup: ModelSetup, learned: ModelState) -> dict[str, Any]:
         "evidence": {**vars(learned.stored), "information": information and vars(information)},
         "timeline": timeline_to_state(learned.timeline),
         "log_jacobian": learned.log_jacobian,
+        "trace": np.array(learned.trace, dtype=float),
         "guard": learned.guard and _write_guard(learned.guard, list(learned.states)),
     }
 
@@ -80,6 +81,7 @@ def read(saved: Any, setup: ModelSetup) -> ModelState:
         log_jacobian,
         guard=guard,
         asleep=asleep,
+        trace=tuple(map(float, saved["trace"])),
         partly_observed=int(saved["partly_observed"]),
     )
 
@@ -104,7 +106,8 @@ def _pairs(layout: Layout) -> list[Array]:
 
 
 def _write_state(size: int, layout: Layout, state: State) -> dict[str, Any]:
-    return {**vars(state), "size": size, "pairs": _pairs(layout), "tuning": vars(state.tuning)}
+    saved = {name: value for name, value in vars(state).items() if name != "logliks"}
+    return {**saved, "size": size, "pairs": _pairs(layout), "tuning": vars(state.tuning)}
 
 
 def _read_state(layout: Layout, saved: Any) -> State:
