@@ -73,7 +73,7 @@ class _Regressor(RegressorMixin, BaseEstimator):
 
     @transform.setter
     def transform(self, value: Any) -> None:
-        vars(self)["transform"] = value
+        self.__dict__["transform"] = value
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the arguments by name.

@@ -146,6 +146,7 @@ class ElementBuilder:
             options = []
             for code, reduced in scope:
                 factor, number = self._factors[code], self._numbers[code]
+                assert not isinstance(factor.encoding, RandomEffect)  # It is a term of its own.
                 coded = zip(*factor.encoding.coding(reduced), strict=True)
                 options.append([((number, row), factor.expression.label + s) for row, s in coded])
             limits.check_columns(len(block.columns) + math.prod(map(len, options)), name)

@@ -425,7 +425,7 @@ class Forecast(Distribution["Forecast"]):
             for rows, positions in rows_by_pattern(seen & ~seen.all(axis=1, keepdims=True)):
                 part = self._take(rows)
                 margin = part._marginal(positions, part.labels.select(positions))
-                yield rows, margin, y[np.ix_(rows, positions)]
+                yield rows, margin, y[rows][:, positions]
 
     def _by_row(self, compute: Callable[..., Array], *arrays: Array, whole: bool = False) -> Array:
         """Compute on the complete rows, and give NaN in the others.

@@ -45,7 +45,7 @@ class RecalibrationWarp(Warp):
 
     @property
     def affine(self) -> Array:
-        return ~(np.isfinite(self.floor) | np.isfinite(self.ceiling)).any(axis=0)
+        return np.asarray(~(np.isfinite(self.floor) | np.isfinite(self.ceiling)).any(axis=0))
 
     def to_response(self, z: Array) -> Array:
         ends = like(self.floor, z), like(self.ceiling, z)

@@ -17,6 +17,7 @@ from gamlss_mv.model.model_state import ModelState
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError, DataError, suggestion
 from gamlss_mv.support.partitions import is_dask_frame
+from gamlss_mv.support.warnings import DataWarning, warn
 
 DESIGN_KINDS = ("cluster", "survey")
 
@@ -45,6 +46,13 @@ def score_variance(
         used = state.tuning.edf[layout.coefs["mu"]].sum() / setup.spec.dimension
         correction *= (rows.count - 1) / max(rows.count - used, 1)
     total, squares = rows.sum(_weight_totals)
+    is_chosen = layout.chooses_lambda or any(smooth.df is None for smooth in layout.smooths)
+    if kind == "survey" and is_chosen and not 0.5 < total / rows.count < 2:
+        warn(
+            f"The weights average {total / rows.count:.3g}, and the fit counted them as rows when "
+            "it chose a smoothness or a penalty. Divide them by their mean, and fit again.",
+            DataWarning,
+        )
     return ScoreVariance(correction * meat, 0 if codes is None else units, squares / total)
 
 

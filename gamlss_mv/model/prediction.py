@@ -70,7 +70,8 @@ def predict_rows(data: Any, setup: ModelSetup, learned: ModelState) -> Forecast:
     if not is_partial(setup) or complete.all():
         return _predict_columns(x, index, complete, data, setup, learned)
     known = known_margins(setup.spec, setup.design, x).T
-    filled, some = np.where(np.isnan(x), setup.scaling.stand_ins()[:, None], x), known.any(axis=1)
+    filled = np.where(np.isnan(x), setup.scaling.stand_ins()[:, None], x)
+    some = np.asarray(known.any(axis=1))
     forecast = _predict_columns(filled, index, some, data, setup, learned)
     layout, params, x = setup.layout(learned.size), dict(forecast.params), setup.scaling.apply(x)
     for name in params.keys() & layout.elements.keys():

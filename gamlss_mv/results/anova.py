@@ -13,10 +13,12 @@ from gamlss_mv.inference.likelihood_ratio import df_in_tests, obstacle
 from gamlss_mv.model.identification import is_low_rank
 from gamlss_mv.results.fitted import FittedModel
 from gamlss_mv.support.errors import ArgumentError, DataError
+from gamlss_mv.support.warnings import FormulaWarning, warn, warns_once
 
 ROUNDING = 1e-3  # By this much a larger model's log-likelihood may fall short of a smaller one's.
 
 
+@warns_once
 def anova(*fits: FittedModel, assume_nested: bool = False) -> pd.DataFrame:
     """Test each of several nested models against the one before, by their likelihood ratio.
 
@@ -68,6 +70,13 @@ def _test(small: FittedModel, large: FittedModel, number: int) -> tuple[float, f
     of_small, of_large = (df_in_tests(fit._learned, fit._covariance) for fit in (small, large))
     df, gain = of_large - of_small, large.loglik - small.loglik
     smooth = any(fit._setup.layout(fit._learned.size).smooths for fit in (small, large))
+    if any(term.level_rows for term in small._setup.layout(small._learned.size).smooths):
+        warn(
+            "Both models have random effects, which take up what the smaller one lacks. Their "
+            "log-likelihoods are given those effects, so the test can miss a real term. Use "
+            "wald_tests() of the larger model.",
+            FormulaWarning,
+        )
     if not smooth and (df <= 0 or gain < -ROUNDING):
         raise ArgumentError(
             f"Model {number} must have more coefficients than model {number - 1} and fit no worse, "

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gamlss_mv import ArgumentError, DataError, gamlss, mvgamlss
+from gamlss_mv import ArgumentError, DataError, DataWarning, FormulaWarning, anova, gamlss, mvgamlss
 
 
 @pytest.fixture(scope="module")
@@ -117,3 +117,15 @@ def test_mistakes_are_explained(data):
     ]:
         with pytest.raises(ArgumentError, match=message):
             fit.vcov(**options)
+
+
+def test_large_sampling_weights_warn_where_they_chose_the_smoothness(data):
+    rows = data.assign(w=1000 * data["w"])
+    with pytest.warns(DataWarning, match="Divide them by their mean"):
+        gamlss("y ~ s(x)", data=rows, weights="w").vcov(kind="survey", data=rows)
+
+
+def test_a_likelihood_ratio_beside_random_effects_warns(data):
+    fits = [gamlss(f"y ~ {terms} + s(g, bs='re')", data=data) for terms in ("1", "x")]
+    with pytest.warns(FormulaWarning, match="wald_tests"):
+        anova(*fits)

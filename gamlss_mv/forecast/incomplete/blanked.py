@@ -63,7 +63,7 @@ class BlankedForecast(Forecast):
         self, given: list[int], values: Array, rest: list[int], labels: Labels
     ) -> Forecast:
         base = self.base._condition(given, _where(self.known[:, given], values), rest, labels)
-        return _derived(base, self.known[:, rest] & self.known[:, given].all(axis=1)[:, None])
+        return _derived(base, self.known[:, rest] & self.known[:, given].all(axis=1, keepdims=True))
 
     def _aggregate(
         self, weights: Array, labels: Labels, size: int, rng: np.random.Generator
@@ -129,6 +129,6 @@ def _derived(base: Forecast, known: Array) -> Forecast:
     return blanked(base, known, params)
 
 
-def _where(known: Array, values: Array) -> Array:
+def _where(known: Any, values: Array) -> Array:
     """`values` with NaN where `known`, which has their first axes, does not hold."""
     return np.where(known.reshape(known.shape + (1,) * (values.ndim - known.ndim)), values, np.nan)

@@ -47,9 +47,9 @@ def _medians(forecast: Forecast, y: Array) -> Array:
         return medians
     scores = forecast._normal_scores(np.where(np.isnan(y), medians, y), _Midpoints())
     for rows, given, rest in _patterns(y):
-        own = scores[np.ix_(rows, given)]
+        own = scores[rows][:, given]
         shift = condition_normal(forecast.correlation[rows], given, own, rest)[0]
-        scores[np.ix_(rows, rest)] = shift
+        scores[rows[:, None], rest] = shift
     return copula.from_scores(forecast.family, scores, forecast._p)
 
 

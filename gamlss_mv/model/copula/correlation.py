@@ -75,7 +75,8 @@ def track(
             if earlier is None:
                 return Sums(*of_rows)
             kept = (1 - rate) ** rows.count
-            return Sums(*(new + kept * old for new, old in zip(of_rows, earlier, strict=True)))
+            pairs: Any = zip(of_rows, earlier, strict=True)
+            return Sums(*(new + kept * old for new, old in pairs))
 
         if not has_gaps:
             return total(rows.sum(_products, margin, rate, layout, coef))
@@ -169,7 +170,7 @@ def _expansion(
 
 
 def _count_gaps(chunk: Chunk) -> tuple[int]:
-    return (np.count_nonzero(np.isnan(chunk.y)),)
+    return (int(np.count_nonzero(np.isnan(chunk.y))),)
 
 
 def _with_scores(margin: Any, layout: Layout, coef: Array, chunk: Chunk) -> Chunk:

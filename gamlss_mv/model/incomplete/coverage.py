@@ -49,7 +49,7 @@ def _rows_needed(layout: Layout) -> Array:
 def _unseen_pair(spec: Specification, layout: Layout, met: Array) -> tuple[int, int] | None:
     likelihood = layout.likelihood
     if not isinstance(likelihood, Elliptical):
-        pairs = np.argwhere(~met).tolist() if spec.copula else []
+        pairs: list[Any] = np.argwhere(~met).tolist() if spec.copula else []
     elif likelihood.structure.second_key == "component":
         widths = np.diff(layout.columns.start)[layout.elements["dependence"]]
         keys = zip(likelihood.pattern.keys, widths, strict=True)
