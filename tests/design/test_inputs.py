@@ -216,7 +216,7 @@ def test_empty_rows_at_the_end_of_a_sheet(learn, keep_default_na):
         ("y ~ C(g, levels=3)", "must be a list"),
         ("y ~ log(flagg)", "Did you mean 'flag'"),
         ("y ~ scal(x)", "Did you mean 'scale'"),
-        ("y ~ lag(x)", "add_lags"),
+        ("y ~ shift(x)", "Write lag"),
         ("y ~ I(x - x.mean())", r"center\(x\)"),
         ("y ~ I(x > np.median(x))", "other rows"),
         ("y ~ x.cumsum()", "other rows"),

@@ -1,5 +1,7 @@
 """Refuse a first fit whose observed responses cannot determine the model."""
 
+from typing import Any
+
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
