@@ -222,6 +222,8 @@ class Objective:
         """Expect the sums that judge a step, and those that `_propose` needs once it is taken."""
         layout, coef, newton = self.layout, self.coef + step, self.control.scoring == "newton"
         self.rows.expect(sums.objective, layout, stage.number, coef)
+        if stage is self.sweep_order[-1]:  # The sweep ends there, and its deviance is recorded.
+            self.rows.expect(sums.loglik, layout, coef)
         if then is None:
             return
         if self._can_reuse(then.number, self._total_gain + gain):
