@@ -1,6 +1,8 @@
 """Progress bars that stay silent unless someone is watching."""
 
 import sys
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 QUIET_SECONDS = 2.0
@@ -27,7 +29,8 @@ def progress_bar(progress: bool | None, description: str, total: int | None, uni
     watched = "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
     if not (watched if progress is None else progress):
         return _NoBar()
-    from tqdm.auto import tqdm
+    # In a notebook without ipywidgets, tqdm.auto warns before it falls back on a text bar.
+    tqdm = import_module("tqdm.auto" if find_spec("ipywidgets") else "tqdm").tqdm
 
     delay = QUIET_SECONDS if progress is None else 0
     return tqdm(desc=description, total=total, unit=unit, delay=delay, leave=False)
