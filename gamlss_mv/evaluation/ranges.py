@@ -58,10 +58,15 @@ def by_range(values: pd.Series, groups: Any) -> dict[str, Array]:
             ) from None
     parts = [known[codes == code] for code in np.unique(codes)]
     for digits in (4, 8, 17):
-        names = [f"{_text(part.min(), digits)} to {_text(part.max(), digits)}" for part in parts]
+        names = [_span(part, digits) for part in parts]
         if len(set(names)) == len(names):
             break
     return {name: part.index.to_numpy() for name, part in zip(names, parts, strict=True)}
+
+
+def _span(part: pd.Series, digits: int) -> str:
+    low, high = _text(part.min(), digits), _text(part.max(), digits)
+    return low if low == high else f"{low} to {high}"
 
 
 def _text(value: Any, digits: int = 15) -> str:
