@@ -1,6 +1,7 @@
 """Build the manual into site/: the pages with their output, the vignettes and the API reference."""
 
 import argparse
+import json
 import os
 import re
 import shutil
@@ -87,6 +88,27 @@ def vignette_page(notebook: Path, data: Path, download: bool) -> str:
     return below_title(text, link)
 
 
+def for_jupyter(path: Path) -> None:
+    """Rid a notebook to download of what only the site understands, and show its captions."""
+    notebook, cells = json.loads(read(path)), []
+    for cell in notebook["cells"]:
+        cells.append(cell)
+        if cell["cell_type"] == "markdown":
+            text = re.sub(r"\{nb-download\}.*\n", "", "".join(cell["source"]))
+            cell["source"] = LINK.sub(r"\1", text)
+        elif figure := cell["metadata"].get("mystnb", {}).get("figure"):
+            caption = f"*{figure['caption'].strip()}*"
+            cells.append(
+                {
+                    "cell_type": "markdown",
+                    "id": f"caption-{len(cells)}",
+                    "metadata": {},
+                    "source": caption,
+                }
+            )
+    path.write_text(json.dumps(notebook | {"cells": cells}, indent=1), encoding="utf-8")
+
+
 def write_sources(target: Path, data: Path, download: bool) -> None:
     """Fill `target` with all that Sphinx reads."""
     for folder, copy in ((DOCS, target), (ROOT / "vignettes", target / "vignettes")):
@@ -126,6 +148,8 @@ def main(argv: Sequence[str] | None = None) -> None:
     run = subprocess.run([*sphinx, *options, target / "source", target / "html"], env=environment)
     if run.returncode:
         raise SystemExit("Sphinx failed or gave warnings.")
+    for notebook in target.glob("html/_downloads/*/*.ipynb"):
+        for_jupyter(notebook)
     shutil.rmtree(SITE, ignore_errors=True)
     shutil.move(target / "html", SITE)
     print("The manual is in site/. Open site/index.html.")

@@ -30,6 +30,7 @@ nb_execution_in_temp = True
 nb_execution_timeout = 600  # The first fits compile the solvers.
 nb_execution_raise_on_error = True
 nb_merge_streams = True
+nb_output_stderr = "remove"  # Progress bars. The tests see to it that no example warns.
 
 # This one file of MathJax has its own fonts, so the site needs no network.
 mathjax_path = "tex-svg.js"

@@ -29,6 +29,14 @@ def hide_constructor(_app: Any, _what: str, name: str, *_: Any) -> tuple[str, No
     return ("", None) if name.removeprefix("gamlss_mv.") in reference.RETURNED else None
 
 
+def hide_its_parameters(
+    _app: Any, _what: str, name: str, _value: Any, _options: Any, lines: list[str]
+) -> None:
+    """A hidden constructor's parameters and example go with it."""
+    if name.removeprefix("gamlss_mv.") in reference.RETURNED and "Parameters" in lines:
+        del lines[lines.index("Parameters") :]
+
+
 def find_source(_app: Any, module: str) -> tuple[str, dict[str, Any]]:
     """A module's code and its definitions. Inherited methods also go by their public class."""
     analyzer = ModuleAnalyzer.for_module(module)
@@ -45,4 +53,5 @@ def find_source(_app: Any, module: str) -> tuple[str, dict[str, Any]]:
 def setup(app: Any) -> None:
     app.connect("doctree-read", link_names)
     app.connect("autodoc-process-signature", hide_constructor)
+    app.connect("autodoc-process-docstring", hide_its_parameters, priority=400)  # Before Napoleon
     app.connect("viewcode-find-source", find_source)

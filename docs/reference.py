@@ -24,6 +24,17 @@ PAGES = {
     "Errors": ("support.errors", "support.warnings"),
 }
 
+STRUCTURES = (
+    "MCD and CD are the modified and the plain Cholesky decomposition, LRA is the low-rank "
+    "approximation, and FA is factor analysis. See :doc:`/structures`."
+)
+NOTES = {
+    "Fitting": STRUCTURES,
+    "Multivariate families": STRUCTURES,
+    "Estimators": STRUCTURES,
+    "Combination": "BOA is Bernstein online aggregation. See :doc:`/combination`.",
+}
+
 # Methods of public classes that only the package itself calls.
 INTERNAL = {
     "gamlss_mv.forecast.labels": ".*",
@@ -46,10 +57,10 @@ RETURNED = {
 }
 
 
-# For links: the pages' usual variables, the methods that they name without brackets, and the
-# public names that are also columns.
+# For links: the pages' usual variables, the one-word methods that they name without brackets, and
+# the public names that are also columns.
 VARIABLES = {"fit": "FittedModel", "forecast": "Forecast", "pool": "Combination"}
-PLAIN_METHODS = {"aggregate", "condition", "impute", "predict", "predict_parameters", "update"}
+PLAIN_METHODS = {"aggregate", "condition", "impute", "predict", "update"}
 ALSO_WORDS = {"coverage"}
 
 
@@ -108,6 +119,7 @@ def write_reference(folder: Path) -> list[str]:
         here.sort(key=lambda name: ("." in name, inspect.isclass(names[name]), name))
         parts = [
             f"{title}\n{'=' * len(title)}\n\n.. currentmodule:: gamlss_mv\n",
+            f"{NOTES.get(title, '')}\n",
             ".. autosummary::\n   :nosignatures:\n",
             "".join(f"   {name}\n" for name in here),
             *(entry(name, names[name], names) for name in here),
@@ -125,10 +137,9 @@ def link_targets() -> dict[str, str]:
         for member in own_members(names[owner], names):
             for written in (f"{variable}.{member}", f"{owner}.{member}"):
                 targets[written] = f"{owner}.{member}"
+            is_plain = member in PLAIN_METHODS or "_" in member
             # Without its object, a method is that of the first class that has it.
-            targets.setdefault(
-                member if member in PLAIN_METHODS else f"{member}(", f"{owner}.{member}"
-            )
+            targets.setdefault(member if is_plain else f"{member}(", f"{owner}.{member}")
     for name in names:
         targets[f"{name}(" if name in ALSO_WORDS else name] = name
         targets[f"gamlss_mv.{name}"] = name

@@ -1,10 +1,13 @@
 """The examples and links of the README and the manual."""
 
+import json
 import re
 
 import matplotlib.pyplot as plt
 import pytest
 from manual import build, reference, sources
+
+from gamlss_mv import Combination, plots
 
 PAGES = [sources.ROOT / "README.md", *sources.pages()]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -96,3 +99,23 @@ def test_site_fetches_missing_data_only_if_asked(tmp_path):
 )
 def test_names_link_to_the_reference(code, target):
     assert reference.target_of(code, reference.link_targets()) == target
+
+
+def test_gallery_draws_every_plot():
+    code = "".join(sources.PYTHON_BLOCK.findall(sources.read(sources.ROOT / "docs" / "plots.md")))
+    methods = [name for name in dir(Combination) if name.startswith("plot_")]
+    assert [name for name in [*plots.__all__, *methods] if f".{name}(" not in code] == []
+
+
+def test_notebook_to_download_reads_without_the_site(tmp_path):
+    text = "# Title\n{nb-download}`Download <a.ipynb>`\nSee [lags](../time.md)."
+    figure = {"mystnb": {"figure": {"caption": "Prices.\n"}}}
+    cells = [
+        {"cell_type": "markdown", "metadata": {}, "source": text},
+        {"cell_type": "code", "metadata": figure, "source": "plot()"},
+    ]
+    path = tmp_path / "a.ipynb"
+    path.write_text(json.dumps({"cells": cells}))
+    build.for_jupyter(path)
+    shown = [cell["source"] for cell in json.loads(path.read_text())["cells"]]
+    assert shown == ["# Title\nSee lags.", "plot()", "*Prices.*"]

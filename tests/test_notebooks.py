@@ -64,7 +64,9 @@ def test_centiles(run):
 def test_dropout(run):
     found = run("dropout")
     assert found["table"]["BIC"].idxmin() == "band 1"
-    assert list(found["course"]["all visits, jointly"][[0, 5]]) == approx([1.8, 3.9], abs=0.05)
+    ends = found["course"].loc[[0, 5]]
+    assert list(ends["all visits, normal"]) == approx([1.8, 3.9], abs=0.05)
+    assert list(ends["all visits, t"]) == approx([1.5, 2.7], abs=0.05)
     assert found["course"]["those seen"].max() < 2
     assert found["treatment_test"]["p_value"].iloc[-1] > 0.1
 
