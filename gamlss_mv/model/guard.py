@@ -57,8 +57,11 @@ class Span:
         """Keep only a share of what lies more than a unit from `centre`."""
         return Span(*(_faded(edge, centre, unit, kept) for edge in (self.low, self.high)))
 
-    def holds(self, eta: Array) -> bool:
-        return not np.count_nonzero((self.low > eta.T) | (self.high < eta.T))
+    def holds(self, eta: Array, margin: Array | None = None) -> bool:
+        low, high = self.low, self.high
+        if margin is not None:
+            low, high = low - margin, high + margin
+        return not np.count_nonzero((low > eta.T) | (high < eta.T))
 
 
 @dataclass(frozen=True)
@@ -194,7 +197,7 @@ def damping(
     `coef` are those of `state`, or a draw from the posterior around them.
     """
     eta = guarded_predictors(layout, coef, x)
-    if span.holds(eta):
+    if span.holds(eta) or span.holds(eta, units_of(layout, state)):  # No knot lies so near.
         return None
     first = layout.elements["mu"].stop
     if coef is not state.coef:  # The draw's own span is unknown, but cannot be much further off.

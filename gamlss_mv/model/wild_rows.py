@@ -27,6 +27,7 @@ from gamlss_mv.model.guard import (
     knots_of,
     span_around,
     span_with,
+    units_of,
     wild_and_damped,
     with_covariates,
 )
@@ -58,6 +59,8 @@ def screen(guard: Guard | None, size: int, layout: Layout, state: State, rows: R
         (eta,) = rows.sum(_total_predictors, layout, state.coef)
         if span.holds(eta):
             return Screened(rows, guard, eta)
+        if span.holds(eta, units_of(layout, state)):  # No knot lies so near.
+            return Screened(rows, guard)
     knots = knots_of(layout, state, span)
     wild, overflowing = rows.sum(_wild_ages, layout, state.coef, knots, span)
     recent = min(guard.recent_wild + len(wild), 2.0 * PERSISTENT_ROWS)
