@@ -14,6 +14,9 @@ from gamlss_mv.solvers.quadratic import Columns, Pairs
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.parallel import kernel, kernel_part, thread_map
 
+# From so many coefficients in a model, tiles are worth their second of compilation.
+WORTH_TILES = 150
+
 _at = np.uint64
 
 
@@ -46,16 +49,19 @@ class PlainBlocks:
         self.blocks = Blocks.of(groups, columns, pairs)
         self.envelope = Envelope.of(self.blocks, columns, pairs)
         self._everything = np.arange(len(groups))
+        self._tiles = len(columns.source) >= WORTH_TILES or None  # Numba drops a branch on None.
 
     def factorise(self, gram: Array, ridge: Array, threads: int | None = None) -> Array:
         """The factors of all blocks, end to end."""
         factor = np.zeros(self.envelope.size)
         arguments = (self.blocks, self.envelope, self.columns.start, self.pairs, gram, ridge)
         if len(self._everything) == 1:
-            _factorise(factor, self._everything, *arguments)
+            _factorise(factor, self._everything, *arguments, self._tiles)
         else:
             shares = self.blocks.shares(threads, cost=0.1)
-            thread_map(lambda chosen: _factorise(factor, chosen, *arguments), shares, threads)
+            thread_map(
+                lambda own: _factorise(factor, own, *arguments, self._tiles), shares, threads
+            )
         return factor
 
     def add_row(self, factor: Array, of_row: Array, gram: Array) -> Array | None:
@@ -66,11 +72,13 @@ class PlainBlocks:
 
     def solve(self, factor: Array, gradient: Array) -> Array:
         """(G + diag(ridge))⁻¹·gradient."""
-        return _solve(factor, self.blocks, self.envelope, gradient)
+        step, work = np.zeros(len(gradient)), gradient[self.blocks.members]
+        _solve(step, factor, self.blocks, self.envelope, work)
+        return step
 
     def count(self, factor: Array, ridge: Array, edf: Array) -> None:
         """Write each coefficient's degrees of freedom to `edf`."""
-        _count(factor, self.blocks, self.envelope, ridge, edf)
+        _count(factor, self.blocks, self.envelope, ridge, edf, np.zeros(len(ridge)))
 
 
 def solve_dense(gram: Array, right: Array) -> Array:
@@ -91,6 +99,7 @@ def _factorise(
     pairs: Pairs,
     gram: Array,
     ridge: Array,
+    tiles: bool | None,
 ) -> None:
     """Fill `factor`, all zeros so far, with the Cholesky factors of G + diag(ridge)."""
     for block in chosen:
@@ -102,8 +111,10 @@ def _factorise(
             factor[row_start[i] + i] += ridge[blocks.members[begin + i]]
             if i >= tiled_rows:
                 tiled_columns = first[i]
-                if i + 2 < end - begin and first[i] == first[i + 1] == first[i + 2]:
-                    tiled_rows, tiled_columns = i + 3, _three_rows(factor, first, row_start, i)
+                alike = i + 2 < end - begin and first[i] == first[i + 1] == first[i + 2]
+                if tiles is not None:  # noqa: SIM102
+                    if alike:
+                        tiled_rows, tiled_columns = i + 3, _three_rows(factor, first, row_start, i)
             for j in range(tiled_columns, i + 1):
                 shared = max(first[i], first[j])
                 row, other = factor[row_start[i] + shared :], factor[row_start[j] + shared :]
@@ -128,7 +139,9 @@ def _three_rows(factor: Array, first: Array, row_start: Array, i: int) -> int:
     """
     j = low = first[i]
     r0, r1, r2 = row_start[i] + low, row_start[i + 1] + low, row_start[i + 2] + low
-    while j + 4 <= i and max(first[j], first[j + 1], first[j + 2], first[j + 3]) <= low:
+    while j + 4 <= i:
+        if (first[j] > low) | (first[j + 1] > low) | (first[j + 2] > low) | (first[j + 3] > low):
+            break
         n, s0, s1 = j - low, row_start[j] + low, row_start[j + 1] + low
         s2, s3 = row_start[j + 2] + low, row_start[j + 3] + low
         a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = c0 = c1 = c2 = c3 = 0.0
@@ -156,7 +169,7 @@ def _three_rows(factor: Array, first: Array, row_start: Array, i: int) -> int:
             factor[_at(r)], factor[_at(r + 1)] = x0, x1
             factor[_at(r + 2)], factor[_at(r + 3)] = x2, x3
         j += 4
-    return int(j)
+    return j
 
 
 @kernel_part
@@ -209,13 +222,15 @@ def _forward(factor: Array, first: Array, row_start: Array, vector: Array, top: 
 
 
 @kernel
-def _count(factor: Array, blocks: Blocks, envelope: Envelope, ridge: Array, edf: Array) -> None:
+def _count(
+    factor: Array, blocks: Blocks, envelope: Envelope, ridge: Array, edf: Array, vector: Array
+) -> None:
     """A coefficient's degrees of freedom are 1 − ridge·(G + diag(ridge))⁻¹ on the diagonal."""
     for block in range(len(blocks.start) - 1):
         begin, end = blocks.start[block], blocks.start[block + 1]
         first, row_start = envelope.first[begin:end], envelope.row_start[begin:end]
-        vector = np.zeros(end - begin)
-        for i, member in enumerate(blocks.members[begin:end]):
+        for i in range(end - begin):
+            member = blocks.members[begin + i]
             edf[member] = 1.0 if factor[row_start[i] + i] > 0 else 0.0
             if ridge[member] > 0:
                 vector[i] = 1.0
@@ -226,14 +241,12 @@ def _count(factor: Array, blocks: Blocks, envelope: Envelope, ridge: Array, edf:
 
 
 @kernel
-def _solve(factor: Array, blocks: Blocks, envelope: Envelope, gradient: Array) -> Array:
-    step = np.zeros(len(gradient))
+def _solve(step: Array, factor: Array, blocks: Blocks, envelope: Envelope, right: Array) -> None:
+    """`right` runs over `Blocks.members`, and is overwritten."""
     for block in range(len(blocks.start) - 1):
         begin, end = blocks.start[block], blocks.start[block + 1]
         first, row_start = envelope.first[begin:end], envelope.row_start[begin:end]
-        members, vector = blocks.members[begin:end], np.zeros(end - begin)
-        for i, member in enumerate(members):
-            vector[i] = gradient[member]
+        members, vector = blocks.members[begin:end], right[begin:end]
         _forward(factor, first, row_start, vector, 0)
         for i in range(end - begin - 1, -1, -1):
             row, earlier = factor[row_start[i] + first[i] :], vector[first[i] :]
@@ -242,4 +255,3 @@ def _solve(factor: Array, blocks: Blocks, envelope: Envelope, gradient: Array) -
             step[members[i]] = value
             for k in range(i - first[i]):
                 earlier[k] -= row[k] * value
-    return step

@@ -2,7 +2,8 @@
 
 All elements share one matrix `x` of shape (columns, n) and one vector of coefficients. A Gram
 matrix is kept as one small dense block per pair of coupled elements, end to end in a flat array.
-The kernels use no BLAS, so they neither gather columns nor fight over threads.
+The kernels use no BLAS, so they neither gather columns nor fight over threads. They are handed
+their results and working space, since Numba takes a second to compile an allocation.
 """
 
 from typing import NamedTuple
@@ -56,15 +57,21 @@ class Columns(NamedTuple):
         return (coefs - self.start[element]) * (np.diff(self.start)[element] + 1)
 
     def predictors(self, x: Array, coef: Array, first: int, last: int, offsets: bool) -> Array:
-        return _predictors(x, self, coef, first, last, offsets)
+        eta = np.zeros((last - first, x.shape[1]))
+        _add_predictors(eta, x, self, coef, first, offsets)
+        return eta
 
     def gradient(self, x: Array, scores: Array, first: int) -> Array:
-        return _gradient(x, self, scores, first)
+        result = np.empty(self.start[first + len(scores)] - self.start[first])
+        _fill_gradient(result, x, self, scores, first)
+        return result
 
     def gram(self, x: Array, pairs: "Pairs", weights: Array) -> Array:
         result = np.zeros(pairs.start[-1])
-        add = _add_row_by_row if x.shape[1] < FEW_ROWS else _add_in_tiles
-        add(result, x, self, pairs, weights)
+        if x.shape[1] < FEW_ROWS:
+            _add_row_by_row(result, x, self, pairs, weights, np.empty(len(self.source)))
+        else:
+            _add_in_tiles(result, x, self, pairs, weights, np.empty((3, ROWS_IN_CACHE)))
         return result
 
     def add_product(self, result: Array, pairs: "Pairs", gram: Array, vector: Array) -> None:
@@ -101,12 +108,11 @@ def gram(x: Array, columns: Columns, pairs: Pairs, weights: Array) -> Array:
 
 
 @kernel
-def _predictors(
-    x: Array, columns: Columns, coef: Array, first: int, last: int, offsets: bool
-) -> Array:
+def _add_predictors(
+    eta: Array, x: Array, columns: Columns, coef: Array, first: int, offsets: bool
+) -> None:
     n = x.shape[1]
-    eta = np.zeros((last - first, n))
-    for element in range(first, last):
+    for element in range(first, first + len(eta)):
         total = eta[element - first]
         if offsets and columns.offset[element] >= 0:
             column = x[columns.offset[element]]
@@ -117,13 +123,11 @@ def _predictors(
                 column, value = x[columns.source[k]], coef[k]
                 for t in range(n):
                     total[t] += value * column[t]
-    return eta
 
 
 @kernel
-def _gradient(x: Array, columns: Columns, scores: Array, first: int) -> Array:
+def _fill_gradient(result: Array, x: Array, columns: Columns, scores: Array, first: int) -> None:
     base = columns.start[first]
-    result = np.zeros(columns.start[first + len(scores)] - base)
     for e in range(len(scores)):
         score = scores[e]
         for k in range(columns.start[first + e], columns.start[first + e + 1]):
@@ -131,14 +135,12 @@ def _gradient(x: Array, columns: Columns, scores: Array, first: int) -> Array:
             for t in range(len(column)):
                 total += score[t] * column[t]
             result[k - base] = total
-    return result
 
 
 @kernel
 def _add_row_by_row(
-    result: Array, x: Array, columns: Columns, pairs: Pairs, weights: Array
+    result: Array, x: Array, columns: Columns, pairs: Pairs, weights: Array, values: Array
 ) -> None:
-    values = np.empty(len(columns.source))
     for t in range(x.shape[1]):
         for k in range(len(values)):
             values[k] = x[columns.source[k], t]
@@ -152,9 +154,10 @@ def _add_row_by_row(
 
 
 @kernel
-def _add_in_tiles(result: Array, x: Array, columns: Columns, pairs: Pairs, weights: Array) -> None:
+def _add_in_tiles(
+    result: Array, x: Array, columns: Columns, pairs: Pairs, weights: Array, weighted: Array
+) -> None:
     """Twelve sums at a time, which is as many as stay in the processor's registers."""
-    weighted = np.empty((3, ROWS_IN_CACHE))
     u0, u1, u2 = weighted[0], weighted[1], weighted[2]
     for begin in range(0, x.shape[1], ROWS_IN_CACHE):
         count = min(ROWS_IN_CACHE, x.shape[1] - begin)

@@ -35,23 +35,34 @@ class Triangular(Structure):
         diagonal, ratios, rows, columns = self.entries()
         width = self.precision_band(self.pattern) + 1
         diagonal, ratios = np.ascontiguousarray(diagonal), np.ascontiguousarray(ratios)
-        return _bands(diagonal, ratios, rows, columns, width)
+        bands = np.zeros((len(diagonal), width, diagonal.shape[1]))
+        _fill_bands(bands, diagonal, ratios, rows, columns)
+        return bands
 
     @lazy
     def log_det(self) -> Array:
         return 2 * np.log(self.bands[:, 0]).sum(axis=0)
 
     def whiten(self, r: Array) -> Array:
-        return _times(self.bands, np.ascontiguousarray(r, dtype=float), False)
+        return self._times(np.ascontiguousarray(r, dtype=float), False)
 
     def precision_times(self, r: Array) -> Array:
-        return _times(self.bands, self.whiten(r), True)
+        return self._times(self.whiten(r), True)
+
+    def _times(self, r: Array, transposed: bool) -> Array:
+        product = np.zeros(self.bands.shape[::2])
+        _add_times(product, self.bands, r, transposed)
+        return product
 
     def precision_entries(self, a: Array, b: Array) -> Array:
-        return _precision_entries(self.bands, a, b)
+        entries = np.zeros((len(a), self.bands.shape[2]))
+        _add_precision_entries(entries, self.bands, a, b)
+        return entries
 
     def variances(self) -> Array:
-        return _covariance_bands(self.bands)[:, 0]
+        covariance = np.zeros(self.bands.shape)
+        _fill_covariance_bands(covariance, self.bands)
+        return covariance[:, 0]
 
     def precision(self) -> Array:
         dimension, width, n = self.bands.shape
@@ -87,9 +98,8 @@ def innovation_regressions(pattern: Pattern, covariance: Array) -> tuple[Array, 
 
 
 @kernel
-def _bands(diagonal: Array, ratios: Array, rows: Array, columns: Array, width: int) -> Array:
+def _fill_bands(bands: Array, diagonal: Array, ratios: Array, rows: Array, columns: Array) -> None:
     dimension, n = diagonal.shape
-    bands = np.zeros((dimension, width, n))
     for i in range(dimension):
         for t in range(n):
             bands[i, 0, t] = diagonal[i, t]
@@ -97,40 +107,34 @@ def _bands(diagonal: Array, ratios: Array, rows: Array, columns: Array, width: i
         entry, ratio, own = bands[rows[k], rows[k] - columns[k]], ratios[k], diagonal[rows[k]]
         for t in range(n):
             entry[t] = -ratio[t] * own[t]
-    return bands
 
 
 @kernel
-def _times(bands: Array, r: Array, transposed: bool) -> Array:
+def _add_times(product: Array, bands: Array, r: Array, transposed: bool) -> None:
     """Λr, or Λᵀr."""
     dimension, width, n = bands.shape
-    product = np.zeros((dimension, n))
     for i in range(dimension):
         for lag in range(min(i + 1, width)):
             target, source = (i - lag, i) if transposed else (i, i - lag)
             total, entry, residual = product[target], bands[i, lag], r[source]
             for t in range(n):
                 total[t] += entry[t] * residual[t]
-    return product
 
 
 @kernel
-def _precision_entries(bands: Array, a: Array, b: Array) -> Array:
+def _add_precision_entries(entries: Array, bands: Array, a: Array, b: Array) -> None:
     dimension, width, n = bands.shape
-    entries = np.zeros((len(a), n))
     for pair in range(len(a)):
         for i in range(b[pair], min(a[pair] + width, dimension)):
             total, left, right = entries[pair], bands[i, i - a[pair]], bands[i, i - b[pair]]
             for t in range(n):
                 total[t] += left[t] * right[t]
-    return entries
 
 
 @kernel
-def _covariance_bands(bands: Array) -> Array:
+def _fill_covariance_bands(covariance: Array, bands: Array) -> None:
     """Σ within Λ's band, from ΛΣ = Λ⁻ᵀ, whose lower triangle is known."""
     dimension, width, n = bands.shape
-    covariance = np.zeros((dimension, width, n))
     for i in range(dimension):
         reach = min(i + 1, width)
         diagonal = bands[i, 0]
@@ -143,4 +147,3 @@ def _covariance_bands(bands: Array) -> Array:
             identity = 1.0 if lag == 0 else 0.0
             for t in range(n):
                 total[t] = (total[t] + identity / diagonal[t]) / diagonal[t]
-    return covariance
