@@ -8,7 +8,7 @@ IN_A_NOTEBOOK = """
 import runpy, sys, types
 shell = types.SimpleNamespace(config={"IPKernelApp": {}})
 sys.modules["IPython"] = types.SimpleNamespace(get_ipython=lambda: shell)
-sys.modules["ipywidgets"] = None
+sys.modules["ipykernel.zmqshell"] = sys.modules["ipywidgets"] = None
 with runpy.run_path(sys.argv[1])["progress_bar"](True, "Fitting", 1, "sweep") as bar:
     bar.update()
 """
