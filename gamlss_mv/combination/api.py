@@ -18,7 +18,7 @@ from gamlss_mv.combination.search import (
     tuning_space,
 )
 from gamlss_mv.combination.settings import Setting
-from gamlss_mv.combination.smoothing import WeightSpline, checked_spline
+from gamlss_mv.combination.smoothing import WeightSpline, checked_basis
 from gamlss_mv.support.arguments import as_count, as_flag, as_number
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError, require_choice
@@ -227,17 +227,9 @@ def combine_by_regression(
         as_count(lead_time, "lead_time", 0, MAX_LEAD_TIME),
         as_flag(sort, "sort"),
         {
-            "basis_probs": _checked_basis("basis_probs", basis_probs),
-            "basis_marginals": _checked_basis("basis_marginals", basis_marginals),
+            "basis_probs": checked_basis("basis_probs", basis_probs),
+            "basis_marginals": checked_basis("basis_marginals", basis_marginals),
         },
     )
     record = Record(np.zeros((2, len(layout.experts) + 2)), as_flag(keep_history, "keep_history"))
     return Combination(layout, learner, record)._learn(values, observed, labels, progress)
-
-
-def _checked_basis(name: str, basis: Any) -> Any:
-    if isinstance(basis, WeightSpline):
-        return checked_spline(name, basis)
-    if isinstance(basis, str) and basis in ("pointwise", "constant"):
-        return basis
-    raise ArgumentError(f"{name} must be 'pointwise', 'constant' or a WeightSpline, not {basis!r}.")

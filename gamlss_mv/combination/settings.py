@@ -12,13 +12,14 @@ from gamlss_mv.combination.size_limit import require_memory
 from gamlss_mv.combination.smoothing import (
     WeightSpline,
     basis_matrix,
+    checked_basis,
     checked_spline,
     hat_matrix,
     whittaker_bands,
 )
 from gamlss_mv.support.arguments import as_flag, as_number
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.errors import ArgumentError, require_choice
+from gamlss_mv.support.errors import require_choice
 
 IDENTITY, NO_BANDS = np.empty((0, 0)), np.empty((0, 0, 0))
 LARGEST_PENALTY = 1e15
@@ -78,12 +79,7 @@ def make_setting(flat: dict[str, Any]) -> Setting:
         smooth, spline, basis = f"smooth_{axis}", f"spline_{axis}", f"basis_{axis}"
         values[smooth] = as_number(values[smooth], smooth, 0, LARGEST_PENALTY)
         values[spline] = checked_spline(spline, values[spline])
-        if isinstance(values[basis], WeightSpline):
-            values[basis] = checked_spline(basis, values[basis])
-        elif not (isinstance(values[basis], str) and values[basis] in ("pointwise", "constant")):
-            raise ArgumentError(
-                f"{basis} must be 'pointwise', 'constant' or a WeightSpline, not {values[basis]!r}."
-            )
+        values[basis] = checked_basis(basis, values[basis])
     return Setting(**values)
 
 

@@ -102,6 +102,15 @@ def checked_spline(name: str, spline: object) -> WeightSpline:
     )
 
 
+def checked_basis(name: str, basis: object) -> str | WeightSpline:
+    """Return "pointwise", "constant" or a checked spline."""
+    if isinstance(basis, WeightSpline):
+        return checked_spline(name, basis)
+    if isinstance(basis, str) and basis in ("pointwise", "constant"):
+        return basis
+    raise ArgumentError(f"{name} must be 'pointwise', 'constant' or a WeightSpline, not {basis!r}.")
+
+
 def noncentral_beta_cdf(x: Array, a: float, b: float, noncentrality: float) -> Array:
     """Return the Poisson mixture of beta distribution functions."""
     from scipy.special import betainc, gammaln, xlogy

@@ -189,7 +189,7 @@ def _of_elliptical(family: EllipticalFamily) -> list[str]:
     ]
     return (
         lines
-        + ["The covariance is nu / (nu − 2) times the matrix that sigma and dependence give."]
+        + ["Spreads above are of the t's scale matrix. The covariance is nu / (nu − 2) times that."]
         * is_t
     )
 

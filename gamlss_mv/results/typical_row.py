@@ -28,7 +28,7 @@ def typical_row(setup: ModelSetup, learned: ModelState, full: bool) -> list[str 
     heading += ", random effects at 0" * bool(setup.design.coded_grouping) + ")"
     try:
         theta, modelled, forecast = _forecasts(setup, learned)
-    except DataError:  # As when the mean of a column of limits is infinite.
+    except DataError:  # Updates have moved a predictor there out of its link's range.
         return []
     if isinstance(spec.family, EllipticalFamily):
         heading += "".join(f", nu is {nu:.1f}" for nu in theta.get("nu", np.empty(0)).ravel())
@@ -56,7 +56,7 @@ def typical_row(setup: ModelSetup, learned: ModelState, full: bool) -> list[str 
     if matrix is not None and spec.dimension > 1:
         lower = pd.DataFrame(np.where(np.tri(len(names), k=-1), matrix, np.nan), names, names)
         lower = lower.rename_axis(index=None).iloc[1:, :-1]
-        parts.append(Table(f"Correlations{of_what} there", lower, index=True, decimals=3))
+        parts.append(Table(f"Correlations{of_what}, at that row", lower, index=True, decimals=3))
     return parts
 
 
