@@ -21,6 +21,7 @@ from gamlss_mv.fitting.sums import weighted
 from gamlss_mv.model.calibration.covariate_ranges import (
     TYPICAL_COLUMN,
     CovariateRanges,
+    first_ranges,
     ranges_with,
 )
 from gamlss_mv.solvers.quadratic import predictors
@@ -51,7 +52,9 @@ class Span:
 
     def __add__(self, other: "Span") -> "Span":
         """The span of both, so that `Rows.sum` can gather it from chunks."""
-        return Span(np.minimum(self.low, other.low), np.maximum(self.high, other.high))
+        own, theirs = self.covariates, other.covariates
+        ranges = own + theirs if own and theirs else own or theirs
+        return Span(np.minimum(self.low, other.low), np.maximum(self.high, other.high), ranges)
 
     def faded(self, centre: Array, unit: Array, kept: Array) -> "Span":
         """Keep only a share of what lies more than a unit from `centre`."""
@@ -64,6 +67,13 @@ class Span:
         return not np.count_nonzero((low > eta.T) | (high < eta.T))
 
 
+class FarRun(NamedTuple):
+    """The latest rows, if they lay far to one side. See `calibration/level_jumps.py`."""
+
+    before: State  # What each component knew when its run began.
+    errors: Array  # (D, rows), filled up with NaN.
+
+
 @dataclass(frozen=True)
 class Guard:
     """What the guard has learned."""
@@ -71,6 +81,9 @@ class Guard:
     spans: dict[int, Span]  # By band or rank.
     recent_wild: float = 0.0  # The discounted number of wild rows in updates.
     passed_over: int = 0  # The number of those that taught nothing.
+    far_run: FarRun | None = None
+    settling: int = 0  # For so many more rows, a jump that was followed explains a bad record.
+    neutral: State | None = None  # See `calibration/capped_shapes.py`.
 
 
 class Knots(NamedTuple):
@@ -109,21 +122,29 @@ _limits: "WeakKeyDictionary[Layout, _Limits]" = WeakKeyDictionary()
 
 
 def first_guard(
-    layout_of: Callable[[int], Layout], states: dict[int, State], rows: Rows, can_go_stale: bool
+    layout_of: Callable[[int], Layout],
+    states: dict[int, State],
+    rows: Rows,
+    can_go_stale: bool,
+    neutral: State | None,
 ) -> Guard | None:
     """The guard of a first fit, or None if it would never have anything to do."""
-    if not (can_go_stale or any(_limits_of(layout_of(size)).is_needed for size in states)):
+    if not (
+        can_go_stale or neutral or any(_limits_of(layout_of(size)).is_needed for size in states)
+    ):
         return None
     spans = {size: span_with(None, layout_of(size), states[size], rows) for size in states}
-    return Guard(with_covariates(spans, covariates_with(None, layout_of(max(states)), rows)))
+    if neutral is not None:  # Other shapes go with another scale.
+        (size,) = states
+        spans[size] += span_of(layout_of(size), neutral.coef, rows)
+    return Guard(spans, neutral=neutral)
 
 
 def covariates_with(
     ranges: CovariateRanges | None, layout: Layout, rows: Rows
 ) -> CovariateRanges | None:
-    """The columns' ranges once `rows` are learned, or None if no element depends on any."""
-    limits = _limits_of(layout)
-    return ranges_with(ranges, layout, rows, limits.forget.max()) if limits.is_needed else ranges
+    """The columns' ranges once `rows` are learned, if the guard keeps them."""
+    return ranges and ranges_with(ranges, rows, _limits_of(layout).forget.max())
 
 
 def with_covariates(spans: dict[int, Span], ranges: CovariateRanges | None) -> dict[int, Span]:
@@ -148,7 +169,7 @@ def span_with(
         total, n = rows.sum(_totals, layout, state.coef, forget.max(), knots)
         fading = total / n, units_of(layout, state)
         span = span and span.faded(*fading, (1 - forget) ** rows.count)
-    (new,) = rows.sum(_span, layout, state.coef, fading, knots)
+    (new,) = rows.sum(_span, layout, state.coef, fading, knots, span is None)
     return new if span is None else span + new
 
 
@@ -242,12 +263,16 @@ def _span(
     coef: Array,
     fading: tuple[Array, Array] | None,
     knots: Knots | None,
+    is_first: bool = False,
 ) -> tuple[Span]:
     eta = guarded_predictors(layout, coef, chunk.x)
     counts = knots is None or _is_borne_out(chunk, layout, coef, eta, knots)
     if fading is not None:
         eta = _faded(eta.T, *fading, (1 - _limits_of(layout).forget) ** chunk.age[:, None]).T
-    return (Span.of(eta, counts),)
+    span, limits = Span.of(eta, counts), _limits_of(layout)
+    if is_first and limits.is_needed:
+        span = replace(span, covariates=first_ranges(chunk, layout, limits.forget.max()))
+    return (span,)
 
 
 def _is_borne_out(chunk: Chunk, layout: Layout, coef: Array, eta: Array, knots: Knots) -> Array:

@@ -11,6 +11,8 @@ from gamlss_mv.fitting.objective import NotFinite
 from gamlss_mv.fitting.rows import Rows
 from gamlss_mv.forecast.labels import abbreviate
 from gamlss_mv.model import chronology, wild_rows
+from gamlss_mv.model.calibration import level_jumps
+from gamlss_mv.model.calibration.capped_shapes import neutral_start
 from gamlss_mv.model.calibration.stale_past import can_go_stale, without_stale_past
 from gamlss_mv.model.calibration.tracking import TrackRecord, tracked, warn_of_miscalibration
 from gamlss_mv.model.censoring import sleeping
@@ -102,9 +104,11 @@ def _fitted(
     learned = ModelState(
         states, size, nobs, dropped, correlation, stored, timeline, log_jacobian, history, record
     )
-    guard = (
-        first_guard(setup.layout, states, rows, can_go_stale(setup)) if spec.control.guard else None
-    )
+    guard = None
+    if spec.control.guard:
+        with np.errstate(all="ignore"):
+            neutral = neutral_start(layout, states[size], rows, spec.control)
+        guard = first_guard(setup.layout, states, rows, can_go_stale(setup), neutral)
     return setup, replace(learned, guard=guard, partly_observed=partly, asleep=asleep).traced()
 
 
@@ -118,6 +122,8 @@ def _with_new_levels(
         return setup, learned
     design, scaling = setup.design.with_new_groups(added), setup.scaling
     grown = ModelSetup(setup.spec, design, scaling.mean, scaling.spread)
+    if learned.guard is not None:  # The states that it has noted lack the new levels.
+        learned = replace(learned, guard=replace(learned.guard, far_run=None, neutral=None))
     growths = {size: Growth(setup.layout(size), grown.layout(size)) for size in learned.states}
     states = {size: growths[size].state(state) for size, state in learned.states.items()}
     return grown, replace(
@@ -183,6 +189,9 @@ def updated(
         if is_woken is not None:
             guard = sleeping.moved_guard(screened.guard, layout, learned.state, rows, is_woken)
             screened = screened._replace(guard=guard, inside=None)
+        learned, screened = _off_the_caps(learned, screened)
+        unmoved = rows
+        learned, screened, rows = _across_jumps(setup, learned, screened, rows, record)
         try:
             states = sizes.follow(
                 setup.layout, spec.sizes, learned.states, rows, spec.control, bar.update
@@ -203,7 +212,7 @@ def updated(
         states[size] = diagnosed(Fit(setup, layout, states[size], rows, None, past, index))
         stored = later_information(learned.stored, layout, coef, rows, size != learned.size)
         stored = sleeping.with_their_marks(stored, layout, given, learned.asleep)
-        if offered.count > given.count:
+        if offered.count > given.count or rows is not unmoved:
             stored = with_marks(stored, learned.stored, layout, offered)
     if is_off:
         warn_of_miscalibration(spec, record.monitor)
@@ -238,6 +247,41 @@ def record_with(setup: ModelSetup, learned: ModelState, data: Any) -> TrackRecor
     if is_off:
         warn_of_miscalibration(spec, record.monitor)
     return record
+
+
+def _off_the_caps(
+    learned: ModelState, screened: wild_rows.Screened
+) -> tuple[ModelState, wild_rows.Screened]:
+    """What is known, at neutral shapes if the first fit has left that for its first update."""
+    if (guard := screened.guard) is None or guard.neutral is None:
+        return learned, screened
+    screened = screened._replace(guard=replace(guard, neutral=None), inside=None)
+    return replace(learned, states={learned.size: guard.neutral}), screened
+
+
+def _across_jumps(
+    setup: ModelSetup,
+    learned: ModelState,
+    screened: wild_rows.Screened,
+    rows: Rows,
+    record: TrackRecord,
+) -> tuple[ModelState, wild_rows.Screened, Rows]:
+    """What is known and the rows to learn, at the new level if that has jumped."""
+    if (guard := screened.guard) is None or not can_go_stale(setup):
+        return learned, screened, rows
+    layout, monitors = setup.layout(learned.size), (learned.record.monitor, record.monitor)
+    if not level_jumps.can_jump(layout):
+        return learned, screened, rows
+    run, state, settling = guard.far_run, learned.state, max(guard.settling - rows.count, 0)
+    if run or level_jumps.may_be_far(*monitors, rows.count):
+        run, state, rows = level_jumps.across_jumps(run, layout, state, rows)
+    if state is not learned.state:
+        learned, settling = (
+            replace(learned, states={learned.size: state}),
+            level_jumps.SETTLING_ROWS,
+        )
+        screened = screened._replace(inside=None)
+    return learned, screened._replace(guard=replace(guard, far_run=run, settling=settling)), rows
 
 
 def _tracked(

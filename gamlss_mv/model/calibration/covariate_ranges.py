@@ -34,12 +34,13 @@ class CovariateRanges:
         return x
 
 
-def ranges_with(
-    ranges: CovariateRanges | None, layout: Layout, rows: Rows, forget: float
-) -> CovariateRanges:
+def first_ranges(chunk: Chunk, layout: Layout, forget: float) -> CovariateRanges | None:
+    """The ranges of one chunk of a first fit, or None if it is empty."""
+    return next(iter(_ranges(chunk, _first_moving_column(layout), forget)), None)
+
+
+def ranges_with(ranges: CovariateRanges, rows: Rows, forget: float) -> CovariateRanges:
     """The ranges once `rows` are learned."""
-    if ranges is None:
-        return rows.sum(_ranges, _first_moving_column(layout), forget)[0]
     ends, is_dummy = ranges.ends, ranges.is_dummy
     if forget:
         ends = np.where(is_dummy, ends, _faded(ends, (1 - forget) ** rows.count))

@@ -28,7 +28,11 @@ def can_go_stale(setup: ModelSetup) -> bool:
 
 def without_stale_past(setup: ModelSetup, learned: ModelState, count: int) -> ModelState:
     """What is known, discounted further before `count` new rows if the forecasts call for it."""
-    if learned.guard is None or not _is_grossly_off(learned.record.monitor):
+    if (
+        learned.guard is None
+        or learned.guard.settling
+        or not _is_grossly_off(learned.record.monitor)
+    ):
         return learned
     if not can_go_stale(setup):
         return learned

@@ -8,9 +8,10 @@ from gamlss_mv.data.timeline import timeline_from_state, timeline_to_state
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.state import State
 from gamlss_mv.model.calibration.covariate_ranges import CovariateRanges
+from gamlss_mv.model.calibration.level_jumps import RUN_ROWS
 from gamlss_mv.model.copula.attenuation import TERMS
 from gamlss_mv.model.copula.correlation import Correlation, Sums
-from gamlss_mv.model.guard import Guard, Span
+from gamlss_mv.model.guard import FarRun, Guard, Span
 from gamlss_mv.model.information import Information, Pairing
 from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import ModelSetup
@@ -36,7 +37,7 @@ def write(setup: ModelSetup, learned: ModelState) -> dict[str, Any]:
         "timeline": timeline_to_state(learned.timeline),
         "log_jacobian": learned.log_jacobian,
         "trace": np.array(learned.trace, dtype=float),
-        "guard": learned.guard and _write_guard(learned.guard, list(learned.states)),
+        "guard": learned.guard and _write_guard(setup, learned.guard, list(learned.states)),
     }
 
 
@@ -142,10 +143,16 @@ def _read_state(layout: Layout, saved: Any) -> State:
     )
 
 
-def _write_guard(guard: Guard, sizes: list[int]) -> dict[str, Any]:
+def _write_guard(setup: ModelSetup, guard: Guard, sizes: list[int]) -> dict[str, Any]:
     spans = [{"low": guard.spans[size].low, "high": guard.spans[size].high} for size in sizes]
     ranges = guard.spans[sizes[0]].covariates
-    return {**vars(guard), "spans": spans, "covariates": ranges and vars(ranges)}
+    run = guard.far_run and {
+        "before": _write_state(sizes[0], setup.layout(sizes[0]), guard.far_run.before),
+        "errors": guard.far_run.errors,
+    }
+    neutral = guard.neutral and _write_state(sizes[0], setup.layout(sizes[0]), guard.neutral)
+    parts = {"covariates": ranges and vars(ranges), "far_run": run, "neutral": neutral}
+    return {**vars(guard), "spans": spans, **parts}
 
 
 def _read_guard(setup: ModelSetup, sizes: list[int], saved: Any) -> Guard:
@@ -157,7 +164,13 @@ def _read_guard(setup: ModelSetup, sizes: list[int], saved: Any) -> Guard:
     for size, span in zip(sizes, saved["spans"], strict=True):
         shape = (len(setup.layout(size).ids) - setup.spec.dimension,)
         spans[size] = Span(checked(span["low"], shape), checked(span["high"], shape), ranges)
-    return Guard(spans, float(saved["recent_wild"]), int(saved["passed_over"]))
+    if (run := saved.get("far_run")) is not None:
+        errors = checked(run["errors"], (setup.spec.dimension, RUN_ROWS - 1))
+        run = FarRun(_read_state(setup.layout(sizes[0]), run["before"]), errors)
+    if (neutral := saved.get("neutral")) is not None:
+        neutral = _read_state(setup.layout(sizes[0]), neutral)
+    counts = float(saved["recent_wild"]), int(saved["passed_over"])
+    return Guard(spans, *counts, run, int(saved.get("settling", 0)), neutral)
 
 
 def _read_stored_information(layout: Layout, saved: Any) -> StoredInformation:
