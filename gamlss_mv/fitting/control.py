@@ -40,7 +40,9 @@ class Control:
     guard : bool
         Where the predictor of a scale, shape or dependence element lies far beyond all that the
         model has learned from, `predict` damps it and gives an `ExtrapolationWarning`, and `update`
-        passes over the row unless such rows keep coming. False takes every predictor as it is.
+        passes over the row, with the same warning, unless such rows keep coming. The guard also
+        keeps shapes from getting stuck after a jump in the level or a small first fit. False takes
+        every predictor as it is.
 
     Examples
     --------
