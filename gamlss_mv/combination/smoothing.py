@@ -184,7 +184,7 @@ def whittaker_bands(spline: WeightSpline, lam: float, order: float, points: Arra
     # Each spline is 1 at its own point, but for the two outer ones, which have none. Putting those
     # first eliminates them.
     stacked = np.roll(_penalised_basis(spline, lam, order, points), 1, axis=1)
-    return bands_of(np.linalg.qr(stacked, mode="r")[2:, 2:])
+    return bands_of(np.asarray(np.linalg.qr(stacked, mode="r"))[2:, 2:])
 
 
 def _penalised_basis(spline: WeightSpline, lam: float, order: float, points: Array) -> Array:
