@@ -341,8 +341,12 @@ def test_a_cyclic_smooth_closes_at_its_period(fit_to, data):
     assert np.ravel(mean[0] - mean[2])[0] > 1
 
 
+# The outlier throws a normal model off, which rightly says so.
+THROWN_OFF = pytest.mark.filterwarnings("ignore::gamlss_mv.CalibrationWarning")
+
+
 @pytest.mark.parametrize("penalty", [None, "lasso"])
-@pytest.mark.parametrize("heavy", [False, True])
+@pytest.mark.parametrize("heavy", [pytest.param(False, marks=THROWN_OFF), True])
 @pytest.mark.parametrize("batch", [1, 5])
 def test_a_gross_outlier_leaves_forecasts_finite(fit_to, data, heavy, penalty, batch):
     forecasts = []

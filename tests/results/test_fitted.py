@@ -18,6 +18,7 @@ from gamlss_mv import (
     Control,
     ConvergenceWarning,
     DataError,
+    ExtrapolationWarning,
     GaussianCopula,
     Lasso,
     MvNormal,
@@ -228,7 +229,10 @@ def test_a_row_with_a_collapsed_scale_warns_and_spares_the_means():
     data["y"] += np.exp(data["x0"]) * np.random.default_rng(1).standard_normal(500)
     fit = gamlss("y ~ x1 + x2 + x0", "~ x0", data=data)
     before = estimates(fit, "mu")
-    with pytest.warns(ConvergenceWarning, match="collapsed in row 3"):
+    with (
+        pytest.warns(ExtrapolationWarning, match="nothing from row 3"),
+        pytest.warns(ConvergenceWarning, match="collapsed in row 3"),
+    ):
         fit.update(data[3:4].assign(x0=-40))
     np.testing.assert_array_equal(estimates(fit, "mu"), before)
     assert not fit.converged and fit.update(data[:50]).converged
