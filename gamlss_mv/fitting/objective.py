@@ -242,7 +242,8 @@ class Objective:
         numbers, fixed = [stage.number for stage in stages], self.fixed_lambda
         guessing = self._is_guessing(stages[0])
         if kept := self._reused(numbers[0]):
-            value, *parts = *self.rows.sum(sums.slope, self.layout, numbers[0], self.coef), None, 0
+            value, *parts = self.rows.sum(sums.slope, self.layout, numbers[0], self.coef)
+            parts += [None, 0.0]  # No Gram blocks, and no sums of squares.
         else:
             value, *parts = self.rows.sum(
                 sums.expansions, self.layout, numbers, self.coef, options.newton, guessing

@@ -73,9 +73,7 @@ def constant_coefficients(layout: Layout, rows: Rows, coef: Array, values: Param
     return np.clip(coef, layout.terms.low, layout.terms.high)
 
 
-def _response_moments(
-    chunk: Chunk, layout: Layout, centre: Array
-) -> tuple[float, Array, Array, Array]:
+def _response_moments(chunk: Chunk, layout: Layout, centre: Array) -> tuple[Array, ...]:
     likelihood, coef = layout.likelihood, np.zeros(layout.size)
     known = {
         name: parameter_values(layout, name, coef, chunk.x).theta
