@@ -58,7 +58,7 @@ class Span:
 
     def faded(self, centre: Array, unit: Array, kept: Array) -> "Span":
         """Keep only a share of what lies more than a unit from `centre`."""
-        return Span(*(_faded(edge, centre, unit, kept) for edge in (self.low, self.high)))
+        return Span(_faded(self.low, centre, unit, kept), _faded(self.high, centre, unit, kept))
 
     def holds(self, eta: Array, margin: Array | None = None) -> bool:
         low, high = self.low, self.high
@@ -223,8 +223,8 @@ def damping(
     first = layout.elements["mu"].stop
     if coef is not state.coef:  # The draw's own span is unknown, but cannot be much further off.
         moved = np.bincount(layout.element_of, np.abs(coef - state.coef), len(layout.ids))[first:]
-        moved = TYPICAL_COLUMN * moved
-        span = replace(span, low=span.low - moved, high=span.high + moved)
+        further = TYPICAL_COLUMN * moved
+        span = replace(span, low=span.low - further, high=span.high + further)
     wild, damped = wild_and_damped(knots_of(layout, state, span), span, layout, coef, x, eta)
     if not wild.any():
         return None

@@ -52,8 +52,8 @@ def ranges_with(ranges: CovariateRanges, rows: Rows, forget: float) -> Covariate
 
 
 def _first_moving_column(layout: Layout) -> int | None:
-    effects = (smooth for smooth in layout.smooths if smooth.level_rows)
-    firsts = ((layout.columns.source[each.coefs[0]], each.level_rows[1]) for each in effects)
+    source = layout.columns.source
+    firsts = [(source[s.coefs[0]], s.level_rows[1]) for s in layout.smooths if s.level_rows]
     return min((first for first, codes in firsts if first > codes), default=None)
 
 

@@ -59,7 +59,7 @@ def across_jumps(
     if run is None:
         run = FarRun(state, np.full((dimension, 0), np.nan))
     # A component keeps its noted state only for as long as its run is unbroken.
-    before = merged(layout, state, run.before, np.isfinite(run.errors).any(axis=1))
+    before = merged(layout, state, run.before, np.isfinite(run.errors).sum(axis=1) > 0)
     (pieces,) = rows.sum(_far_errors, layout, before.coef)
     new = np.concatenate(pieces, axis=1)
     errors = np.full((dimension, RUN_ROWS - 1), np.nan)
