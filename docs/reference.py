@@ -61,7 +61,7 @@ RETURNED = {
 # the public names that are also columns.
 VARIABLES = {"fit": "FittedModel", "forecast": "Forecast", "pool": "Combination"}
 PLAIN_METHODS = {"aggregate", "condition", "impute", "predict", "update"}
-ALSO_WORDS = {"coverage"}
+ALSO_WORDS = {"coverage", "load"}
 
 
 def public_names() -> dict[str, Any]:
