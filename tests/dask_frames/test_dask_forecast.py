@@ -89,6 +89,7 @@ def test_draws_repeat_with_their_seed_and_differ_between_partitions(frame):
     assert draws.shape == (600, 2) and len(np.unique(draws)) == 1200
 
 
+@pytest.mark.filterwarnings("ignore::gamlss_mv.CalibrationWarning")  # The new rows are shifted.
 def test_the_forecast_is_a_snapshot(frame):
     fit = gamlss("a ~ x", data=frame)
     lazy, before = fit.predict(partitioned(frame)), fit.predict(frame).mean()

@@ -51,6 +51,7 @@ def test_updates_follow_a_change_of_band_both_ways(family):
 
 
 @pytest.mark.parametrize("structure", ["LRA", "FA"])
+@pytest.mark.filterwarnings("ignore::gamlss_mv.CalibrationWarning")  # It notices the change.
 def test_updates_follow_a_rising_rank(structure):
     flat, rich = (LinearModel(structure, False, 7, size).simulate(1500) for size in (1, 2))
     flat.iloc[:, 1:] = np.random.default_rng(0).standard_normal((1500, 7))

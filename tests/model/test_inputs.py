@@ -10,7 +10,7 @@ import polars
 import pytest
 from textbook import estimates
 
-from gamlss_mv import DataError, FormulaError, GamlssError, MvNormal, MvT, gamlss, mvgamlss
+from gamlss_mv import Control, DataError, FormulaError, GamlssError, MvNormal, MvT, gamlss, mvgamlss
 from gamlss_mv.fitting.objective import Objective
 
 
@@ -324,7 +324,7 @@ def test_a_dot_leaves_out_the_responses_and_the_weights(data):
 
 @pytest.mark.parametrize("term", ["bs(x, df=5)", "s(x)"])
 def test_splines_go_on_in_a_straight_line(fit_to, data, term):
-    forecast = fit_to(data, term, term).predict({"x": [5.0, 10, 15]})
+    forecast = fit_to(data, term, term, control=Control(guard=False)).predict({"x": [5.0, 10, 15]})
     np.testing.assert_allclose(np.diff(forecast.mean(), 2, axis=0), 0, atol=1e-8)
     np.testing.assert_allclose(np.diff(np.log(forecast.params["sigma"]), 2, axis=0), 0, atol=1e-8)
 

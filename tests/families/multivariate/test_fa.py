@@ -106,6 +106,7 @@ def test_joint_means_of_many_components_are_generalised_least_squares():
     ("dimension", "tail", "rows", "penalty"),
     [(12, MvNormal, 1, None), (50, MvNormal, 1, None), (50, MvT, 30, "lasso")],
 )
+@pytest.mark.filterwarnings("ignore::gamlss_mv.CalibrationWarning")  # It notices the change.
 def test_updates_follow_a_change_in_the_factor(dimension, tail, rows, penalty):
     """Steps of one component at a time would leave both the mean and the spread as they were."""
     data = simulate(450, dimension, 1, nu=8 if tail is MvT else None, noise=0.2, change=300)

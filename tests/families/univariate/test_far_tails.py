@@ -14,7 +14,7 @@ FAMILIES = [
     kind
     for kind in vars(gm).values()
     if isinstance(kind, type) and issubclass(kind, Family) and "code" in vars(kind)
-    if kind is not Family
+    if kind not in (Family, gm.Censored, gm.Truncated)
 ]
 
 

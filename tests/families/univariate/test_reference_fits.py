@@ -51,6 +51,7 @@ def test_fit_matches_r(example):
 
 
 @every_family
+@pytest.mark.filterwarnings("ignore::gamlss_mv.CalibrationWarning")  # Not every family suits.
 def test_updates_end_near_the_batch_fit(example, code):
     reference, data, arguments = example
     data = data.sample(frac=1, random_state=0)

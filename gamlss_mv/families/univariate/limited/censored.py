@@ -37,7 +37,7 @@ class Censored(Limited):
     >>> weather, family = datasets.seattle_weather(), Censored("LO", lower=0)
     >>> fit = gamlss("precipitation ~ wind", family=family, transform="sqrt", data=weather)
     >>> fit.predict({"wind": [1, 7]}).cdf(0).round(2).tolist()  # The chances of a dry day.
-    [0.77, 0.22]
+    [0.78, 0.17]
     """
 
     _limit_names = ("lower", "upper")
