@@ -9,6 +9,7 @@ from gamlss_mv.data.frames import as_frame
 from gamlss_mv.data.kept_rows import KeptRows
 from gamlss_mv.design.design import Design
 from gamlss_mv.fitting.rows import Rows
+from gamlss_mv.formula.time_calls import TIME_CALL
 from gamlss_mv.model.chronology import prepare_again
 from gamlss_mv.model.incomplete.cells import usable
 from gamlss_mv.model.incomplete.lagged_responses import share_to_fill
@@ -68,6 +69,8 @@ def same_rows(setup: ModelSetup, learned: ModelState, data: Any, weights: Any) -
     differs = np.abs(marks - learned.stored.fingerprint) > TOLERANCE * scales
     if was_filled:  # Earlier coefficients filled the lags, so only the responses can be compared.
         differs[:, spec.dimension :] = False
+        if any(TIME_CALL.search(f"{each.center} {each.scale}") for each in spec.transforms):
+            differs[:] = False  # The lags enter the transformed responses too.
     if not differs.any():
         return rows
     if differs[0, : spec.dimension].any():

@@ -305,3 +305,11 @@ def test_the_estimators_lag_their_target():
     assert_allclose(scores[1], model.predict(TEST).logpdf(TEST).mean())
     estimator.fit(TRAIN[["x"]], TRAIN["y_a"])
     assert_allclose(estimator.predict(TEST[["x"]][:1]), model.predict(TEST[:1]).mean())
+
+
+def test_rows_with_filled_lags_are_recognised_under_a_transform_that_lags():
+    data = TRAIN[:150].copy()
+    data.iloc[20::15, 0] = np.nan
+    options = {"transform": Transform("identity", "lag(y_{i})"), "na_action": "partial"}
+    fit = mvgamlss("y_{i} ~ x", components=["a", "b"], data=data, **options)
+    assert_allclose(np.diag(fit.vcov(data=data)), np.diag(fit.vcov()), rtol=0.05)

@@ -25,7 +25,7 @@ ADDED_IN_2: dict[str, dict[str, Any]] = {
 
 def to_present(state: Any, version: int) -> Any:
     """The state as the present release would have saved it."""
-    if version <= 2:
+    if version == 1:
         sections = {name: {**added, **state[name]} for name, added in ADDED_IN_2.items()}
         state = {"history": None, "record": None, **state, **sections}
     return state
