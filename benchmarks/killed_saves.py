@@ -24,7 +24,7 @@ def main(argv: list[str] | None = None) -> int:
     parser.add_argument("--kills", type=int, default=200)
     kills, rng = parser.parse_args(argv).kills, np.random.default_rng(0)
     data = pd.DataFrame(rng.standard_normal((900, 200))).add_prefix("x")
-    old = gamlss("x0 ~ .", data=data[:600])
+    old = gamlss("x0 ~ . + lag(x0, [1, 7])", data=data[:600], transform="asinh", recalibrate=0.05)
     new = old.copy().update(data[600:])
     known = {model.coef().to_csv(): name for name, model in (("old", old), ("new", new))}
     counts = Counter[str]()

@@ -11,12 +11,13 @@ import pickle
 import statistics
 import sys
 import time
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gamlss_mv import MvNormal, MvT, gamlss, mvgamlss
+from gamlss_mv import GamlssWarning, MvNormal, MvT, gamlss, mvgamlss
 
 FORGET, FIRST_ROWS, ALLOWED_GAP = 0.002, 1000, 0.05
 # Each stretch starts with its shock, as a share of the run. The dummy is silent in "silence".
@@ -36,6 +37,9 @@ MODELS: dict[str, Any] = {
     "normal, MCD": lambda **k: mvgamlss(**JOINT, family=MvNormal(), **k),
     "one t": lambda **k: gamlss("a ~ x + z + holiday", SIGMA, family="TF", **k),
     "one normal": lambda **k: gamlss("a ~ x + z + holiday", SIGMA, **k),
+    "t, FA, lags, recalibrated": lambda **k: mvgamlss(
+        JOINT["mu"] + " + lag(x) + ewm(z, 5)", SIGMA, family=MvT("FA"), recalibrate=0.01, **k
+    ),
 }
 
 
@@ -81,6 +85,7 @@ def main() -> int:
     parser.add_argument("--updates", type=int, default=100_000)
     parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
     arguments = parser.parse_args()
+    warnings.simplefilter("ignore", GamlssWarning)  # The shocks are meant to be noticed.
     results = [run(name, arguments.updates) for name in arguments.models]
     return int(not all(results))
 

@@ -21,6 +21,7 @@ from gamlss_mv.families.univariate.registry import FAMILIES
 
 GOOD = ("finite fit", "ConvergenceWarning", "GamlssError")
 LATER_ROWS = 8
+FIRST_WITH_OPTIONS = 1000  # From this seed on, models also take lags, transforms and the like.
 
 
 def responses(rng: np.random.Generator, margin: Any, signal: np.ndarray) -> np.ndarray:
@@ -72,9 +73,28 @@ def random_model(seed: int) -> tuple[Any, dict[str, Any], pd.DataFrame]:
         settings["mean_fit"] = one_of("joint", "marginal")
         settings["dependence"] = "~ 1" if structure == "CC" else formula()
     settings |= {name: formula() for name in family.parameters if name != "dependence"}
+    if seed >= FIRST_WITH_OPTIONS:
+        add_options(rng, settings, data, dimension, margin)
     if kind == "univariate":
         return gm.gamlss, {**settings, "family": margin, "response": "y0"}, data
     return gm.mvgamlss, {**settings, "family": family, "response": list(data)[:dimension]}, data
+
+
+def add_options(
+    rng: np.random.Generator, settings: dict[str, Any], data: Any, dimension: int, margin: Any
+) -> None:
+    """Add time functions, special terms, a transform, recalibration or gaps, each by chance."""
+    terms = ["lag(y0)", "ewm(lag(y0), 3)", "rolling(x1, 3, 'std')", "s(g, bs='re')"]
+    terms += ["te(x0, x1, k=4)", "s(x2, k=5, monotone='increasing')"]
+    settings["mu"] += " + " + rng.choice(terms)
+    data["g"] = rng.choice(list("abcde"), len(data))
+    if (margin is None or margin.response_range[0] < 0) and rng.random() < 0.4:
+        settings["transform"] = gm.Transform("asinh", center="lag({i})")
+    if not (margin and margin.discrete) and rng.random() < 0.4:
+        settings["recalibrate"] = 0.05
+    if dimension > 1 and rng.random() < 0.4:
+        settings["na_action"] = "partial"
+        data.iloc[:, 1] = data.iloc[:, 1].mask(rng.random(len(data)) < 0.2)
 
 
 def outcome(seed: int) -> str:
@@ -84,9 +104,14 @@ def outcome(seed: int) -> str:
         warnings.simplefilter("always")
         # Heavy-tailed covariates and fits of a handful of rows are what the guard is for.
         warnings.simplefilter("ignore", gm.ExtrapolationWarning)
+        warnings.simplefilter(
+            "ignore", gm.CalibrationWarning
+        )  # The family is seldom the right one.
+        warnings.simplefilter("ignore", gm.DataWarning)  # Nor do the covariates suit every smooth.
         try:
             fit = function(**settings, data=data[:-LATER_ROWS])
-            values = [fit.coef()["estimate"], fit.loglik, fit.predict(data[:1]).cdf(data[:1])]
+            known = data[:1] if seed < FIRST_WITH_OPTIONS else data[: 1 - LATER_ROWS].fillna(0)
+            values = [fit.coef()["estimate"], fit.loglik, fit.predict(known).cdf(known)[-1:]]
             fit.update(data[-LATER_ROWS:-7]).update(data[-7:-6]).update(data[-6:-2])
             values += [fit.coef()["estimate"], fit.loglik, fit.edf]
             values += fit.predict(data[-2:]).params.values()

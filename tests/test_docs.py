@@ -17,7 +17,6 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     plt.switch_backend("Agg")
-    plt.close("all")  # Docstring examples leave their figures open.
     yield tmp_path
     plt.close("all")
 
