@@ -31,15 +31,15 @@ def single_step(objective: Objective) -> State:
         else:
             for stages in filter(None, (layout.joint, layout.separate)):
                 high_leverage = objective.step(stages, options).high_leverage or high_leverage
+        if high_leverage:
+            # The error is that of the means, as when a column first varies, and not of the scale.
+            objective = before.copy()
+            objective.step(layout.stages[:1], options)
     except ScaleCollapsed:
         # The row would wipe out what the means know. It teaches the rest, which may so recover.
         for stage in layout.stages[1:]:
             before.step([stage], options)
         return before.committed(past.sweeps, False, Stop(Cause.SCALE_COLLAPSED, 0))
-    if high_leverage:
-        # The error is that of the means, as when a column first varies, and not of the scale.
-        objective = before
-        objective.step(layout.stages[:1], options)
     return objective.committed(past.sweeps, past.converged)
 
 

@@ -13,7 +13,11 @@ from gamlss_mv.forecast.labels import abbreviate
 from gamlss_mv.model import chronology, wild_rows
 from gamlss_mv.model.calibration import level_jumps
 from gamlss_mv.model.calibration.capped_shapes import neutral_start
-from gamlss_mv.model.calibration.stale_past import can_go_stale, without_stale_past
+from gamlss_mv.model.calibration.stale_past import (
+    can_go_stale,
+    share_their_errors,
+    without_stale_past,
+)
 from gamlss_mv.model.calibration.tracking import TrackRecord, tracked, warn_of_miscalibration
 from gamlss_mv.model.censoring import sleeping
 from gamlss_mv.model.copula.correlation import track
@@ -178,7 +182,8 @@ def updated(
             counted = replace(counted, states={**learned.states, learned.size: state})
         return setup, replace(counted, stored=stored, guard=screened.guard)
     offered = given
-    learned = without_stale_past(setup, learned, rows.count)
+    is_series = not share_their_errors(learned.timeline, new, rows.count)
+    learned = without_stale_past(setup, learned, rows.count) if is_series else learned
     log_jacobian += (1 - spec.forget["mu"]) ** rows.count * learned.log_jacobian
 
     progress = spec.progress if rows.count > 1 else False
@@ -191,7 +196,8 @@ def updated(
             screened = screened._replace(guard=guard, inside=None)
         learned, screened = _off_the_caps(learned, screened)
         unmoved = rows
-        learned, screened, rows = _across_jumps(setup, learned, screened, rows, record)
+        if is_series:
+            learned, screened, rows = _across_jumps(setup, learned, screened, rows, record)
         try:
             states = sizes.follow(
                 setup.layout, spec.sizes, learned.states, rows, spec.control, bar.update
