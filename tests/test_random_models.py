@@ -8,7 +8,7 @@ import pytest
 SCRIPT = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks" / "random_models.py"))
 
 
-# The last four once gave raw errors: in the acceleration, a copula, a Wald test and an update.
-@pytest.mark.parametrize("seed", [*range(40, 60), 7, 327, 831, 1029])
+# The seeds outside the range once gave raw errors.
+@pytest.mark.parametrize("seed", [*range(40, 60), 7, 327, 831, 1029, 1092])
 def test_a_random_model_fits_warns_or_explains(seed):
     assert SCRIPT["outcome"](seed) in SCRIPT["GOOD"]

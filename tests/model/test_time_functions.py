@@ -313,3 +313,10 @@ def test_rows_with_filled_lags_are_recognised_under_a_transform_that_lags():
     options = {"transform": Transform("identity", "lag(y_{i})"), "na_action": "partial"}
     fit = mvgamlss("y_{i} ~ x", components=["a", "b"], data=data, **options)
     assert_allclose(np.diag(fit.vcov(data=data)), np.diag(fit.vcov()), rtol=0.05)
+
+
+def test_gaps_are_imputed_beside_random_effects():
+    data = TRAIN.assign(g=np.arange(300) % 10, y_a=TRAIN["y_a"] + np.arange(300) % 10)
+    fit = mvgamlss("y_a + y_b ~ x + s(g, bs='re')", data=data, na_action="partial")
+    expected = fit.predict(data[:3]).condition(data[:3][["y_b"]]).median()["y_a"]
+    assert_allclose(fit.impute(data[:3].assign(y_a=np.nan))["y_a"], expected)

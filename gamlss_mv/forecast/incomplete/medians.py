@@ -37,7 +37,14 @@ def _medians(forecast: Forecast, y: Array) -> Array:
         return forecast._chain.to_response(z[..., None])[..., 0]
     if isinstance(forecast, EllipticalForecast):
         scale, deviations = forecast.scale, y.T - forecast.location
-        assert isinstance(scale, Structure)
+        if not isinstance(scale, Structure):  # As when random effects add their variance.
+            medians, matrices = forecast.location.T.copy(), scale.matrix()
+            for rows, given, rest in _patterns(y):
+                own = deviations.T[rows][:, given]
+                medians[rows[:, None], rest] += condition_normal(matrices[rows], given, own, rest)[
+                    0
+                ]
+            return medians
         gaps = Gaps(deviations, scale.precision_band(scale.pattern))
         r = np.where(gaps.observed, deviations, 0.0)
         return (forecast.location + ObservedScale.of(scale, gaps).conditional_mean(r)).T
