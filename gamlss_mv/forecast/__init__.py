@@ -1,7 +1,8 @@
 """Predictive distributions, one per row of data."""
 
-from gamlss_mv.forecast import dependence as dependence  # It completes Forecast.with_dependence.
-from gamlss_mv.forecast.base import Forecast, UnavailableError, concat
+from gamlss_mv.forecast.base import Forecast, concat
+from gamlss_mv.forecast.coupling import dependence  # noqa: F401  It registers with `couple`.
+from gamlss_mv.forecast.distribution import UnavailableError
 from gamlss_mv.forecast.elliptical import EllipticalForecast
 from gamlss_mv.forecast.empirical import QuantileForecast, SampleForecast
 from gamlss_mv.forecast.labels import Labels

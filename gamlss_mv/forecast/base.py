@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import singledispatch
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,19 +11,16 @@ import pandas as pd
 
 from gamlss_mv.forecast import intervals
 from gamlss_mv.forecast.checks import row_positions
-from gamlss_mv.forecast.distribution import Distribution, UnavailableError, correlation_of
 from gamlss_mv.forecast.labels import Labels, abbreviate
-from gamlss_mv.support.arguments import as_count, as_generator, as_level, as_probabilities
-from gamlss_mv.support.arrays import Array, rows_by_pattern, with_gaps
+from gamlss_mv.forecast.summaries import Summaries
+from gamlss_mv.support.arguments import as_count, as_generator
+from gamlss_mv.support.arrays import Array, rows_by_pattern
 from gamlss_mv.support.errors import ArgumentError, require_choice
-from gamlss_mv.support.warnings import MISSING_MEAN, GamlssWarning, warn
-
-__all__ = ["Forecast", "UnavailableError", "concat"]
 
 RESIDUAL_KINDS = ("quantile", "response", "whitened", "mahalanobis", "joint")
 
 
-class Forecast(Distribution["Forecast"]):
+class Forecast(Summaries["Forecast"]):
     """One predictive distribution of D components for each of n rows.
 
     For a univariate model the D axis is absent, and a DataFrame becomes a Series. Wherever `y` is
@@ -48,31 +46,12 @@ class Forecast(Distribution["Forecast"]):
     """
 
     labels: Labels
-    _couple: ClassVar[Callable[["Forecast", "Forecast"], "Forecast"]]  # Set by dependence.py.
     _joins_others: ClassVar[bool] = False  # Whether its `_concat` takes other classes of its kind.
 
     @property
     def params(self) -> dict[str, Array]:
         """The distribution's parameters by name, as arrays with the rows first."""
         raise NotImplementedError
-
-    @property
-    def index(self) -> pd.Index:
-        """The rows' labels."""
-        return self.labels.index
-
-    @property
-    def names(self) -> list[Any]:
-        """The names of the responses."""
-        return list(self.labels.names)
-
-    @property
-    def univariate(self) -> bool:
-        """Whether results leave out the axis of the components, as those of `gamlss` do."""
-        return self.labels.univariate
-
-    def __len__(self) -> int:
-        return len(self.index)
 
     def __getitem__(self, rows: Any) -> "Forecast":
         return self._take(row_positions(rows, self.index))
@@ -95,94 +74,6 @@ class Forecast(Distribution["Forecast"]):
         (3, 2)
         """
         return self.labels.observations(y)
-
-    def mean(self) -> Any:
-        """Return the means as a DataFrame (n, D), NaN where none exists.
-
-        Under a Box-Cox family that happens in ordinary rows, and so comes with a warning.
-
-        Examples
-        --------
-        >>> from gamlss_mv.forecast.example import example_forecast
-        >>> example_forecast()[0].mean()["a"].tolist()
-        [0.0, 1.0, 2.0]
-        """
-        means = self._by_row(lambda part: part._mean())
-        if self._why_no_mean and (lacking := np.isnan(means).any(axis=1) & self._complete()).any():
-            warn(
-                f"The mean does not exist in {lacking.sum():,} of {len(self):,} rows, and is NaN "
-                f"there: {self._why_no_mean}. Use the median, which median() gives.",
-                GamlssWarning,
-                about=MISSING_MEAN,
-            )
-        return self.labels.wrap(means)
-
-    def median(self) -> Any:
-        """Return the marginal medians as a DataFrame (n, D).
-
-        Examples
-        --------
-        >>> from gamlss_mv.forecast.example import example_forecast
-        >>> example_forecast()[0].median()["a"].tolist()
-        [0.0, 1.0, 2.0]
-        """
-        return self.labels.wrap(self._quantiles(0.5)[..., 0])
-
-    def std(self) -> Any:
-        """Return the standard deviations as a DataFrame (n, D).
-
-        Examples
-        --------
-        >>> from gamlss_mv.forecast.example import example_forecast
-        >>> example_forecast()[0].std().iloc[0].tolist()
-        [1.0, 2.0]
-        """
-        return self.labels.wrap(np.sqrt(self._by_row(lambda part: part._variance())))
-
-    def cov(self) -> Array:
-        """Return the covariance matrices (n, D, D), or the variances (n,) if univariate.
-
-        Examples
-        --------
-        >>> from gamlss_mv.forecast.example import example_forecast
-        >>> example_forecast()[0].cov()[0].tolist()
-        [[1.0, 1.0], [1.0, 4.0]]
-        """
-        return self._matrices(lambda part: part._cov())
-
-    def corr(self) -> Array:
-        """Return the correlation matrices (n, D, D).
-
-        Examples
-        --------
-        >>> from gamlss_mv.forecast.example import example_forecast
-        >>> example_forecast()[0].corr()[0].tolist()
-        [[1.0, 0.5], [0.5, 1.0]]
-        """
-        return self._matrices(lambda part: correlation_of(part._cov()))
-
-    def precision(self) -> Array:
-        """Return the inverses (n, D, D) of the covariance matrices.
-
-        Examples
-        --------
-        >>> from gamlss_mv.forecast.example import example_forecast
-        >>> example_forecast()[0].precision()[0].round(2).tolist()
-        [[1.33, -0.33], [-0.33, 0.33]]
-        """
-        return self._matrices(lambda part: part._precision())
-
-    def partial_corr(self) -> Array:
-        """Return the correlations (n, D, D) of each pair given all other components.
-
-        Examples
-        --------
-        >>> from gamlss_mv.forecast.example import example_forecast
-        >>> example_forecast()[0].partial_corr()[0].round(2).tolist()
-        [[1.0, 0.5], [0.5, 1.0]]
-        """
-        signs = 2 * np.eye(len(self.names)) - 1
-        return self._matrices(lambda part: signs * correlation_of(part._precision()))
 
     def logpdf(self, y: Any) -> pd.Series:
         """Return the joint log-density of each row of `y`.
@@ -236,57 +127,6 @@ class Forecast(Distribution["Forecast"]):
         """
         return self._by_cell(lambda part, y: part._crps(y), self.observations(y))
 
-    def quantile(self, p: Any) -> Array:
-        """Return the marginal quantiles (n, D, len(p)). One number counts as a list of one.
-
-        Examples
-        --------
-        >>> from gamlss_mv.forecast.example import example_forecast
-        >>> example_forecast()[0].quantile([0.5, 0.975])[0].round(2).tolist()
-        [[0.0, 1.96], [10.0, 13.92]]
-        """
-        quantiles = self._quantiles(p)
-        return quantiles[:, 0] if self.univariate else quantiles
-
-    def interval(self, level: float = 0.9) -> tuple[Any, Any]:
-        """Return the lower and upper ends of the central marginal intervals, as DataFrames.
-
-        Examples
-        --------
-        >>> from gamlss_mv.forecast.example import example_forecast
-        >>> lower, upper = example_forecast()[0].interval(0.95)
-        >>> upper["a"].round(2).tolist()
-        [1.96, 2.96, 3.96]
-        """
-        tail = (1 - as_level(level)) / 2
-        ends = self._quantiles([tail, 1 - tail])
-        return self.labels.wrap(ends[..., 0]), self.labels.wrap(ends[..., 1])
-
-    def to_frame(self, probs: Any = (0.05, 0.5, 0.95)) -> pd.DataFrame:
-        """Return a tidy frame, with one line for each row and component.
-
-        Its columns are `row` (the label in the index), `component` (the response's name), `mean`,
-        `std`, and a quantile such as `q0.05` for each of `probs`. A moment that the forecast
-        lacks is NaN.
-
-        Examples
-        --------
-        >>> from gamlss_mv.forecast.example import example_forecast
-        >>> example_forecast()[0].to_frame([0.025, 0.975]).round(2).head(2)
-           row component  mean  std  q0.025  q0.975
-        0    0         a   0.0  1.0   -1.96    1.96
-        1    0         b  10.0  2.0    6.08   13.92
-        """
-        try:
-            columns = {"mean": self.mean().to_numpy(), "std": self.std().to_numpy()}
-        except UnavailableError:  # A forecast of quantiles has no moments.
-            columns = dict.fromkeys(("mean", "std"), np.full(len(self) * len(self.names), np.nan))
-        if probs is not None and np.size(probs):
-            probs = as_probabilities(probs, "probs")
-            quantiles = self._quantiles(probs)
-            columns |= {f"q{p:.12g}": quantiles[..., at] for at, p in enumerate(probs)}
-        return self.labels._tidy(columns)
-
     def sample(self, size: int, seed: Any = None) -> Array:
         """Return `size` joint draws for each row, as an array (n, size, D).
 
@@ -323,15 +163,16 @@ class Forecast(Distribution["Forecast"]):
         """
         require_choice("kind", kind, RESIDUAL_KINDS)
         ends, rng = None if kind == "response" else self.labels.intervals(y), as_generator(seed)
-        if ends is not None:
-            return intervals.residuals(self, *ends, kind, rng)
-        values = self.observations(y)
-        if kind == "quantile":
-            return self._by_cell(lambda part, y: part._normal_scores(y, rng), values)
-        if kind == "response":
-            return self._by_cell(lambda part, y: y - part._mean(), values)
-        whitened = self._by_row(lambda part, y: part._whiten(y, rng), values, whole=True)
-        if kind == "whitened":
+        if ends is not None:  # With one component, whitening leaves the normal scores.
+            whitened = intervals.drawn_scores(self, *ends, rng)
+        elif kind == "quantile":
+            return self._by_cell(lambda part, y: part._normal_scores(y, rng), self.observations(y))
+        elif kind == "response":
+            return self._by_cell(lambda part, y: y - part._mean(), self.observations(y))
+        else:
+            values = self.observations(y)
+            whitened = self._by_row(lambda part, y: part._whiten(y, rng), values, whole=True)
+        if kind in ("quantile", "whitened"):
             return self.labels.wrap(whitened)
         distance = (whitened**2).sum(axis=1)
         if kind == "joint":
@@ -412,11 +253,7 @@ class Forecast(Distribution["Forecast"]):
         >>> coupled.mean()["b"].round(2).tolist(), coupled.corr()[0].round(1).tolist()
         ([20.0, 22.0, 24.0], [[1.0, 0.5], [0.5, 1.0]])
         """
-        return Forecast._couple(self, other)
-
-    def _known_margins(self) -> Array:
-        """Return the mask (n, D) of the margins whose parameters are all known."""
-        return np.repeat(self._complete()[:, None], len(self.names), axis=1)
+        return couple(other, self)
 
     def _observed_parts(self, y: Array) -> Iterator[tuple[Array, "Forecast", Array]]:
         """Yield rows with the same gaps, the forecast of their other responses, and those."""
@@ -427,30 +264,21 @@ class Forecast(Distribution["Forecast"]):
                 margin = part._marginal(positions, part.labels.select(positions))
                 yield rows, margin, y[rows][:, positions]
 
-    def _by_row(self, compute: Callable[..., Array], *arrays: Array, whole: bool = False) -> Array:
-        """Compute on the complete rows, and give NaN in the others.
-
-        With `whole`, a row with a NaN in the first array is incomplete too.
-        """
-        keep = self._complete()
-        if whole:
-            keep = keep & ~np.isnan(arrays[0]).any(axis=1)
-        if keep.all():
-            return compute(self, *arrays)
-        rows = np.flatnonzero(keep)
-        return with_gaps(compute(self._take(rows), *(array[rows] for array in arrays)), keep)
-
     def _by_cell(self, compute: Callable[..., Array], y: Array) -> Any:
         with np.errstate(invalid="ignore"):  # A missing observation is no cause for a warning.
             return self.labels.wrap(np.where(np.isnan(y), np.nan, self._by_row(compute, y)))
 
-    def _quantiles(self, p: Any) -> Array:
-        probs = as_probabilities(p, "p")
-        return self._by_row(lambda part: part._quantile(probs))
 
-    def _matrices(self, compute: Callable[..., Array]) -> Array:
-        matrices = self._by_row(compute)
-        return matrices[:, 0, 0] if self.univariate else matrices
+@singledispatch
+def couple(other: Any, first: Forecast) -> Forecast:
+    """Return the forecast with the margins of `first` and the copula of `other`.
+
+    `coupling/dependence.py` registers the way for each kind of `other`.
+    """
+    raise ArgumentError(
+        f"with_dependence needs a Forecast, not {type(other).__name__}. Pass what predict() "
+        "or backtest() returned, or wrap an array of draws in a SampleForecast."
+    )
 
 
 def concat(forecasts: Iterable[Forecast]) -> Forecast:

@@ -40,6 +40,16 @@ def require_same_index(index: pd.Index, expected: pd.Index, what: str, other: st
             )
 
 
+def require_in_support(given: Array, outside: Array, names: list[Any], index: pd.Index) -> None:
+    """Raise a `DataError` if the mask `outside` marks one of the values (n, k) to condition on."""
+    if outside.any():
+        row, column = np.argwhere(outside)[0]
+        raise DataError(
+            f"Cannot condition on {names[column]!r} = {given[row, column]:g} in row "
+            f"{index[row]!r}: that is outside the support of its margin."
+        )
+
+
 def row_positions(rows: Any, index: pd.Index) -> Array:
     """Turn a position, slice, list of positions or mask into positions."""
     if isinstance(rows, pd.Series) and pd.api.types.is_bool_dtype(rows):

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
 from gamlss_mv.support.arrays import Array
@@ -20,16 +19,10 @@ def log_probabilities(forecast: Any, low: Array, high: Array) -> Array:
         return np.asarray(forecast._by_row(lambda part, *ends: part._log_between(*ends), low, high))
 
 
-def residuals(forecast: Any, low: Array, high: Array, kind: str, rng: np.random.Generator) -> Any:
-    """As `Forecast.residuals`. With one component, whitening leaves the normal scores."""
+def drawn_scores(forecast: Any, low: Array, high: Array, rng: np.random.Generator) -> Array:
+    """The normal scores (n, 1), each drawn over its interval unless the response is exact."""
     exact = forecast.residuals(exact_values(low, high), "quantile", rng).to_numpy().reshape(-1, 1)
-    scores = np.where(low < high, scores_within(forecast, low, high, rng.random(low.shape)), exact)
-    if kind in ("quantile", "whitened"):
-        return forecast.labels.wrap(scores)
-    distance = scores[:, 0] ** 2
-    if kind == "joint":
-        distance = forecast._by_row(lambda part, q: part._distance_scores(q), distance)
-    return pd.Series(distance, forecast.index, name=kind)
+    return np.where(low < high, scores_within(forecast, low, high, rng.random(low.shape)), exact)
 
 
 def scores_within(forecast: Any, low: Array, high: Array, share: Any) -> Array:

@@ -114,7 +114,7 @@ class Labels:
         if isinstance(y, pd.Series) and len(self.names) == 1 and not self._is_row(y):
             require_same_index(y.index, self.index, "y", "the forecast")
             values = self._read_series(y)
-        elif isinstance(y, pd.Series | Mapping) or hasattr(y, "columns"):
+        elif _is_table(y):
             values = self.read(self._as_frame(y, "y")).T
         else:
             values = self._read_array(y)
@@ -126,14 +126,13 @@ class Labels:
         read = getattr(self.read_responses, "intervals", None)
         if read is None or (isinstance(y, pd.Series) and not self._is_row(y)):
             return None
-        is_table = isinstance(y, pd.Series | Mapping) or hasattr(y, "columns")
-        return read(self._as_frame(y, "y")) if is_table else None
+        return read(self._as_frame(y, "y")) if _is_table(y) else None
 
     def observed_components(self, observed: Any) -> tuple[list[int], Array]:
         """Return which components `observed` holds, and their values as an array (n, k)."""
         if isinstance(observed, pd.Series) and not self._is_row(observed):
             observed = observed.to_frame()
-        if not (isinstance(observed, pd.Series | Mapping) or hasattr(observed, "columns")):
+        if not _is_table(observed):
             raise ArgumentError(
                 "observed must be a DataFrame or a dict whose columns name the observed "
                 f"components, not {type(observed).__name__}."
@@ -288,6 +287,11 @@ def abbreviate(names: Sequence[Any]) -> str:
     """List names, leaving out the middle of a long list."""
     shown = [str(name) for name in names]
     return ", ".join(shown if len(shown) <= 6 else [*shown[:3], "...", shown[-1]])
+
+
+def _is_table(data: Any) -> bool:
+    """Whether `data` names its columns, as a Series does that holds one row."""
+    return isinstance(data, pd.Series | Mapping) or hasattr(data, "columns")
 
 
 def _read_some(labels: Labels, positions: Sequence[int], frame: pd.DataFrame) -> Array:

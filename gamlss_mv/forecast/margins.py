@@ -11,6 +11,7 @@ from gamlss_mv.families.univariate.limited.log_tails import log_between
 from gamlss_mv.families.univariate.limited.wrapper import Wrapper
 from gamlss_mv.forecast import copula, latent_cells
 from gamlss_mv.forecast.base import Forecast
+from gamlss_mv.forecast.checks import require_in_support
 from gamlss_mv.forecast.distribution import (
     cholesky,
     condition_normal,
@@ -20,7 +21,6 @@ from gamlss_mv.forecast.distribution import (
 from gamlss_mv.forecast.empirical import SampleForecast, sums_of_draws
 from gamlss_mv.forecast.labels import Labels
 from gamlss_mv.support.arrays import Array, row_chunks, with_gaps
-from gamlss_mv.support.errors import DataError
 
 CONDITIONAL_DRAWS = 2500  # Given an atom, the other components have no closed form.
 
@@ -258,12 +258,7 @@ class MarginsForecast(Forecast):
     def _require_support(self, y: Array) -> None:
         with np.errstate(all="ignore"):
             density = self._by_row(lambda part, y: part.family.logpdf(y, part._p), y)
-        if np.isneginf(density).any():
-            row, column = np.argwhere(np.isneginf(density))[0]
-            raise DataError(
-                f"Cannot condition on {self.names[column]!r} = {y[row, column]:g} in row "
-                f"{self.index[row]!r}: that is outside the support of its margin."
-            )
+        require_in_support(y, np.isneginf(density), self.names, self.index)
 
     def _aggregate(
         self, weights: Array, labels: Labels, size: int, rng: np.random.Generator

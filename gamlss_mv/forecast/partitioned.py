@@ -251,7 +251,7 @@ class PartitionedForecast:
                 "both from one frame, or call compute() on each."
             )
         empty = self._empty.with_dependence(other._empty)
-        parts = self._parts.map(Forecast.with_dependence, other._parts)
+        parts = self._parts.map(partial(_method, "with_dependence"), other._parts)
         return PartitionedForecast(parts, empty, self._divisions)
 
 

@@ -24,8 +24,6 @@ from gamlss_mv.support.arrays import Array, row_chunks
 from gamlss_mv.support.errors import ArgumentError, DataError
 from gamlss_mv.support.lazy import lazy
 
-__all__ = ["TransformedForecast", "Warp"]
-
 IMPOSSIBLE_SCORE = -float(special.ndtri(TINY))  # What every family gives outside its support.
 
 
@@ -167,11 +165,14 @@ class TransformedForecast(Forecast):
         outside = np.where(low == high, np.sign(np.nan_to_num(y - low)), outside)
         return self._curves.snapped(np.where(outside == 0, z, np.nan)), outside
 
+    def _log_jacobian(self, y: Array, z: Array) -> Array:
+        """Return log(dz/dy), or 0 at an atom, whose probability a map leaves as it is."""
+        return np.where(self._curves.is_atom(z), 0.0, self._chain.log_jacobian(y))
+
     def _logpdf(self, y: Array) -> Array:
         z, outside = self._to_root(y)
         with np.errstate(invalid="ignore"):
-            jacobian = np.where(self._curves.is_atom(z), 0.0, self._chain.log_jacobian(y))
-            total = self._root._logpdf(z) + jacobian.sum(axis=1)
+            total = self._root._logpdf(z) + self._log_jacobian(y, z).sum(axis=1)
         return np.where(outside.any(axis=1), -np.inf, total)
 
     def _cdf(self, y: Array) -> Array:
@@ -281,8 +282,7 @@ class TransformedForecast(Forecast):
     def _margin_logpdf(self, y: Array) -> Array:
         z, outside = self._to_root(y)
         with np.errstate(invalid="ignore"):
-            jacobian = np.where(self._curves.is_atom(z), 0.0, self._chain.log_jacobian(y))
-            density = self._curves.logpdf(z[..., None])[..., 0] + jacobian
+            density = self._curves.logpdf(z[..., None])[..., 0] + self._log_jacobian(y, z)
         return np.where(outside == 0, density, -np.inf)
 
     @lazy

@@ -14,7 +14,7 @@ from gamlss_mv.families.univariate import Family
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.point import parameter_values
 from gamlss_mv.forecast import EllipticalForecast, Forecast, Labels, MarginsForecast, intervals
-from gamlss_mv.forecast.coupled_margins import as_margins
+from gamlss_mv.forecast.coupling.margin_forms import as_margins
 from gamlss_mv.forecast.incomplete.blanked import blanked
 from gamlss_mv.forecast.incomplete.medians import with_conditional_medians
 from gamlss_mv.forecast.partitioned import PartitionedForecast

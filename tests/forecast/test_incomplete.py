@@ -4,7 +4,18 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gamlss_mv import GaussianCopula, MvNormal, MvT, backtest, mvgamlss, score
+from gamlss_mv import (
+    BoxCoxColeGreen,
+    GamlssWarning,
+    GaussianCopula,
+    MvNormal,
+    MvT,
+    backtest,
+    mvgamlss,
+    score,
+)
+from gamlss_mv.forecast import Labels, MarginsForecast
+from gamlss_mv.forecast.incomplete.blanked import blanked
 
 NAMES, ROWS = ["y0", "y1", "y2"], 200
 MODELS = {
@@ -74,6 +85,40 @@ def test_a_missing_covariate_blanks_only_its_margin(fit, data):
     expected = whole.condition(rows[["y0"]]).median().mask(blank[:, 1:])
     pd.testing.assert_frame_equal(given, expected)
     assert (backtest(fit, rows[:3]).mean().isna() == blank[:3]).all(axis=None)
+
+
+def test_with_dependence_leaves_out_the_margins_that_either_forecast_lacks(fit, data):
+    rows, others = data[4:7].copy(), data[4:7].copy()
+    rows.loc[5, "x1"] = others.loc[6, "x0"] = np.nan
+    whole, first = fit.predict(data[4:7]), fit.predict(rows)
+    second = fit.predict(others).marginal([2, 1, 0])
+    of_first, of_second = (each[["x0", "x1", "x2"]].isna().to_numpy() for each in (rows, others))
+    expected = whole.with_dependence(whole)
+    for margins, copula, blank in (
+        (first, whole, of_first),
+        (whole, second, of_second),
+        (first, second, of_first | of_second),
+    ):
+        coupled = margins.with_dependence(copula)
+        pd.testing.assert_frame_equal(coupled.median(), whole.median().mask(blank))
+        assert (np.isnan(coupled.sample(2, seed=0)) == blank[:, None]).all()
+        assert (np.isnan(coupled.params["mu"]).any(axis=1) == blank.any(axis=1)).all()
+    np.testing.assert_allclose(
+        coupled[1].marginal([0, 2]).logpdf(data[5:6]),
+        expected[1].marginal([0, 2]).logpdf(data[5:6]),
+    )
+
+
+def test_a_blank_margin_neither_hides_nor_counts_as_a_missing_mean():
+    labels, known = Labels(pd.RangeIndex(2), ["a", "b"]), np.array([[True, True], [True, False]])
+    params = {
+        "mu": np.ones((2, 2)),
+        "sigma": np.full((2, 2), 0.5),
+        "nu": np.array([[-0.5, 1], [1, 1]]),
+    }
+    forecast = blanked(MarginsForecast(BoxCoxColeGreen(), params, labels), known, {})
+    with pytest.warns(GamlssWarning, match="does not exist in 1 of 2 rows"):
+        forecast.mean()
 
 
 def test_a_random_slope_without_its_covariate_leaves_the_other_margins_their_level(data):

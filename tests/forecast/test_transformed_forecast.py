@@ -13,7 +13,8 @@ from gamlss_mv import Family, pit, score
 from gamlss_mv.families.multivariate.scale import DenseScale
 from gamlss_mv.families.univariate import get_family
 from gamlss_mv.forecast import EllipticalForecast, MarginsForecast, SampleForecast, concat
-from gamlss_mv.forecast.transformed import TransformedForecast, Warp
+from gamlss_mv.forecast.transformed import TransformedForecast
+from gamlss_mv.forecast.warp import Warp
 from gamlss_mv.support.errors import ArgumentError, DataError
 
 INF = np.inf

@@ -11,7 +11,8 @@ from scipy import integrate, stats
 
 from gamlss_mv import combine, score
 from gamlss_mv.forecast import Labels, QuantileForecast, SampleForecast, UnavailableError, concat
-from gamlss_mv.forecast.transformed import TransformedForecast, Warp
+from gamlss_mv.forecast.transformed import TransformedForecast
+from gamlss_mv.forecast.warp import Warp
 from gamlss_mv.support.errors import ArgumentError, DataError
 
 

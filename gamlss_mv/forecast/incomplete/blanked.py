@@ -35,6 +35,18 @@ class BlankedForecast(Forecast):
     def _kind(self) -> str:
         return self.base._kind
 
+    @property
+    def _crps_probs(self) -> Array | None:
+        return self.base._crps_probs
+
+    @property
+    def _why_no_mean(self) -> str | None:
+        return self.base._why_no_mean
+
+    def with_dependence(self, other: Forecast) -> Forecast:
+        """As `Forecast.with_dependence`."""
+        return blanked_after_coupling(self.base.with_dependence(other), self.known)
+
     def _complete(self) -> Array:
         return self.base._complete() & self.known.any(axis=1)
 
@@ -117,6 +129,14 @@ class BlankedForecast(Forecast):
 def blanked(base: Forecast, known: Array, params: dict[str, Array]) -> Forecast:
     """A `BlankedForecast`, or `base` itself if it hides nothing."""
     return base if known.all() else BlankedForecast(base, known, params)
+
+
+def blanked_after_coupling(coupled: Forecast, known: Array) -> Forecast:
+    """Hide the margins that one of two coupled forecasts lacks, and the parameters of such rows."""
+    if isinstance(coupled, BlankedForecast):
+        coupled, known = coupled.base, known & coupled.known
+    params = {name: _where(known.all(axis=1), values) for name, values in coupled.params.items()}
+    return blanked(coupled, known, params)
 
 
 def _derived(base: Forecast, known: Array) -> Forecast:

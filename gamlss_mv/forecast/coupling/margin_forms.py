@@ -17,7 +17,8 @@ from gamlss_mv.forecast.curves import scores_of_t, t_at_scores
 from gamlss_mv.forecast.empirical import QuantileForecast, SampleForecast
 from gamlss_mv.forecast.labels import Labels
 from gamlss_mv.forecast.latent import LAST_SAFE_SCORE, scores_from_tails
-from gamlss_mv.forecast.transformed import TransformedForecast, Warp
+from gamlss_mv.forecast.transformed import TransformedForecast
+from gamlss_mv.forecast.warp import Warp
 from gamlss_mv.support.arrays import Array, row_chunks
 from gamlss_mv.support.errors import ArgumentError
 from gamlss_mv.support.lazy import lazy

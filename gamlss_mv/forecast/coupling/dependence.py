@@ -9,9 +9,9 @@ import pandas as pd
 from scipy import special
 
 from gamlss_mv.families.multivariate.scale import DenseScale
-from gamlss_mv.forecast.base import Forecast
-from gamlss_mv.forecast.checks import require_same_index
-from gamlss_mv.forecast.coupled_margins import (
+from gamlss_mv.forecast.base import Forecast, couple
+from gamlss_mv.forecast.checks import require_in_support, require_same_index
+from gamlss_mv.forecast.coupling.margin_forms import (
     SCORE_GRID,
     ReweightedMargins,
     as_margins,
@@ -24,10 +24,11 @@ from gamlss_mv.forecast.covariance import EllipticalCopula, covariance
 from gamlss_mv.forecast.distribution import UnavailableError, correlation_of, is_singular
 from gamlss_mv.forecast.elliptical import EllipticalForecast
 from gamlss_mv.forecast.empirical import QuantileForecast, SampleForecast, sums_of_draws
+from gamlss_mv.forecast.incomplete.blanked import BlankedForecast, blanked_after_coupling
 from gamlss_mv.forecast.labels import Labels, abbreviate
 from gamlss_mv.forecast.singular import SingularScale
 from gamlss_mv.support.arrays import Array, row_chunks, with_gaps
-from gamlss_mv.support.errors import ArgumentError, DataError
+from gamlss_mv.support.errors import DataError
 from gamlss_mv.support.lazy import lazy
 
 DRAWS_AT_ONCE = 100_000  # Few enough for the cache, as each passes through many operations.
@@ -153,12 +154,7 @@ class CopulaForecast(_Coupled):
     ) -> Forecast:
         known = self.margins._marginal(given, self.labels.select(given))
         scores = known._by_row(lambda part, y: part._given_scores(y), values)
-        if np.isinf(scores).any():
-            row, column = np.argwhere(np.isinf(scores))[0]
-            raise DataError(
-                f"Cannot condition on {known.names[column]!r} = {values[row, column]:g} in row "
-                f"{self.index[row]!r}: that is outside the support of its margin."
-            )
+        require_in_support(values, np.isinf(scores), known.names, self.index)
         nu = self.latent.nu
         latent = self.latent._condition(given, latent_at_scores(scores, nu), rest, labels)
         margins = ReweightedMargins(self.margins._marginal(rest, labels), latent, nu)
@@ -218,28 +214,41 @@ class EnsembleCoupling(_Coupled, SampleForecast):
         return correlation * std[:, :, None] * std[:, None, :]
 
 
-def couple(first: Forecast, other: Any) -> Forecast:
-    """Return the forecast with the margins of `first` and the copula of `other`."""
-    if not isinstance(other, Forecast):
-        raise ArgumentError(
-            f"with_dependence needs a Forecast, not {type(other).__name__}. Pass what predict() "
-            "or backtest() returned, or wrap an array of draws in a SampleForecast."
-        )
-    if isinstance(other, QuantileForecast):
-        raise UnavailableError(
-            f"The other forecast ({other._kind}) has no dependence. Write "
-            "quantiles.with_dependence(joint), with the forecast of the margins first."
-        )
+@couple.register
+def _with_copula(other: Forecast, first: Forecast) -> Forecast:
+    margins, ordered = _matched(first, other)
+    latent = ordered.latent if isinstance(ordered, CopulaForecast) else ordered
+    return CopulaForecast(margins, _standard_latent(latent, margins.labels))
+
+
+@couple.register
+def _with_ranks(other: SampleForecast, first: Forecast) -> Forecast:
+    margins, ordered = _matched(first, other)
+    ranks = ordered.ranks if isinstance(ordered, EnsembleCoupling) else _ranks(ordered)
+    return EnsembleCoupling(margins, ranks)
+
+
+@couple.register
+def _with_known_part(other: BlankedForecast, first: Forecast) -> Forecast:
+    known = other.known[:, _common_labels(first, other)[1]]
+    return blanked_after_coupling(couple(other.base, first), known)
+
+
+@couple.register
+def _without_dependence(other: QuantileForecast, first: Forecast) -> Forecast:
+    raise UnavailableError(
+        f"The other forecast ({other._kind}) has no dependence. Write "
+        "quantiles.with_dependence(joint), with the forecast of the margins first."
+    )
+
+
+def _matched(first: Forecast, other: Forecast) -> tuple[Any, Any]:
+    """Return the margins of `first` under the result's labels, and `other` in their order."""
     labels, order = _common_labels(first, other)
     if order != sorted(order):
         other = other._marginal(order, other.labels.select(order))
     margins = first.margins if isinstance(first, _Coupled) else as_margins(first)
-    margins = margins._concat([margins], labels)  # The same rows, under these labels.
-    if isinstance(other, SampleForecast):
-        ranks = other.ranks if isinstance(other, EnsembleCoupling) else _ranks(other)
-        return EnsembleCoupling(margins, ranks)
-    latent = other.latent if isinstance(other, CopulaForecast) else other
-    return CopulaForecast(margins, _standard_latent(latent, labels))
+    return margins._concat([margins], labels), other  # The same rows, under these labels.
 
 
 def _standard_latent(forecast: Forecast, labels: Labels) -> EllipticalForecast:
@@ -294,7 +303,3 @@ def _has_default_names(forecast: Forecast) -> bool:
 
 def _is_numbered(index: pd.Index) -> bool:
     return index.name is None and pd.api.types.is_integer_dtype(index)
-
-
-# `Forecast` cannot import its own subclasses, so its method is handed the function.
-Forecast._couple = staticmethod(couple)

@@ -1,0 +1,1 @@
+"""What `Forecast.with_dependence` makes: the margins of one forecast, the copula of another."""
