@@ -14,7 +14,7 @@ PAGES = {
     "The fitted model": ("results", "inference", "support.report"),
     "Multivariate families": ("families",),
     "Univariate families": ("families.univariate",),
-    "Links": ("families.links",),
+    "Links": ("families.links", "families.link_base", "families.bounded_links"),
     "Forecasts": ("forecast",),
     "Evaluation": ("evaluation",),
     "Combination": ("combination",),

@@ -3,14 +3,15 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gamlss_mv.families.bounded_links import CLogLog, Logit1To2
 from gamlss_mv.families.links import (
+    CLogLog,
     Identity,
     Inverse,
     Link,
     Log,
     LogIdent,
     Logit,
+    Logit1To2,
     Probit,
     Rho,
     Softplus,

@@ -1,4 +1,4 @@
-"""Links between a parameter theta and its linear predictor eta."""
+"""The links onto the real line or a half of it. All other links can be imported from here too."""
 
 import math
 from typing import Any
@@ -6,124 +6,28 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from gamlss_mv.families.bounded_links import CLogLog, Logit, Logit1To2, Probit, Rho
+from gamlss_mv.families.link_base import MAX_EXPONENT, Link, clip, plain_settings
 from gamlss_mv.support.arguments import as_number
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.errors import ArgumentError
 
-_MAX_EXPONENT = 200.0  # Even the cube of exp(200) is a float.
+__all__ = [
+    "CLogLog",
+    "Identity",
+    "Inverse",
+    "Link",
+    "Log",
+    "LogIdent",
+    "Logit",
+    "Logit1To2",
+    "Probit",
+    "Rho",
+    "Softplus",
+    "Sqrt",
+    "plain_settings",
+]
+
 _MAX_MAGNITUDE = 1e80
-
-
-def _clip(eta: Array, low: float, high: float) -> Array:
-    return np.minimum(np.maximum(eta, low), high)  # Quicker than np.clip on one row.
-
-
-def plain_settings(instance: object) -> dict[str, Any]:
-    """Return the public attributes of `instance` that are numbers, flags or text."""
-    return {
-        key: value.item() if isinstance(value, np.generic) else value
-        for key, value in vars(instance).items()
-        if not key.startswith("_") and isinstance(value, (str, int, float, np.number))
-    }
-
-
-class Link:
-    """Base class of the links. A subclass needs only `link` and `inverse`.
-
-    Attributes
-    ----------
-    max_step : float
-        The largest sensible change of eta in one scoring step: 2 where eta is free of units,
-        and infinite where it carries the units of the data.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> from gamlss_mv import Link
-    >>> class Asinh(Link):
-    ...     def link(self, theta):
-    ...         return np.arcsinh(theta)
-    ...     def inverse(self, eta):
-    ...         return np.sinh(eta)
-    >>> Asinh().derivative(np.zeros(1)).round(6)
-    array([1.])
-    """
-
-    max_step: float = 2.0
-
-    @property
-    def name(self) -> str:
-        """The name in summaries. By default it is the class name in lower case."""
-        return type(self).__name__.lower()
-
-    @property
-    def domain(self) -> tuple[float, float]:
-        """The open interval of the values of theta."""
-        with np.errstate(all="ignore"):
-            low, high = np.sort(self.inverse(np.array([-np.inf, np.inf])))
-        return (float(low), float(high)) if low < high else (-np.inf, np.inf)
-
-    def link(self, theta: Array) -> Array:
-        """Return eta.
-
-        Examples
-        --------
-        >>> from gamlss_mv import Logit
-        >>> float(Logit().link(0.5))
-        0.0
-        """
-        raise ArgumentError(f"The link {type(self).__name__} needs a method link(self, theta).")
-
-    def inverse(self, eta: Array) -> Array:
-        """Return theta.
-
-        Examples
-        --------
-        >>> from gamlss_mv import Logit
-        >>> float(Logit().inverse(0.0))
-        0.5
-        """
-        raise ArgumentError(f"The link {type(self).__name__} needs a method inverse(self, eta).")
-
-    def derivative(self, eta: Array) -> Array:
-        """Return d theta / d eta.
-
-        Examples
-        --------
-        >>> from gamlss_mv import Logit
-        >>> float(Logit().derivative(0.0))
-        0.25
-        """
-        step = 1e-6 * self._length(eta)
-        return (self.inverse(eta + step) - self.inverse(eta - step)) / (2.0 * step)
-
-    def second_derivative(self, eta: Array) -> Array:
-        """Return d² theta / d eta².
-
-        Examples
-        --------
-        >>> from gamlss_mv import Log
-        >>> float(Log().second_derivative(0.0))
-        1.0
-        """
-        step = 1e-4 * self._length(eta)
-        return (self.derivative(eta + step) - self.derivative(eta - step)) / (2.0 * step)
-
-    def _length(self, eta: Array) -> Array:
-        """The scale of a finite difference, which must not cross a pole or an end at eta = 0."""
-        with np.errstate(all="ignore"):
-            is_smooth = np.isfinite(self.inverse(np.array([-1e-300, 0.0, 1e-300]))).all()
-        return np.abs(eta) + (1.0 if is_smooth else 1e-100)
-
-    def __eq__(self, other: object) -> bool:
-        return type(self) is type(other) and plain_settings(self) == plain_settings(other)
-
-    def __hash__(self) -> int:
-        return hash(type(self))
-
-    def __repr__(self) -> str:
-        settings = ", ".join(f"{key}={value!r}" for key, value in plain_settings(self).items())
-        return f"{type(self).__name__}({settings})"
 
 
 class Identity(Link):
@@ -158,7 +62,7 @@ class _Shifted(Link):
     def __init__(self, shift: float = 0.0) -> None:
         self.shift = as_number(shift, "shift")
         # Below this eta, exp(eta) would vanish when added to the shift.
-        self._lowest = math.log(abs(self.shift)) - 35.0 if self.shift else -_MAX_EXPONENT
+        self._lowest = math.log(abs(self.shift)) - 35.0 if self.shift else -MAX_EXPONENT
 
     @property
     def name(self) -> str:
@@ -193,7 +97,7 @@ class Log(_Shifted):
         return excess + self.shift if self.shift else excess
 
     def derivative(self, eta: Array) -> Array:
-        return np.exp(_clip(eta, self._lowest, _MAX_EXPONENT))
+        return np.exp(clip(eta, self._lowest, MAX_EXPONENT))
 
     def second_derivative(self, eta: Array) -> Array:
         return self.derivative(eta)
@@ -221,10 +125,10 @@ class Sqrt(_Shifted):
             return np.sqrt(theta - self.shift)
 
     def inverse(self, eta: Array) -> Array:
-        return _clip(np.abs(eta), math.exp(self._lowest / 2), _MAX_MAGNITUDE) ** 2 + self.shift
+        return clip(np.abs(eta), math.exp(self._lowest / 2), _MAX_MAGNITUDE) ** 2 + self.shift
 
     def derivative(self, eta: Array) -> Array:
-        return 2.0 * _clip(eta, -_MAX_MAGNITUDE, _MAX_MAGNITUDE)
+        return 2.0 * clip(eta, -_MAX_MAGNITUDE, _MAX_MAGNITUDE)
 
     def second_derivative(self, eta: Array) -> Array:
         return np.full(np.shape(eta), 2.0)
@@ -261,59 +165,6 @@ class Softplus(_Shifted):
 
     def second_derivative(self, eta: Array) -> Array:
         return self.derivative(eta) * special.expit(-eta)
-
-
-class Logit(Link):
-    """The link eta = log(theta / (1 - theta)).
-
-    Examples
-    --------
-    >>> from gamlss_mv import Logit
-    >>> float(Logit().inverse(0.0))
-    0.5
-    """
-
-    domain = (0.0, 1.0)
-
-    def link(self, theta: Array) -> Array:
-        return special.logit(theta)
-
-    def inverse(self, eta: Array) -> Array:
-        return special.expit(_clip(eta, -_MAX_EXPONENT, 36.0))  # expit(37) rounds to 1.
-
-    def derivative(self, eta: Array) -> Array:
-        theta = self.inverse(eta)
-        return theta * (1.0 - theta)  # Rounded as a family's 1 - theta is, so the two cancel.
-
-    def second_derivative(self, eta: Array) -> Array:
-        theta = self.inverse(eta)
-        return theta * (1.0 - theta) * (1.0 - 2.0 * theta)
-
-
-class Probit(Link):
-    """The link with theta = Phi(eta), the standard normal distribution function.
-
-    Examples
-    --------
-    >>> from gamlss_mv import Probit
-    >>> round(float(Probit().link(0.975)), 2)
-    1.96
-    """
-
-    domain = (0.0, 1.0)
-    _ENDS = (-20.0, 8.0)  # Not far above, theta rounds to 1.
-
-    def link(self, theta: Array) -> Array:
-        return special.ndtri(theta)
-
-    def inverse(self, eta: Array) -> Array:
-        return special.ndtr(_clip(eta, *self._ENDS))
-
-    def derivative(self, eta: Array) -> Array:
-        return np.exp(-0.5 * _clip(eta, *self._ENDS) ** 2) / math.sqrt(2.0 * math.pi)
-
-    def second_derivative(self, eta: Array) -> Array:
-        return -_clip(eta, *self._ENDS) * self.derivative(eta)
 
 
 class Inverse(Link):
@@ -392,11 +243,11 @@ class LogIdent(Link):
 
     def _lower_inverse(self, eta: Array) -> Array:
         """Return theta where eta is negative, and 1 elsewhere."""
-        return np.exp(_clip(eta, -_MAX_EXPONENT, 0.0))
+        return np.exp(clip(eta, -MAX_EXPONENT, 0.0))
 
     def _upper_inverse(self, eta: Array) -> Array:
         """Return theta where eta is positive, and 1 elsewhere."""
-        eta = _clip(eta, 0.0, _MAX_MAGNITUDE)
+        eta = clip(eta, 0.0, _MAX_MAGNITUDE)
         theta = eta + 1.0
         # The blend has no closed inverse, but is so nearly straight that Newton needs few steps.
         for _ in range(20 if self.differentiable else 0):
@@ -419,32 +270,3 @@ class LogIdent(Link):
             reciprocal + share * gap_slope + share_slope * gap,
             (share - 1.0) * reciprocal**2 + 2.0 * share_slope * gap_slope + share_bend * gap,
         )
-
-
-class Rho(Link):
-    """The link eta = rho / sqrt(1 - rho²) for a correlation.
-
-    Examples
-    --------
-    >>> from gamlss_mv import Rho
-    >>> float(Rho().inverse(0.75))
-    0.6
-    """
-
-    domain = (-1.0, 1.0)
-    _ENDS = (-1e7, 1e7)  # Not far beyond, rho rounds to 1.
-
-    def link(self, theta: Array) -> Array:
-        with np.errstate(all="ignore"):
-            return theta / np.sqrt((1.0 - theta) * (1.0 + theta))
-
-    def inverse(self, eta: Array) -> Array:
-        eta = _clip(eta, *self._ENDS)
-        return eta / np.hypot(1.0, eta)
-
-    def derivative(self, eta: Array) -> Array:
-        return np.hypot(1.0, _clip(eta, *self._ENDS)) ** -3
-
-    def second_derivative(self, eta: Array) -> Array:
-        eta = _clip(eta, *self._ENDS)
-        return -3.0 * eta * np.hypot(1.0, eta) ** -5
