@@ -17,7 +17,18 @@ from hypothesis import strategies as st
 from saved_models import FOLDER, MODELS, SINCE, fitted, pool, results, weather
 from textbook import regression_data
 
-from gamlss_mv import Family, GamlssError, Link, MvNormal, StorageError, gamlss, load, mvgamlss
+from gamlss_mv import (
+    Control,
+    ConvergenceWarning,
+    Family,
+    GamlssError,
+    Link,
+    MvNormal,
+    StorageError,
+    gamlss,
+    load,
+    mvgamlss,
+)
 from gamlss_mv.support import archive
 
 NAMES = [*MODELS, "combination"]
@@ -285,3 +296,12 @@ def test_a_forged_state_never_gives_a_raw_error(tmp_path_factory, name, where, j
     except StorageError:
         return
     assert type(loaded).__name__ == ("Combination" if name == "combination" else "FittedModel")
+
+
+def test_a_fit_that_did_not_converge_can_be_saved(tmp_path):
+    with pytest.warns(ConvergenceWarning):
+        fit = gamlss("temp_max ~ wind", family="TF", data=weather(), control=Control(max_iter=1))
+    fit.save(tmp_path / "model.zip")
+    loaded = load(tmp_path / "model.zip")
+    assert not loaded.converged
+    pd.testing.assert_frame_equal(loaded.coef(), fit.coef())

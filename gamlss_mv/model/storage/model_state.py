@@ -108,6 +108,7 @@ def _pairs(layout: Layout) -> list[Array]:
 
 def _write_state(size: int, layout: Layout, state: State) -> dict[str, Any]:
     saved = {name: value for name, value in vars(state).items() if name != "logliks"}
+    saved["stop"] = None  # It has served for the warning.
     return {**saved, "size": size, "pairs": _pairs(layout), "tuning": vars(state.tuning)}
 
 
