@@ -18,6 +18,7 @@ from gamlss_mv.fitting.restart import fit_with_restarts
 from gamlss_mv.fitting.rows import Chunk, Rows
 from gamlss_mv.fitting.state import State
 from gamlss_mv.fitting.stopping import LOOSE_TOLERANCE
+from gamlss_mv.fitting.tempering import tempered
 from gamlss_mv.solvers.monotone import kept_monotone
 from gamlss_mv.solvers.penalties import cost_per_coefficient
 from gamlss_mv.solvers.quadratic import Pairs
@@ -111,10 +112,12 @@ def follow(
     tick: Callable[[], object],
 ) -> States:
     """Update every size, and see to it that the best has a larger one to compete with."""
-    states = {
-        size: rs_loop(layout_of(size), rows.split(layout_of(size).width), state, control, tick)
-        for size, state in states.items()
-    }
+
+    def updated(layout: Layout, state: State) -> State:
+        pieces = tempered(layout, state, rows.split(layout.width))
+        return rs_loop(layout, pieces, state, control, tick)
+
+    states = {size: updated(layout_of(size), state) for size, state in states.items()}
     best = best_size(states, control)
     if best + 1 in sizes and best + 1 not in states:
         states[best + 1] = _grown(layout_of(best), states[best], layout_of(best + 1), rows)
