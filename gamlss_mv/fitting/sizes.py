@@ -14,11 +14,11 @@ from gamlss_mv.fitting.control import Control
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.loop import rs_loop
 from gamlss_mv.fitting.objective import NotFinite
-from gamlss_mv.fitting.restart import fit_with_restarts
+from gamlss_mv.fitting.remedies.restart import fit_with_restarts
+from gamlss_mv.fitting.remedies.tempering import tempered
 from gamlss_mv.fitting.rows import Chunk, Rows
 from gamlss_mv.fitting.state import State
 from gamlss_mv.fitting.stopping import LOOSE_TOLERANCE
-from gamlss_mv.fitting.tempering import tempered
 from gamlss_mv.solvers.monotone import kept_monotone
 from gamlss_mv.solvers.penalties import cost_per_coefficient
 from gamlss_mv.solvers.quadratic import Pairs

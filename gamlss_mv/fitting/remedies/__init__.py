@@ -1,0 +1,1 @@
+"""What wraps the fitting loop where it would not do on its own."""
