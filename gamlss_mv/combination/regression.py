@@ -21,8 +21,6 @@ FLOATS_PER_ENTRY = 20  # What the solver needs for each entry of its matrix, rou
 class RegressionLearner:
     """Holds the window's rows. `advance` returns a new learner and never changes this one."""
 
-    bases: Mapping[str, Any] = {}  # By argument: those that are not pointwise.
-
     def __init__(
         self,
         probs: Array,

@@ -266,9 +266,7 @@ class Combination:
         'Weights (probability 0.5)'
         """
         require_choice("over", over, AXES)
-        latest = self._now.learner.weights[None]
-        weights = self._past("weights", self._layout.shape) if over == "time" else latest
-        labels = self._labels(self.index)
+        weights, labels = self._to_plot(over)
         return draw_weights(weights, labels, self._layout, over, marginal, prob, ax)
 
     def plot_weight_maps(
@@ -308,9 +306,7 @@ class Combination:
             y = "marginal" if x == "probability" else "probability"
         require_choice("x", x, AXES)
         require_choice("y", y, AXES[1:])
-        latest = self._now.learner.weights[None]
-        weights = self._past("weights", self._layout.shape) if x == "time" else latest
-        labels = self._labels(self.index)
+        weights, labels = self._to_plot(x)
         return draw_weight_maps(weights, labels, self._layout, (x, y), marginal, prob, axes)
 
     def plot_chosen(self, *, axes: Any = None) -> Any:
@@ -377,6 +373,12 @@ class Combination:
     def _past(self, field: str, shape: tuple[int, ...], dtype: type = float) -> Array:
         parts = [getattr(batch.steps, field) for batch in self._now.record.history]
         return np.concatenate([np.empty((0, *shape), dtype), *parts])
+
+    def _to_plot(self, over: str) -> tuple[Array, Labels]:
+        """The weights (T, D, P, K) and labels. Along any axis but time, T is the latest step."""
+        latest = self._now.learner.weights[None]
+        weights = self._past("weights", self._layout.shape) if over == "time" else latest
+        return weights, self._labels(self.index)
 
     def _outward(self, values: Array) -> Array:
         return values[:, 0] if self._layout.univariate else values

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gamlss_mv.combination.kernels import METHODS, RuleScalars, SettingArrays
+from gamlss_mv.combination.rules import METHODS, RuleScalars, SettingArrays
 from gamlss_mv.combination.size_limit import require_memory
 from gamlss_mv.combination.smoothing import (
     WeightSpline,

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from gamlss_mv.combination import WeightSpline, combine
-from gamlss_mv.combination.kernels import METHODS, exp_of_negative
+from gamlss_mv.combination.rules import METHODS, exp_of_negative
 
 PROFOC_RUNS = {
     "boa": {},
