@@ -1,5 +1,6 @@
 """The scikit-learn estimators, against scikit-learn's checks and its own regressions."""
 
+import pickle
 import subprocess
 import sys
 
@@ -148,6 +149,18 @@ def test_errors_name_their_cause(rows):
     with pytest.raises(NotFittedError) as raised:
         estimator.predict(X)
     assert isinstance(raised.value, GamlssError)
+
+
+def test_a_pickle_of_the_first_release_lacks_the_later_arguments_and_still_works():
+    released = GamlssRegressor(forget=0.01)
+    for name in ("transform", "time", "step", "recalibrate"):
+        del vars(released)[name]
+    content = pickle.dumps(released, protocol=0)
+    assert b"gamlss_mv.estimators\nGamlssRegressor" in content
+    estimator = pickle.loads(content)
+    assert not hasattr(estimator, "transform")
+    assert estimator.get_params() == GamlssRegressor(forget=0.01).get_params()
+    assert estimator.fit([[0], [1], [2], [3]], [0, 2, 1, 3]).model_.nobs == 4
 
 
 def test_without_scikit_learn_only_the_estimators_are_missing():

@@ -1,62 +1,38 @@
-"""scikit-learn estimators around `gamlss` and `mvgamlss`. They need the `sklearn` extra."""
+"""What both estimators do: fit, update, predict and score."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn import exceptions
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.metrics import r2_score
+from sklearn.utils.validation import check_array, validate_data
 
-from gamlss_mv.api import gamlss, mvgamlss
 from gamlss_mv.data.frames import as_frame
 from gamlss_mv.data.kept_rows import read_weights
-from gamlss_mv.families.multivariate.family import MvNormal
+from gamlss_mv.estimators.inputs import (
+    as_data_errors,
+    as_weights,
+    own_names,
+    require_one_sided,
+    unused_name,
+    with_responses,
+)
 from gamlss_mv.fitting.control import Control
 from gamlss_mv.forecast import Forecast
-from gamlss_mv.formula.syntax import sides
 from gamlss_mv.results.fitted import FittedModel
 from gamlss_mv.solvers.penalties import ElasticNet, get_penalty
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.errors import (
-    ArgumentError,
-    DataError,
-    FormulaError,
-    GamlssError,
-    require_choice,
-)
-from gamlss_mv.support.extras import import_extra
-
-import_extra("sklearn", "sklearn")
-
-from sklearn import exceptions  # noqa: E402
-from sklearn.base import BaseEstimator, RegressorMixin  # noqa: E402
-from sklearn.metrics import r2_score  # noqa: E402
-from sklearn.utils.validation import check_array, column_or_1d, validate_data  # noqa: E402
-
-__all__ = ["GamlssRegressor", "MvGamlssRegressor"]
+from gamlss_mv.support.errors import ArgumentError, DataError, GamlssError, require_choice
 
 
 class NotFittedError(GamlssError, exceptions.NotFittedError):
     """An estimator is asked to predict before it is fitted."""
 
 
-class DataTypeError(DataError, TypeError):
-    """scikit-learn expects a TypeError for sparse matrices, and for objects among numbers."""
-
-
-@contextmanager
-def _as_data_errors() -> Iterator[None]:
-    """Keep the wording of scikit-learn's input checks, which its users know."""
-    try:
-        yield
-    except GamlssError:
-        raise
-    except (TypeError, ValueError) as error:
-        raise (DataTypeError if isinstance(error, TypeError) else DataError)(str(error)) from None
-
-
-class _Regressor(RegressorMixin, BaseEstimator):
+class Regressor(RegressorMixin, BaseEstimator):
     """All but the arguments, and the function that fits."""
 
     model_: FittedModel
@@ -67,7 +43,7 @@ class _Regressor(RegressorMixin, BaseEstimator):
     @property
     def transform(self) -> Any:
         """The argument of this name."""
-        if vars(self)["transform"] is None:
+        if vars(self).get("transform") is None:  # A pickle of the first release lacks the key.
             raise AttributeError(f"This {type(self).__name__} has no transform.")
         return vars(self)["transform"]
 
@@ -115,18 +91,18 @@ class _Regressor(RegressorMixin, BaseEstimator):
             del self.model_  # If this fit fails, the old model must not meet the new names.
         options = self.get_params(deep=False)
         require_choice("score_by", options.pop("score_by"), ("loglik", "r2"))
-        _require_one_sided(options["mu"])
+        require_one_sided(options["mu"])
         frame = self._frame(X, reset=True)
         values, names = self._responses(y, len(frame))
         if len(frame) == 1:
             raise DataError("One row (n_samples=1) cannot show a spread. Fit on more rows.")
-        if _own_names(y) is None:
-            names = [_unused(name, frame.columns) for name in names]
+        if own_names(y) is None:
+            names = [unused_name(name, frame.columns) for name in names]
         elif shared := [name for name in names if name in frame.columns]:
             raise DataError(f"{shared[0]!r} is both in X and in y. Drop it from X, or rename y.")
-        data = _with_responses(frame, values, names)
+        data = with_responses(frame, values, names)
         self.model_ = self._fit_model(
-            data, names, weights=_weights(sample_weight, frame), **options
+            data, names, weights=as_weights(sample_weight, frame), **options
         )
         self.response_names_, self._flat = names, np.asarray(y).ndim == 1
         return self
@@ -144,8 +120,8 @@ class _Regressor(RegressorMixin, BaseEstimator):
         if not self.__sklearn_is_fitted__():
             return self.fit(X, y, sample_weight)
         frame = self._frame(X)
-        data = _with_responses(frame, self._known_responses(y, len(frame)), self.response_names_)
-        self.model_.update(data, _weights(sample_weight, frame))
+        data = with_responses(frame, self._known_responses(y, len(frame)), self.response_names_)
+        self.model_.update(data, as_weights(sample_weight, frame))
         return self
 
     def predict_dist(self, X: Any, y: Any = None) -> Forecast:
@@ -166,7 +142,7 @@ class _Regressor(RegressorMixin, BaseEstimator):
         frame = self._frame(X)
         if y is not None:
             values = self._known_responses(y, len(frame))
-            frame = _with_responses(frame, values, self.response_names_)
+            frame = with_responses(frame, values, self.response_names_)
         return self.model_.predict(frame)
 
     def predict(self, X: Any) -> Array:
@@ -209,7 +185,7 @@ class _Regressor(RegressorMixin, BaseEstimator):
             )
         frame = pd.DataFrame(index=forecast.index)
         weights = np.zeros(len(values))
-        weights[complete] = read_weights(_weights(sample_weight, frame), frame, complete)
+        weights[complete] = read_weights(as_weights(sample_weight, frame), frame, complete)
         used = weights > 0
         if not used.any():
             raise DataError("No row is complete and has a positive weight, so there is no score.")
@@ -252,7 +228,7 @@ class _Regressor(RegressorMixin, BaseEstimator):
 
     def _frame(self, X: Any, reset: bool = False) -> pd.DataFrame:
         """X under the names that the formulas use. A frame keeps its types and its index."""
-        with _as_data_errors():
+        with as_data_errors():
             if hasattr(X, "columns"):
                 frame = as_frame(X)
                 validate_data(self, frame, reset=reset, skip_check_array=True)
@@ -267,7 +243,7 @@ class _Regressor(RegressorMixin, BaseEstimator):
             raise DataError(
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
             )
-        with _as_data_errors():
+        with as_data_errors():
             # As everywhere in scikit-learn, a missing target is an error, unless it is expected.
             finite = "allow-nan" if self.na_action == "partial" else True
             values = check_array(
@@ -276,7 +252,7 @@ class _Regressor(RegressorMixin, BaseEstimator):
             values, names = self._targets(values)
         if len(values) != rows:
             raise DataError(f"X has {rows} rows, but y has {len(values)}. Pass the same rows.")
-        return values, _own_names(y) or names
+        return values, own_names(y) or names
 
     def _known_responses(self, y: Any, rows: int) -> Array:
         """y in the order of the fit. Names count if they are those of the fit."""
@@ -285,7 +261,7 @@ class _Regressor(RegressorMixin, BaseEstimator):
             raise DataError(f"y has {len(names)} columns, but the fit had {len(known)}.")
         if sorted(names) == sorted(known):
             return values[:, [names.index(name) for name in known]]
-        if len(known) > 1 and _own_names(y) and not set(names).isdisjoint(known):
+        if len(known) > 1 and own_names(y) and not set(names).isdisjoint(known):
             raise DataError(f"y has the columns {names}, but the fit had {known}.")
         return values
 
@@ -301,170 +277,3 @@ def _r2_of_observed(y: Array, means: Array, weights: Array) -> float:
     if not scores:
         raise DataError("No forecast has a finite mean, so no R². Use score_by='loglik'.")
     return float(np.mean(scores))
-
-
-def _own_names(y: Any) -> list[str] | None:
-    names: list[Any] = list(y.columns) if hasattr(y, "columns") else [getattr(y, "name", None)]
-    return names if all(isinstance(name, str) and name for name in names) else None
-
-
-def _unused(name: str, taken: pd.Index) -> str:
-    return _unused(name + "_", taken) if name in taken else name
-
-
-def _with_responses(frame: pd.DataFrame, values: Array, names: list[str]) -> pd.DataFrame:
-    return pd.concat([frame, pd.DataFrame(values, frame.index, names)], axis=1)
-
-
-def _weights(sample_weight: Any, frame: pd.DataFrame) -> Array | None:
-    if sample_weight is None:
-        return None
-    with _as_data_errors():
-        weights = np.asarray(sample_weight, dtype=np.float64)  # By position, as y is.
-    return np.full(len(frame), weights) if weights.ndim == 0 else weights
-
-
-def _require_one_sided(mu: Any) -> None:
-    formulas = mu.values() if isinstance(mu, Mapping) else mu if isinstance(mu, list) else [mu]
-    for formula in formulas:
-        if isinstance(formula, str) and sides(formula)[0]:
-            raise FormulaError(
-                f"The response is y, so mu must be one-sided: write '~ {sides(formula)[1]}'."
-            )
-
-
-class GamlssRegressor(_Regressor):
-    """`gamlss` as a scikit-learn estimator: the distribution of one response.
-
-    Parameters
-    ----------
-    mu, sigma, nu, tau : str
-        One-sided formulas in the columns of X, which are x0, x1, ... for an array.
-    family, penalty, forget, na_action, context, control, transform, time, step, recalibrate
-        As in `gamlss`.
-    score_by : {"r2", "loglik"}
-        What `score` gives, and so what a search maximises. Only "loglik" judges the spread.
-
-    Attributes
-    ----------
-    model_ : FittedModel
-    response_names_ : list of str
-    n_features_in_ : int
-    feature_names_in_ : array
-        If X had names.
-
-    Examples
-    --------
-    >>> from gamlss_mv import GamlssRegressor, datasets
-    >>> weather = datasets.seattle_weather()
-    >>> X, y = weather[["temp_min", "wind"]], weather["temp_max"]
-    >>> estimator = GamlssRegressor("~ s(temp_min) + wind", sigma="~ temp_min").fit(X, y)
-    >>> estimator.predict_dist(X[:3]).quantile([0.1, 0.9]).shape
-    (3, 2)
-    """
-
-    def __init__(
-        self,
-        mu: Any = "~ .",
-        sigma: Any = None,
-        nu: Any = None,
-        tau: Any = None,
-        *,
-        family: Any = "NO",
-        penalty: Any = None,
-        forget: float | Mapping[str, float] = 0.0,
-        na_action: str = "drop",
-        context: Mapping[str, Any] | None = None,
-        control: Control | None = None,
-        score_by: str = "r2",
-        transform: Any = None,
-        time: Any = None,
-        step: Any = None,
-        recalibrate: float | None = None,
-    ) -> None:
-        self.mu, self.sigma, self.nu, self.tau = mu, sigma, nu, tau
-        self.family, self.penalty, self.forget = family, penalty, forget
-        self.na_action, self.context, self.control = na_action, context, control
-        self.score_by = score_by
-        self.transform, self.time, self.step = transform, time, step
-        self.recalibrate = recalibrate
-
-    def _fit_model(self, data: pd.DataFrame, names: list[str], **options: Any) -> FittedModel:
-        return gamlss(data=data, response=names[0], progress=False, **options)
-
-    def _targets(self, y: Array) -> tuple[Array, list[str]]:
-        return column_or_1d(y, warn=True)[:, np.newaxis], ["y"]
-
-
-class MvGamlssRegressor(_Regressor):
-    """`mvgamlss` as a scikit-learn estimator: the joint distribution of the columns of y.
-
-    Parameters
-    ----------
-    mu, sigma, dependence, nu, tau : str, dict or callable
-        One-sided formulas in the columns of X, which are x0, x1, ... for an array.
-    family : MvNormal, MvT or GaussianCopula, optional
-        The default is `MvNormal("MCD")`.
-    components : sequence, optional
-        The labels for `{i}`. The default is the names of y, which are y0, y1, ... for an array.
-    penalty, forget, mean_fit, na_action, context, control, transform, time, step, recalibrate
-        As in `mvgamlss`.
-    score_by : {"r2", "loglik"}
-        What `score` gives. Only "loglik" judges the spread and the dependence.
-
-    Attributes
-    ----------
-    model_, response_names_, n_features_in_, feature_names_in_
-        As in `GamlssRegressor`.
-
-    Examples
-    --------
-    >>> from gamlss_mv import MvGamlssRegressor, datasets
-    >>> weather = datasets.seattle_weather()
-    >>> X, y = weather[["precipitation", "wind"]], weather[["temp_min", "temp_max"]]
-    >>> estimator = MvGamlssRegressor(sigma="~ wind").fit(X, y)
-    >>> estimator.predict(X[:3]).shape, estimator.predict_dist(X[:3]).cov().shape
-    ((3, 2), (3, 2, 2))
-    """
-
-    def __init__(
-        self,
-        mu: Any = "~ .",
-        sigma: Any = "~ 1",
-        dependence: Any = "~ 1",
-        nu: Any = None,
-        tau: Any = None,
-        *,
-        family: Any = None,
-        components: Any = None,
-        penalty: Any = None,
-        forget: float | Mapping[str, float] = 0.0,
-        mean_fit: str = "joint",
-        na_action: str = "drop",
-        context: Mapping[str, Any] | None = None,
-        control: Control | None = None,
-        score_by: str = "r2",
-        transform: Any = None,
-        time: Any = None,
-        step: Any = None,
-        recalibrate: float | None = None,
-    ) -> None:
-        self.mu, self.sigma, self.dependence, self.nu, self.tau = mu, sigma, dependence, nu, tau
-        self.family, self.components, self.mean_fit = family, components, mean_fit
-        self.penalty, self.forget, self.na_action = penalty, forget, na_action
-        self.context, self.control, self.score_by = context, control, score_by
-        self.transform, self.time, self.step = transform, time, step
-        self.recalibrate = recalibrate
-
-    def _fit_model(self, data: pd.DataFrame, names: list[str], **options: Any) -> FittedModel:
-        options["family"] = MvNormal("MCD") if self.family is None else self.family
-        return mvgamlss(data=data, response=names, progress=False, **options)
-
-    def _targets(self, y: Array) -> tuple[Array, list[str]]:
-        values = y.reshape(len(y), -1)
-        return values, [f"y{position}" for position in range(values.shape[1])]
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.multi_output = True
-        return tags
