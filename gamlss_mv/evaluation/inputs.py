@@ -7,12 +7,23 @@ import pandas as pd
 
 from gamlss_mv.forecast import Forecast
 from gamlss_mv.forecast.checks import as_numbers, require_same_index
+from gamlss_mv.forecast.partitioned import PartitionedForecast
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError, DataError
 
 
+def require_in_memory(forecast: object) -> None:
+    """Raise an `ArgumentError` if this is the forecast of a Dask frame."""
+    if isinstance(forecast, PartitionedForecast):
+        raise ArgumentError(
+            "This needs a forecast in memory, not that of a Dask frame. Pass forecast.compute() "
+            "and y.compute(), or predict a sample of the rows."
+        )
+
+
 def require_forecast(forecast: object) -> None:
     """Raise an `ArgumentError` unless this is a `Forecast`."""
+    require_in_memory(forecast)
     if not isinstance(forecast, Forecast):
         raise ArgumentError(
             f"forecast must be a Forecast, as predict() and backtest() return, not "

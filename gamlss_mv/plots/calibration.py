@@ -9,6 +9,7 @@ from scipy import special
 
 from gamlss_mv import evaluation
 from gamlss_mv.data.frames import as_frame
+from gamlss_mv.evaluation.inputs import require_in_memory
 from gamlss_mv.evaluation.ranges import by_range, covariate
 from gamlss_mv.forecast import Forecast
 from gamlss_mv.forecast.checks import as_numbers
@@ -144,6 +145,7 @@ def rank_histogram(forecast: Any, y: Any = None, *, ax: Any = None, **options: A
     >>> rank_histogram(*example_forecast(), prerank="band_depth").get_xlabel()
     'band depth rank'
     """
+    require_in_memory(forecast)
     if y is not None:
         counts = evaluation.rank_histogram(forecast, y, **options)
     elif isinstance(forecast, pd.Series):
@@ -182,7 +184,7 @@ def diagnostics(fit: Any, data: Any, axes: Any = None) -> Any:
     >>> len(diagnostics(gamlss("temp_max ~ temp_min", data=weather), weather))
     4
     """
-    forecast = fit.predict(data)
+    forecast = fit.predict(data := as_frame(data))
     residuals, medians = _residuals(forecast, data), pd.DataFrame(forecast.median())
     panels = by_median, by_row, worms, quantiles = get_panels(axes, 4, 2, (4.8, 3.6))
     rows, count = row_axis(by_row, forecast.index), residuals.shape[1]
@@ -207,6 +209,7 @@ def diagnostics(fit: Any, data: Any, axes: Any = None) -> Any:
 
 
 def _residuals(forecast: Any, y: Any) -> pd.DataFrame:
+    require_in_memory(forecast)
     if isinstance(forecast, Forecast) == (y is None):
         raise ArgumentError("Pass a Forecast and its observations y, or else the values alone.")
     values = forecast if y is None else forecast.residuals(y)

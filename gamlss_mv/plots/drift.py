@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gamlss_mv.evaluation.inputs import require_in_memory
 from gamlss_mv.forecast import Forecast
 from gamlss_mv.model.calibration.monitor import EDGE, FEWEST_ROWS, LARGEST_SCORE, LEVEL, MEMORY
 from gamlss_mv.plots.calibration import MOST_NAMED
@@ -53,6 +54,7 @@ def calibration_history(
     >>> [ax.get_ylabel() for ax in axes]
     ['bias', 'spread', '90% coverage']
     """
+    require_in_memory(forecast)
     if not isinstance(forecast, Forecast):
         raise ArgumentError(f"Pass the Forecast of a backtest, not {type(forecast).__name__}.")
     rate = 1 / as_count(memory, "memory", least=2)

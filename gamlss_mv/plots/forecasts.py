@@ -99,6 +99,7 @@ def sample_paths(
     row: int | None = None,
     size: int = 30,
     seed: Any = 0,
+    standardized: bool | None = None,
     ax: Any = None,
 ) -> Any:
     """Draw joint samples of one row as paths across its components.
@@ -112,6 +113,10 @@ def sample_paths(
         The row's position, unless the forecast has one row.
     size : int
     seed : int or Generator
+    standardized : bool, optional
+        Whether to show each component's distance from its median in interquartile ranges, so that
+        unlike units compare. That is the default unless the names differ only in a number, as
+        the hours of a day do.
     ax : Axes, optional
 
     Examples
@@ -125,8 +130,19 @@ def sample_paths(
         raise ArgumentError("Sample paths run across two or more components of one row=.")
     shown, observed, across = _one_line(forecast, y, row, None)
     paths = shown.sample(size, seed)[0]
+    if standardized is None:
+        standardized = not _is_series(shown.names)
+    standardized = as_flag(standardized, "standardized")
     ax = get_axes(ax)
     x = _label_axes(ax, shown, across)
+    if standardized:
+        lower, median, upper = shown.quantile([0.25, 0.5, 0.75])[0].T
+        # A response that is mostly at one value, as rain is, has no interquartile range.
+        unit = np.where(upper > lower, upper - lower, np.abs(paths - median).max(axis=0))
+        unit[unit == 0] = 1
+        paths = (paths - median) / unit
+        observed = None if observed is None else (observed - median) / unit
+        ax.set_ylabel("interquartile ranges from the median")
     lines = ax.plot(x, paths.T, color=PALETTE[0], alpha=0.35, linewidth=0.8)
     lines[0].set_label(f"{size} draws")
     return _finish(ax, x, observed)

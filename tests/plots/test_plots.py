@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from gamlss_mv import plots
+from gamlss_mv import gamlss, plots
 from gamlss_mv.evaluation import compare
+from gamlss_mv.forecast.example import example_forecast
 from gamlss_mv.support.errors import GamlssError
 
 FORECAST = make_forecast("t", n=40)
@@ -52,6 +53,32 @@ def test_fan_shows_the_forecast(ax):
     assert_allclose(heights(ax, "observed"), Y.iloc[2])
     outline = np.unique(ax.collections[0].get_paths()[0].vertices[:, 1])
     assert_allclose(outline, np.sort(FORECAST.quantile([0.05, 0.95])[2], axis=None))
+
+
+def test_sample_paths_put_unlike_components_on_one_scale(ax):
+    forecast, y = example_forecast()  # In row 1, the medians are 1 and 11, and the sd 1 and 2.
+    plots.sample_paths(forecast, y, row=1, size=1, ax=ax)
+    unit = 2 * stats.norm.ppf(0.75) * np.array([1, 2])
+    assert_allclose(heights(ax, "observed"), 1 / unit)
+    assert_allclose(heights(ax, "1 draws"), (forecast[1].sample(1, 0)[0, 0] - [1, 11]) / unit)
+    ax.clear()
+    plots.sample_paths(forecast, y, row=1, standardized=False, ax=ax)
+    assert_allclose(heights(ax, "observed"), y.iloc[1])
+    ax.clear()
+    assert_allclose(heights(plots.sample_paths(FORECAST, Y, row=1, ax=ax), "observed"), Y.iloc[1])
+
+
+def test_plots_of_a_dask_forecast_say_to_compute_it():
+    import dask.dataframe as dd
+
+    lazy = dd.from_pandas(Y, npartitions=2)
+    fit = gamlss("y_1 ~ 1", data=Y)
+    forecast = fit.predict(lazy)
+    for name in ["qq", "worm", "pit_histogram", "rank_histogram", "fan", "calibration_history"]:
+        with pytest.raises(GamlssError, match=r"forecast\.compute\(\)"):
+            getattr(plots, name)(forecast, lazy)
+    with pytest.raises(GamlssError, match=r"data\.compute\(\)"):
+        fit.plot(lazy)
 
 
 def test_worm_is_the_sorted_residuals_less_normal_quantiles(ax):
