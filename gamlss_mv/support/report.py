@@ -202,8 +202,8 @@ def _rows(columns: list[_Column]) -> list[tuple[str, ...]]:
 def _panels(columns: list[_Column], width: int) -> list[list[_Column]]:
     """Cut a wide table into panels that each repeat the row labels, as R does."""
     labels = [column for column in columns if column.is_index]
-    if not labels and columns and not columns[0].numeric:
-        labels = columns[:1]
+    if not labels:  # The text before the first number, or else the first column.
+        labels = columns[: next((at for at, c in enumerate(columns) if c.numeric), 1)]
     panels = [list(labels)]
     for column in columns[len(labels) :]:
         used = sum(other.width + 2 for other in panels[-1])
@@ -330,7 +330,7 @@ _LATEX = {
     **{character: f"{{{character}}}" for character in "[]*`"},  # After \\, [ and * are options.
     **{digit: f"$_{value}$" for value, digit in enumerate("₀₁₂₃₄₅₆₇₈₉")},
     "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
+    "~": r"$\sim$",
     "^": r"\textasciicircum{}",
     "|": r"\textbar{}",
     "<": r"\textless{}",
@@ -339,27 +339,42 @@ _LATEX = {
     "−": "$-$",
     "≤": r"$\leq$",
     "≥": r"$\geq$",
+    "≠": r"$\neq$",
     "≈": r"$\approx$",
     "∞": r"$\infty$",
     "²": "$^2$",
     "³": "$^3$",
 }
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+_ONLY_IN_T1 = "ĄąĘęĮįŲųǪǫÐðÞþĐđŊŋ«»‹›„‚"  # pdflatex's default fonts lack these.
 
 
 def _latex_character(character: str) -> str:
     if character in _GREEK:  # pdflatex knows Greek letters only as mathematics.
         name = unicodedata.name(character).split()[-1].lower().replace("lamda", "lambda")
         return f"$\\{name.title() if character.isupper() else name}$"
-    return _LATEX.get(character, character)
+    if character in _LATEX:
+        return _LATEX[character]
+    if character in _ONLY_IN_T1:
+        for_pdflatex = rf"{{\fontencoding{{T1}}\selectfont {character}}}"
+    elif ord(character) > 0xFF and character not in "€–—‘’“”…":
+        # pdflatex stops at a letter that no package has declared, so its code stands in.
+        is_declared = rf"\ifcsname u8:\detokenize{{{character}}}\endcsname"
+        for_pdflatex = rf"{is_declared} {character}\else(U+{ord(character):04X})\fi"
+    else:
+        return character
+    # Only XeLaTeX and LuaLaTeX, which read any letter, have \Umathcode.
+    return rf"{{\ifdefined\Umathcode {character}\else{for_pdflatex}\fi}}"
 
 
 def _latex(text: str) -> str:
-    return re.sub("-(?=-)", "-{}", "".join(map(_latex_character, _one_line(text))))
+    composed = unicodedata.normalize("NFC", _one_line(text))
+    return re.sub("-(?=-)", "-{}", "".join(map(_latex_character, composed)))
 
 
 def _latex_paragraph(text: str) -> str:
-    return r"\noindent " + "\\newline\n".join(map(_latex, text.splitlines()))
+    lines = "\\newline\n".join(map(_latex, text.splitlines()))
+    return rf"{{\raggedright\noindent {lines}\par}}\medskip"
 
 
 def _latex_table(table: Table) -> str:

@@ -70,12 +70,18 @@ def test_latex_escapes_text():
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_latex_compiles_and_breaks_across_pages(tmp_path):
-    body = report_of(AWKWARD, rows=120).to_latex()
+    body = report_of(AWKWARD, rows=120).to_latex() + report_of("ą þ « Ħ ё 東 ≠ €").to_latex()
     preamble = r"\documentclass{article}\usepackage{longtable}\begin{document}"
     (tmp_path / "r.tex").write_text(f"{preamble}\n{body}\\end{{document}}", encoding="utf-8")
     command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "r.tex"]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, check=True)
     assert b"[3" in run.stdout and b"Overfull \\vbox" not in run.stdout
+
+
+def test_each_panel_of_a_wide_table_names_its_rows():
+    frame = pd.DataFrame({"element": ["e"], "term": ["t" * 90], "estimate": [1.5], "z": [2.5]})
+    rows = str(Report("", [Table("", frame)])).splitlines()[1::3]
+    assert [row.split() for row in rows] == [["e", "t" * 90, "1.500"], ["e", "t" * 90, "2.500"]]
 
 
 @pytest.mark.parametrize("frame", [pd.DataFrame(), pd.DataFrame({"a": []})])
