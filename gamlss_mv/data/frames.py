@@ -191,7 +191,12 @@ class Header:
         return ""
 
 
+def row_label(index: pd.Index, position: int) -> str:
+    """Name a row by its label alone, where the positions are no longer those of the user's rows."""
+    return f"row {index[position : position + 1].tolist()[0]}"
+
+
 def row_name(index: pd.Index, position: int) -> str:
     """Name a row in a message, by its label and, where that differs, its position."""
-    label = index[position : position + 1].tolist()[0]
-    return f"row {label}" if str(label) == str(position) else f"row {label} (position {position})"
+    name = row_label(index, position)
+    return name if name == f"row {position}" else f"{name} (position {position})"

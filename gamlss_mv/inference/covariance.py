@@ -19,8 +19,8 @@ from gamlss_mv.inference.sampling_design import (
 )
 from gamlss_mv.model import identification
 from gamlss_mv.model.information import Information, Pairing, accumulate, dense
-from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import ModelSetup
+from gamlss_mv.model.model_state import ModelState
 from gamlss_mv.model.stored_information import ABSENCES, shrunk_parameters
 from gamlss_mv.solvers.coded import CodedColumns
 from gamlss_mv.solvers.system import Tuning
@@ -188,9 +188,7 @@ def _solved(
     bread, meat = bread[np.ix_(free, free)], meat[np.ix_(free, free)]
     # The smooths' penalty is a prior. In the meat it widens the bands by the smoothing bias.
     prior = np.diag(state.tuning.l2[free])
-    low_rank = identification.is_low_rank(layout)
-    flat = identification.FLAT_IN_LOW_RANK if low_rank else identification.FLAT
-    inverse = identification.invert(bread + prior, layout.element_of[free], flat)
+    inverse = identification.invert(bread + prior, layout, free)
 
     def in_data_units(values: Array) -> Array:
         """Free coefficients on the last axis become all coefficients on the first."""
@@ -239,9 +237,8 @@ def _solved_by_level(
     reduced = Reduction.of(bread, meat, l2[columns.is_level].reshape(-1, columns.levels))
     used = np.flatnonzero(free[columns.narrow_coefs])
     coefs, among = columns.narrow_coefs[used], np.ix_(used, used)
-    prior, low_rank = np.diag(l2[coefs]), identification.is_low_rank(layout)
-    flat = identification.FLAT_IN_LOW_RANK if low_rank else identification.FLAT
-    inverse = identification.invert(reduced.bread[among] + prior, layout.element_of[coefs], flat)
+    prior = np.diag(l2[coefs])
+    inverse = identification.invert(reduced.bread[among] + prior, layout, coefs)
     if inverse is None:
         return _not_definite(kind, layout, from_updates)
     moves = np.zeros((len(used), layout.size))

@@ -13,8 +13,8 @@ from gamlss_mv.formula.time_calls import TIME_CALL
 from gamlss_mv.model.chronology import prepare_again
 from gamlss_mv.model.incomplete.cells import usable
 from gamlss_mv.model.incomplete.lagged_responses import share_to_fill
-from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import ModelSetup
+from gamlss_mv.model.model_state import ModelState
 from gamlss_mv.model.prediction import lag_filler
 from gamlss_mv.model.reading import Reading, later_rows
 from gamlss_mv.model.specification import Specification

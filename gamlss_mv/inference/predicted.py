@@ -17,7 +17,7 @@ from gamlss_mv.fitting.parameter_link import ParameterLink
 from gamlss_mv.forecast import Forecast
 from gamlss_mv.forecast.transformed import TransformedForecast
 from gamlss_mv.inference.covariance import Covariance
-from gamlss_mv.model import chronology, prediction
+from gamlss_mv.model import prediction
 from gamlss_mv.model.model_setup import ModelSetup
 from gamlss_mv.model.model_state import ModelState
 from gamlss_mv.model.transforming import warp_of
@@ -40,9 +40,7 @@ def parameter_table(
     probs: Iterable[float],
 ) -> Any:
     """The result of `predict_parameters`."""
-    if learned.history is not None:
-        fill = prediction.lag_filler(setup, learned)
-        data = chronology.prepare_forecast(setup.spec, learned.history, data, fill=fill)
+    data = prediction.with_time_columns(setup, learned, data)
     width = float(special.ndtri(0.5 + level / 2))
     table = partial(_table, setup, learned, replace(found, apart=None), width, probs)
     if not is_dask_frame(data):
@@ -124,10 +122,10 @@ class PredictorLaw:
                         results[name, label] = values[:, at]
         if self.learned.correlation is not None:
             labels, known = self.setup.spec.responses.labels, ~np.isnan(self.eta).all(axis=0)
-            for i, j in zip(*np.tril_indices(len(labels), -1), strict=True):
+            for label, estimate in self.learned.correlation.by_element(labels).items():
                 values = np.full((len(COLUMNS), len(self.index)), np.nan)
-                values[0, known] = self.learned.correlation.matrix[i, j]
-                results["dependence", f"{labels[i]},{labels[j]}"] = values
+                values[0, known] = estimate
+                results["dependence", label] = values
         return results
 
     def _as_reported(self, values: Array, width: float) -> Array:

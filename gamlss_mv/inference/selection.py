@@ -63,10 +63,8 @@ def single_deletions(
     data, weights = _rows_of_whole(*whole, data, weights)
     terms = alternatives.droppable_terms(whole[0], whole[1].size)
     terms = {key: own for key, own in terms.items() if parameter in (None, key[0])}
-    rows, whole_df = (
-        [{"parameter": "", "term": NO_TERM, **Attempt(whole, "").figures(k)}],
-        _df(whole),
-    )
+    rows = [{"parameter": "", "term": NO_TERM, **Attempt(whole, "").figures(k)}]
+    whole_df = _df(whole)
     with progress_bar(setup.spec.progress, "Dropping", len(terms), " terms") as bar:
         for (name, term), numbers in terms.items():
             specify = partial(alternatives.without_term, whole[0], term, numbers)

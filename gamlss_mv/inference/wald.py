@@ -10,8 +10,8 @@ from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.inference.covariance import Covariance, residual_df
 from gamlss_mv.inference.many_levels import MANY
 from gamlss_mv.inference.sampling_design import DESIGN_KINDS
-from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import ModelSetup
+from gamlss_mv.model.model_state import ModelState
 from gamlss_mv.support.arrays import Array
 
 COLUMNS = ["parameter", "element", "term", "df", "statistic", "p_value"]

@@ -9,7 +9,7 @@ from gamlss_mv.families.copula import GaussianCopula
 from gamlss_mv.families.multivariate.family import EllipticalFamily, MvNormal, MvT, structure_of
 from gamlss_mv.families.univariate import Family, get_family
 from gamlss_mv.families.univariate.counts.binomial import TrialsFamily
-from gamlss_mv.families.univariate.limited.wrapper import Limited, Wrapper
+from gamlss_mv.families.univariate.limited.wrapper import Limited, Wrapper, unwrapped
 from gamlss_mv.families.univariate.registry import FAMILIES
 from gamlss_mv.fitting.rows import Chunk, Rows
 from gamlss_mv.formula.terms import parse_terms
@@ -119,9 +119,7 @@ def fitting_families(spec: Specification, rows: Rows) -> list[AnyFamily]:
     if isinstance(own, EllipticalFamily):
         other = MvT if isinstance(own, MvNormal) else MvNormal
         return [own, other(own.structure, **_size(own))]
-    plain = own.margin if isinstance(own, GaussianCopula) else own
-    while isinstance(plain, Wrapper):
-        plain = plain.family
+    plain = unwrapped(own.margin if isinstance(own, GaussianCopula) else own)
     families = [kind() for kind in FAMILIES.values() if kind is not type(plain)]
     families = [family for family in families if family.discrete or not spec.margin.discrete]
     fitting: list[Family]
@@ -143,9 +141,7 @@ def _outside(chunk: Chunk, families: list[Family]) -> tuple[Array]:
 
 def atom_count(spec: Specification, rows: Rows) -> int:
     """How many responses have a probability and not a density, but for censoring."""
-    margin = spec.margin
-    while isinstance(margin, Wrapper):
-        margin = margin.family
+    margin = unwrapped(spec.margin)
     return 0 if margin is None else int(rows.sum(_atoms, margin.discrete, margin.atoms)[0])
 
 

@@ -80,9 +80,7 @@ def prepare_first(
     return Prepared(*_from_row(graph.reach, functions.with_levels(extended), weights), history)
 
 
-def prepare_again(
-    history: History | None, data: Any, weights: Any, fill: Fill | None = None
-) -> Prepared:
+def prepare_again(history: History | None, data: Any, weights: Any, fill: Fill | None) -> Prepared:
     """Prepare all rows that a model has seen, as they were when it learned them."""
     if history is None:
         return Prepared(data, weights, None)
@@ -109,11 +107,7 @@ def prepare_update(
 
 
 def prepare_forecast(
-    spec: Specification,
-    history: History,
-    data: Any,
-    gaps_are_future: bool = True,
-    fill: Fill | None = None,
+    spec: Specification, history: History, data: Any, gaps_are_future: bool, fill: Fill | None
 ) -> pd.DataFrame:
     """Add the time functions' columns to rows that are to be forecast, one step ahead each."""
     frame, functions = _in_memory(data), history.functions
@@ -255,17 +249,14 @@ def _require_known_past(
         if steps > graph.shortest_lag(unknown):
             column = min(unknown, key=lambda column: graph.shortest_lag([column]))
             row = max(len(frame) - steps + int(graph.shortest_lag(unknown)), 0)
-            last = history.timeline.last
+            last, until = history.timeline.last, ""
+            if history.step is not None:
+                until = f": the model's last row is {show_time(last)}"
             raise DataError(
                 f"The forecast of {row_name(frame.index, row)} needs an earlier value of "
-                f"{graph.variables[column][0]!r} that lies in the unknown future"
-                + (
-                    f": the model's last row is {show_time(last)}"
-                    if history.step is not None
-                    else ""
-                )
-                + ". Pass the rows between with their values, update() with them, or forecast "
-                "several steps with predict_ahead()."
+                f"{graph.variables[column][0]!r} that lies in the unknown future{until}. Pass the "
+                "rows between with their values, update() with them, or forecast several steps "
+                "with predict_ahead()."
             )
 
 

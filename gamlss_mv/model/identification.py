@@ -96,9 +96,10 @@ def rotations(layout: Layout, coef: Array) -> tuple[Array, Array]:
     return turning, pinned
 
 
-def invert(matrix: Array, element_of: Array, flat: float) -> GeneralisedInverse | None:
-    """Invert an information matrix. None if it curves the wrong way in some direction."""
-    root = _whitening(matrix, element_of)
+def invert(matrix: Array, layout: Layout, coefs: Array) -> GeneralisedInverse | None:
+    """Invert the information of some `coefs`. None if it curves the wrong way in some direction."""
+    flat = FLAT_IN_LOW_RANK if is_low_rank(layout) else FLAT
+    root = _whitening(matrix, layout.element_of[coefs])
     white = root.T @ matrix @ root
     try:
         np.linalg.cholesky((white + white.T) / 2 - flat * np.eye(len(white)))

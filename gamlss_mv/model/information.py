@@ -6,7 +6,6 @@ family and link has them. Matrices are flat Gram blocks, one for each pair of el
 
 import math
 from dataclasses import dataclass
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -14,6 +13,7 @@ import numpy as np
 from gamlss_mv.families.likelihood import Coupling
 from gamlss_mv.families.mixed_margins import by_family
 from gamlss_mv.families.univariate import BoxCoxPowerExponential, PowerExponential
+from gamlss_mv.families.univariate.limited.wrapper import unwrapped
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.parameter_link import Values
 from gamlss_mv.fitting.point import Point
@@ -125,13 +125,9 @@ def _steps(layout: Layout, pairing: Pairing, coef: Array, rows: Rows) -> Array:
         has_units = np.isinf(layout.parameter_links[name].max_step)
         steps.append(np.where(has_units, own, np.minimum(own, LONGEST_STEP)))
         for groups, part in by_family(layout.likelihood):
-            if name == "mu" and _has_cusp(getattr(part, "family", None)):
+            if name == "mu" and isinstance(unwrapped(getattr(part, "family", None)), CUSPED):
                 steps[-1][groups] = own[groups] * STEP_OVER_CUSP / STEP
     return np.concatenate(steps)
-
-
-def _has_cusp(family: Any) -> bool:
-    return family is not None and (isinstance(family, CUSPED) or _has_cusp(family._wrapped))
 
 
 def _fisher_totals(

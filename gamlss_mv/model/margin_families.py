@@ -14,8 +14,8 @@ from gamlss_mv.formula.responses import Responses
 from gamlss_mv.formula.syntax import quote
 from gamlss_mv.formula.templates import expand, fill
 from gamlss_mv.formula.time_calls import Expander
-from gamlss_mv.model.response_transforms import TRANSFORM_ARGUMENTS
-from gamlss_mv.support.errors import ArgumentError, FormulaError, suggestion
+from gamlss_mv.model.response_transforms import TRANSFORM_ARGUMENTS, by_component
+from gamlss_mv.support.errors import ArgumentError, FormulaError
 
 
 def given_families(family: Family | GaussianCopula, responses: Responses) -> list[Family]:
@@ -23,22 +23,13 @@ def given_families(family: Family | GaussianCopula, responses: Responses) -> lis
     given = family.margin if isinstance(family, GaussianCopula) else family
     if isinstance(given, Family):
         return [given] * len(responses.labels)
-    by_key = {str(key): own for key, own in given.items()}
-    known = [str(key) for key in (*responses.labels, *responses.names)]
-    for key in by_key.keys() - {"default", *known}:
-        raise ArgumentError(
-            f"GaussianCopula names {key!r}, which is no component.{suggestion(key, known)} Its "
-            f"keys are labels such as {responses.labels[0]!r}, and 'default'."
-        )
-    families = []
-    for label, name in zip(responses.labels, responses.names, strict=True):
-        keys = [key for key in (str(label), str(name), "default") if key in by_key]
-        if not keys:
+    families = by_component(given, responses, "GaussianCopula")
+    for label, own in zip(responses.labels, families, strict=True):
+        if own is None:
             raise ArgumentError(
                 f"GaussianCopula has no family for the component {label!r}. Add one, or a "
                 "'default' for all that are not named."
             )
-        families.append(by_key[keys[0]])
     return families
 
 

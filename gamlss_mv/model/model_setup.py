@@ -149,6 +149,13 @@ class ModelSetup:
         ]
         return pd.DataFrame(rows, columns=KEYS)
 
+    def element_name(self, layout: Layout, number: int) -> str:
+        """An element of `layout` in words: its parameter, and which one if there are several."""
+        equation = self.design.equations[layout.ids[number]]
+        if layout.likelihood.sizes[equation.parameter] == 1:
+            return equation.parameter
+        return f"{equation.parameter}[{equation.element}]"
+
     def find(self, layout: Layout, parameter: str, element: Any = None) -> int:
         """The number in `layout` of an element that the user names."""
         known = [name for name in layout.likelihood.links if layout.likelihood.sizes[name]]

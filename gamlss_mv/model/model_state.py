@@ -10,10 +10,9 @@ from gamlss_mv.model.calibration.tracking import TrackRecord
 from gamlss_mv.model.chronology import History
 from gamlss_mv.model.copula.correlation import Correlation
 from gamlss_mv.model.guard import Guard
-from gamlss_mv.model.stored_information import (
-    StoredInformation,
-)
+from gamlss_mv.model.stored_information import StoredInformation
 from gamlss_mv.support.arguments import as_count
+from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError
 
 NO_RECORD = TrackRecord.empty(0)  # Until a first fit or a saved file supplies one.
@@ -41,6 +40,10 @@ class ModelState:
     @property
     def state(self) -> State:
         return self.states[self.size]
+
+    @property
+    def copula_matrix(self) -> Array | None:
+        return None if self.correlation is None else self.correlation.matrix
 
     def traced(self) -> "ModelState":
         """With the trace of the sweeps that have just ended, if there were any."""

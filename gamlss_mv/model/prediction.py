@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gamlss_mv.data.frames import as_frame
+from gamlss_mv.data.frames import as_frame, row_label
 from gamlss_mv.families.mixed import parameters_of
 from gamlss_mv.families.multivariate.elliptical import Elliptical
 from gamlss_mv.families.univariate import Family
@@ -41,9 +41,7 @@ def predict(setup: ModelSetup, learned: ModelState, data: Any) -> Any:
 
     A Dask frame gives a `PartitionedForecast`, and anything else a `Forecast`.
     """
-    if learned.history is not None:
-        fill = lag_filler(setup, learned)
-        data = chronology.prepare_forecast(setup.spec, learned.history, data, fill=fill)
+    data = with_time_columns(setup, learned, data)
     if not is_dask_frame(data):
         return predict_rows(data, setup, learned)
     frames = setup.design.covariate_partitions(data)
@@ -51,6 +49,16 @@ def predict(setup: ModelSetup, learned: ModelState, data: Any) -> Any:
     parts = frames.map(predict_rows, Shared(setup), Shared(learned))
     empty = predict_rows(without_rows(data), setup, learned)
     return PartitionedForecast(parts, empty, data.divisions)
+
+
+def with_time_columns(
+    setup: ModelSetup, learned: ModelState, data: Any, gaps_are_future: bool = True
+) -> Any:
+    """Rows that are to be forecast, with the columns of the model's time functions if it has any."""
+    if learned.history is None:
+        return data
+    fill = lag_filler(setup, learned)
+    return chronology.prepare_forecast(setup.spec, learned.history, data, gaps_are_future, fill)
 
 
 def excluding(setup: ModelSetup, learned: ModelState, terms: Any) -> tuple[ModelSetup, ModelState]:
@@ -91,10 +99,8 @@ def imputed(setup: ModelSetup, learned: ModelState, data: Any) -> Any:
     if is_dask_frame(data):
         meta = imputed(setup, learned, without_rows(data))
         return data.map_partitions(partial(imputed, setup, learned), meta=meta)
-    frame = rows = as_frame(data)
-    if learned.history is not None:
-        fill = lag_filler(setup, learned)
-        rows = chronology.prepare_forecast(setup.spec, learned.history, frame, False, fill)
+    frame = as_frame(data)
+    rows = with_time_columns(setup, learned, frame, gaps_are_future=False)
     forecast = predict_rows(rows, setup, learned)
     if (ends := forecast.labels.intervals(frame)) is not None:
         return forecast.labels.wrap(_medians_within(forecast, *ends))
@@ -128,8 +134,7 @@ def _predict_columns(
     x = setup.scaling.apply(x)
     warn_of_unlearned_levels(setup, layout, learned.state, x, data)
     theta = parameters(setup, learned, learned.state.coef, x, index, complete)
-    correlation = None if learned.correlation is None else learned.correlation.matrix
-    forecast = forecast_of(setup, layout, theta, index, correlation)
+    forecast = forecast_of(setup, layout, theta, index, learned.copula_matrix)
     if setup.design.coded_grouping:
         forecast = RowEffects(layout, learned.state, x).widened(forecast)
     forecast = recalibrated(forecast, setup, learned, theta)
@@ -174,7 +179,7 @@ def parameters(
             value = parameter_link.link.inverse(values.eta)[element, row]
             raise DataError(
                 f"{name} has the impossible value {value:.4g} "
-                f"in row {index[row : row + 1].tolist()[0]!r}, under the "
+                f"in {row_label(index, row)}, under the "
                 f"{parameter_link.link.name} link. Check that row's covariates, or use a link that "
                 "keeps it in range."
             )

@@ -7,8 +7,8 @@ import numpy as np
 from gamlss_mv.families.multivariate.family import EllipticalFamily, is_automatic, structure_of
 from gamlss_mv.formula.syntax import tokens
 from gamlss_mv.formula.terms import parse_terms, unordered
-from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import ModelSetup
+from gamlss_mv.model.model_state import ModelState
 from gamlss_mv.model.specification import Entry, Specification
 from gamlss_mv.support.arrays import Array
 
@@ -41,10 +41,7 @@ def selected_specification(setup: ModelSetup, learned: ModelState) -> Specificat
 
 def written_out(setup: ModelSetup, number: int, selected: Array) -> Entry:
     """An entry as the plain sum of its terms. A term stays whole if any column is selected."""
-    (equation, position), element = (
-        setup.spec.entries[number],
-        setup.design.elements[number],
-    )
+    (equation, position), element = setup.spec.entries[number], setup.design.elements[number]
     kept = {term for term, chosen in zip(element.terms, selected, strict=True) if chosen}
     pieces = ["1" if element.intercept >= 0 else "0"]
     dot = [name for name in setup.design.covariate_names if name not in setup.spec.time_calls]

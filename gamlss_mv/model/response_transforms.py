@@ -16,8 +16,9 @@ TRANSFORM_ARGUMENTS = ("center", "scale")
 
 def read_transforms(given: Any, responses: Responses, expander: Expander) -> tuple[Transform, ...]:
     """From None, a kind, a `Transform`, or a dict of them by label. Empty if there is none."""
-    chosen = _by_label(given, responses) if isinstance(given, Mapping) else None
-    chosen = chosen or [given] * len(responses.labels)
+    chosen = [given] * len(responses.labels)
+    if isinstance(given, Mapping):
+        chosen = by_component(given, responses, "transform")
     if all(each is None for each in chosen):
         return ()
     return tuple(
@@ -26,19 +27,22 @@ def read_transforms(given: Any, responses: Responses, expander: Expander) -> tup
     )
 
 
-def _by_label(given: Mapping[Any, Any], responses: Responses) -> list[Any]:
-    """A label that the dict lacks takes its "default" entry, or no transform."""
+def by_component(given: Mapping[Any, Any], responses: Responses, what: str) -> list[Any]:
+    """Each component's entry in a dict by label or name, or else the "default" entry, or None."""
     known = [*responses.labels, *responses.names]
+    texts = [str(key) for key in known]  # A label that is a number may be given as text.
     for key in given:
-        if key != "default" and key not in known:
+        if key not in known and str(key) not in ("default", *texts):
             raise ArgumentError(
-                f"transform names {key!r}, which is no component.{suggestion(key, known)} Its keys "
+                f"{what} names {key!r}, which is no component.{suggestion(key, texts)} Its keys "
                 f"are labels such as {known[0]!r}, and 'default'."
             )
-    return [
-        next((given[key] for key in (label, name, "default") if key in given), None)
+    entries = {**{str(key): entry for key, entry in given.items()}, **given}
+    choices = (
+        (label, str(label), name, str(name), "default")
         for label, name in zip(responses.labels, responses.names, strict=True)
-    ]
+    )
+    return [next((entries[key] for key in keys if key in entries), None) for keys in choices]
 
 
 def _as_transform(given: Any) -> Transform:

@@ -6,14 +6,21 @@ import numpy as np
 import pandas as pd
 
 from gamlss_mv.data.frames import as_frame, row_name
+from gamlss_mv.data.timeline import times_of
 from gamlss_mv.design.series import clock
 from gamlss_mv.design.series.evaluation import evaluate
 from gamlss_mv.forecast import Forecast, SampleForecast
 from gamlss_mv.formula.syntax import column_of
 from gamlss_mv.model import chronology
-from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import ModelSetup
-from gamlss_mv.model.prediction import labels_of, lag_filler, predict, predict_rows
+from gamlss_mv.model.model_state import ModelState
+from gamlss_mv.model.prediction import (
+    labels_of,
+    lag_filler,
+    predict,
+    predict_rows,
+    with_time_columns,
+)
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError, DataError
 
@@ -37,7 +44,7 @@ def paths(
     components, fed = _feedback(setup, functions.responses)
     memory, distance = chronology.place(spec, history, frame)
     if distance > 1:
-        times = chronology.times_of(frame, spec.time)
+        times = times_of(frame, spec.time)
         assert times is not None  # Rows without times follow the model's last.
         raise clock.gap_error(history.timeline.last, times[0], history.step)
     absent = functions.absent_from(frame)
@@ -86,10 +93,7 @@ def forecast_late(
     history = learned.history
     assert history is not None
     if not needs_draws(history, delay):
-        fill = lag_filler(setup, learned)
-        rows = chronology.prepare_forecast(
-            setup.spec, history, frame, gaps_are_future=False, fill=fill
-        )
+        rows = with_time_columns(setup, learned, frame, gaps_are_future=False)
         return predict_rows(rows.iloc[first:] if first else rows, setup, learned)
     rng = np.random.default_rng(seed)
     draws = np.empty((len(frame) - first, LATE_DRAWS, setup.spec.dimension))

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gamlss_mv.data.frames import row_label
 from gamlss_mv.data.kept_rows import KeptRows
 from gamlss_mv.design.design import Design
 from gamlss_mv.families.transform import KINDS
@@ -30,7 +30,7 @@ def warp_of(spec: Specification, design: Design, x: Array, index: pd.Index) -> W
         row, component = np.argwhere(values["scale"] <= 0)[0]
         raise DataError(
             f"The transform's scale {spec.transforms[component].scale!r} is "
-            f"{values['scale'][row, component]:g} in {_row(index, row)}, but must be positive. "
+            f"{values['scale'][row, component]:g} in {row_label(index, row)}, but must be positive. "
             "Add a small constant to it, or use a longer window."
         )
     kinds = tuple(transform.kind for transform in spec.transforms)
@@ -67,7 +67,8 @@ def _require_domain(
         return
     row, component = at = tuple(np.argwhere(wrong)[0])
     transform = spec.transforms[component]
-    start = f"The response {spec.responses.names[component]!r} is {y[at]:g} in {_row(index, row)}"
+    name = spec.responses.names[component]
+    start = f"The response {name!r} is {y[at]:g} in {row_label(index, row)}"
     if in_domain[at]:
         raise DataError(
             f"{start}, outside its bounds {transform.bounds}. Mend the value, or widen the bounds."
@@ -90,7 +91,3 @@ def _warn_of_zeros(spec: Specification, zeros: Array, kinds: Sequence[str]) -> N
             "family='ZAGA'.",
             DataWarning,
         )
-
-
-def _row(index: pd.Index, row: Any) -> str:
-    return f"row {index[row : row + 1].tolist()[0]}"

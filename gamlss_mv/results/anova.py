@@ -118,7 +118,7 @@ def _lack(small: FittedModel, large: FittedModel) -> str:
     return ""
 
 
-def _family(fit: "FittedModel") -> object:
+def _family(fit: FittedModel) -> object:
     """The family, without a band. A rank counts, as its test has no χ² law."""
     family, layout = fit.family, fit._setup.layout(fit._learned.size)
     if not isinstance(family, EllipticalFamily):
@@ -126,7 +126,7 @@ def _family(fit: "FittedModel") -> object:
     return type(family), family.structure, family.links, fit._learned.size * is_low_rank(layout)
 
 
-def _elements(fit: "FittedModel") -> dict[tuple[str, str], tuple[Element, set[str]]]:
+def _elements(fit: FittedModel) -> dict[tuple[str, str], tuple[Element, set[str]]]:
     """Each element in use, with the names of its offsets."""
     design, elements = fit._setup.design, {}
     for number in fit._setup.layout(fit._learned.size).ids:

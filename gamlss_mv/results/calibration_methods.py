@@ -9,8 +9,8 @@ import pandas as pd
 from gamlss_mv.forecast.labels import abbreviate
 from gamlss_mv.model import learning
 from gamlss_mv.model.calibration.monitor import LEVEL
-from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import ModelSetup
+from gamlss_mv.model.model_state import ModelState
 from gamlss_mv.support.arrays import Array
 
 

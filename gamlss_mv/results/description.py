@@ -6,7 +6,7 @@ from typing import Any
 
 from gamlss_mv.families.multivariate.family import EllipticalFamily
 from gamlss_mv.families.univariate import Family
-from gamlss_mv.families.univariate.limited.wrapper import Wrapper
+from gamlss_mv.families.univariate.limited.wrapper import unwrapped
 from gamlss_mv.families.univariate.registry import FAMILIES
 from gamlss_mv.forecast.labels import abbreviate
 from gamlss_mv.formula.syntax import sides
@@ -195,9 +195,7 @@ def _of_elliptical(family: EllipticalFamily) -> list[str]:
 
 
 def _of_margin(family: Family, name: str) -> str:
-    plain = family
-    while isinstance(plain, Wrapper):
-        plain = plain.family
+    plain = unwrapped(family)
     meaning = f"a parameter of {type(plain).__name__}"
     if FAMILIES.get(plain.code) is type(plain):  # A subclass may mean something else by it.
         meaning = OF_FAMILIES[plain.code][plain.parameters.index(name)]

@@ -15,8 +15,8 @@ from gamlss_mv.inference.predicted import parameter_table
 from gamlss_mv.inference.sampling_design import DESIGN_KINDS
 from gamlss_mv.inference.wald import wald_table
 from gamlss_mv.model import prediction
-from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import KEYS, ModelSetup
+from gamlss_mv.model.model_state import ModelState
 from gamlss_mv.results import tables
 from gamlss_mv.support.arguments import as_level, as_probabilities
 from gamlss_mv.support.errors import ArgumentError

@@ -15,8 +15,8 @@ from gamlss_mv.families.multivariate.family import (
 from gamlss_mv.forecast.labels import abbreviate
 from gamlss_mv.inference.covariance import GAPS, REFIT, Covariance
 from gamlss_mv.inference.wald import wald_table
-from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import KEYS, ModelSetup
+from gamlss_mv.model.model_state import ModelState
 from gamlss_mv.model.specification import Specification
 from gamlss_mv.results.calibration_methods import calibration_lines
 from gamlss_mv.results.description import formula_lines, parameter_lines

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from gamlss_mv.fitting import sizes
-from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import ModelSetup
+from gamlss_mv.model.model_state import ModelState
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError
 
@@ -21,13 +21,12 @@ def coefficient_table(setup: ModelSetup, learned: ModelState, errors: Array) -> 
     table["std_error"] = errors
     if learned.correlation is None:
         return table
-    labels = setup.spec.responses.labels
-    later, earlier = np.tril_indices(len(labels), -1)
+    estimates = learned.correlation.by_element(setup.spec.responses.labels)
     correlations = {
         "parameter": "dependence",
-        "element": [f"{labels[i]},{labels[j]}" for i, j in zip(later, earlier, strict=True)],
+        "element": list(estimates),
         "term": "Intercept",
-        "estimate": learned.correlation.matrix[later, earlier],
+        "estimate": np.array(list(estimates.values())),
     }
     return pd.concat([table, pd.DataFrame(correlations)], ignore_index=True)
 
@@ -59,18 +58,15 @@ def path_table(
         coefs[selected], lambdas[selected] = state.coef, tuning.lam[number]
     head = {"lambda": lambdas, "df": df, "criterion": criteria}
     head["selected"] = np.arange(len(coefs)) == selected
-    columns, estimates = (
-        setup.design.elements[layout.ids[number]],
-        setup.in_data_units(layout, coefs),
-    )
+    columns = setup.design.elements[layout.ids[number]]
+    estimates = setup.in_data_units(layout, coefs)
     names = [f"`{name}`" if name in head else name for name in columns.names]
     terms = pd.DataFrame(estimates[:, own], columns=names)
     if standardized:
         spread = setup.scaling.spread[columns.columns]
         is_kept = np.arange(len(names)) == columns.intercept
-        for (
-            smooth
-        ) in columns.smooths:  # The levels of a random effect have no columns of their own.
+        # The levels of a random effect have no columns of their own.
+        for smooth in columns.smooths:
             is_kept[smooth.columns] = bool(smooth.grouping)
         terms *= np.where(is_kept, 1.0, spread)
     return pd.concat([pd.DataFrame(head), terms], axis=1)

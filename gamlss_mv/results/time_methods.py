@@ -15,8 +15,8 @@ from gamlss_mv.inference.effect_history import effects_over
 from gamlss_mv.inference.effects import term_grid
 from gamlss_mv.model import chronology, learning, prediction, simulation
 from gamlss_mv.model.incomplete.lagged_responses import share_to_fill
-from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import ModelSetup
+from gamlss_mv.model.model_state import ModelState
 from gamlss_mv.model.refitting import same_specification
 from gamlss_mv.support.arguments import as_count, as_generator
 from gamlss_mv.support.arrays import Array
@@ -134,10 +134,7 @@ class TimeMethods:
         return prediction.predict(*fitted, data)[held_out]
 
     def _with_time_columns(self, frame: pd.DataFrame) -> pd.DataFrame:
-        if (history := self._learned.history) is None:
-            return frame
-        fill = prediction.lag_filler(self._setup, self._learned)
-        return chronology.prepare_forecast(self._setup.spec, history, frame, fill=fill)
+        return prediction.with_time_columns(self._setup, self._learned, frame)
 
     def _effects_over(
         self, history: Any, parameter: str, term: str, element: Any, at: Any

@@ -49,7 +49,7 @@ class Move:
     exact: bool  # Whether the conditional posterior is normal, so that no proposal is rejected.
 
 
-def plan_moves(layout: Layout, free: Array, has_gaps: bool = False) -> list[Move]:
+def plan_moves(layout: Layout, free: Array, has_gaps: bool) -> list[Move]:
     """The moves of one iteration. Only the `free` coefficients take part.
 
     Missing responses join the rows of a Cholesky factor, and make the weights inexact.

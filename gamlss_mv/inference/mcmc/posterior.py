@@ -11,9 +11,9 @@ from gamlss_mv.forecast.transformed import TransformedForecast
 from gamlss_mv.inference import effects
 from gamlss_mv.inference.covariance import covariance
 from gamlss_mv.inference.mcmc.mixing import diagnose
-from gamlss_mv.model import chronology, identification, prediction
-from gamlss_mv.model.learning import ModelState
+from gamlss_mv.model import identification, prediction
 from gamlss_mv.model.model_setup import ModelSetup
+from gamlss_mv.model.model_state import ModelState
 from gamlss_mv.model.transforming import warp_of
 from gamlss_mv.support.arguments import as_count, as_generator, as_level
 from gamlss_mv.support.arrays import Array, row_chunks
@@ -224,15 +224,11 @@ class Posterior:
         """
         size, rng = as_count(size, "size", least=2), as_generator(seed)
         setup, layout = self._setup, self._setup.layout(self._learned.size)
-        if self._learned.history is not None:
-            fill = prediction.lag_filler(setup, self._learned)
-            data = chronology.prepare_forecast(setup.spec, self._learned.history, data, fill=fill)
+        data = prediction.with_time_columns(setup, self._learned, data)
         x, index, complete = setup.design.covariates(data)
         warp = warp_of(setup.spec, setup.design, x, index) if setup.spec.transforms else None
         x, dimension = setup.scaling.apply(x), setup.spec.dimension
-        correlation = (
-            None if self._learned.correlation is None else self._learned.correlation.matrix
-        )
+        correlation = self._learned.copula_matrix
         coefs = self._coefs[np.arange(size) * len(self._coefs) // size]
         members = np.empty((size, len(index), dimension))
         for some in row_chunks(size, max(len(index), 1) * (len(layout.ids) + dimension**2)):

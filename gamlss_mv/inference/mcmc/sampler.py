@@ -11,8 +11,8 @@ from gamlss_mv.inference.mcmc.chain import Chain, sampled_smooths
 from gamlss_mv.inference.mcmc.moves import Block, plan_moves
 from gamlss_mv.inference.mcmc.posterior import Posterior
 from gamlss_mv.model import identification
-from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import KEYS, ModelSetup
+from gamlss_mv.model.model_state import ModelState
 from gamlss_mv.model.stored_information import shrunk_parameters
 from gamlss_mv.support.arguments import as_count, as_generator
 from gamlss_mv.support.arrays import Array

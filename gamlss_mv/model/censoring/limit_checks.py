@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gamlss_mv.data.frames import row_label
 from gamlss_mv.data.kept_rows import KeptRows
 from gamlss_mv.design.design import Design
 from gamlss_mv.families.mixed import parts_of
@@ -45,8 +46,8 @@ def check_limits(spec: Specification, design: Design, read: KeptRows) -> None:
                 low, high = (limit + np.zeros(y.shape) for limit in family._unchecked_limits(own))
                 if (wrong := ((y < low) | (y > high)) & (read.weights > 0)).any():
                     row, at = np.argwhere(wrong.T)[0]
-                    name, label = spec.responses.names[positions[at]], read.index[[row]].tolist()[0]
-                    where = f"of {name!r} in row {label!r}"
+                    name = spec.responses.names[positions[at]]
+                    where = f"of {name!r} in {row_label(read.index, row)}"
                     raise _beyond(family, where, y[at, row], low[at, row], high[at, row])
             family = family._wrapped
 

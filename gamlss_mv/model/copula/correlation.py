@@ -1,6 +1,7 @@
 """A Gaussian copula's correlation matrix, tracked from the margins' normal scores."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, cast
@@ -52,6 +53,11 @@ class Correlation:
     @property
     def sums(self) -> Sums:
         return Sums(self.n, self.products, self.expansion, self.of_gaps)
+
+    def by_element(self, labels: Sequence[Any]) -> dict[str, float]:
+        """The correlations under their names "i,j", which have the later component first."""
+        pairs = zip(*np.tril_indices(len(labels), -1), strict=True)
+        return {f"{labels[i]},{labels[j]}": self.matrix[i, j] for i, j in pairs}
 
 
 def track(

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gamlss_mv.data.frames import row_name
+from gamlss_mv.data.frames import row_label, row_name
 from gamlss_mv.model.guard import damping
 from gamlss_mv.model.model_setup import ModelSetup
 from gamlss_mv.model.model_state import ModelState
@@ -29,10 +29,7 @@ def damped_predictors(
     shares = np.abs(coef[own] * layout.columns.values(x[:, [row]], np.r_[own])[:, 0])
     shares[np.arange(own.start, own.stop) == layout.intercepts[element]] = -1.0
     term = setup.design.elements[number].terms[shares.argmax()]
-    equation = setup.design.equations[number]
-    name = equation.parameter
-    if layout.likelihood.sizes[name] > 1:
-        name += f"[{equation.element}]"
+    name = setup.element_name(layout, element)
     others = np.count_nonzero(found[0].any(axis=0)) - 1
     more = f", and so does a predictor in {others} more of the rows" * bool(others)
     warn(
@@ -50,7 +47,7 @@ def warn_of_strays(positions: tuple[int, ...], index: pd.Index, count: int) -> N
     """Say which of an update's `count` rows the guard has passed over."""
     which = "a row" if len(positions) == 1 else f"{len(positions)} rows"
     if len(index) == count:  # Else the labels are not at hand, as with Dask.
-        which = f"row {index[[positions[0]]].tolist()[0]}"
+        which = row_label(index, positions[0])
         which += f" and {len(positions) - 1} more" * (len(positions) > 1)
     warn(
         f"The update learned nothing from {which}, whose covariates take a scale, shape or "

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gamlss_mv.data.frames import row_label
 from gamlss_mv.families.floors import at_floor, tail_floor
 from gamlss_mv.families.likelihood import Coupling
 from gamlss_mv.families.mixed_margins import by_family
@@ -46,11 +47,7 @@ class Fit(NamedTuple):
     labels: Any = None
 
     def element(self, number: int) -> str:
-        """An element in words: its parameter, and which one if there are several."""
-        equation = self.setup.design.equations[self.layout.ids[number]]
-        if self.layout.likelihood.sizes[equation.parameter] == 1:
-            return equation.parameter
-        return f"{equation.parameter}[{equation.element}]"
+        return self.setup.element_name(self.layout, number)
 
     def term(self, coef: int) -> tuple[str, str]:
         """The term that a coefficient belongs to, and the name of its column."""
@@ -103,7 +100,7 @@ def _collapsed_row(fit: Fit) -> Finding | None:
         return None
     return Finding(
         "collapsed row",
-        f"The model's scale has collapsed in row {fit.labels.tolist()[0]!r}, so mu keeps its last "
+        f"The model's scale has collapsed in {row_label(fit.labels, 0)}, so mu keeps its last "
         "sound coefficients. Check that row's covariates in sigma; if they are right, the model "
         "is diverging and needs simpler formulas or a stronger penalty.",
     )
@@ -142,11 +139,8 @@ def _exact_fit(fit: Fit) -> Finding | None:
     if state.stop is not None and state.stop.cause is Cause.ROUNDING and not counts.any():
         exact[state.stop.element] = True
     if exact.any():
-        mean, rows, remedy = (
-            int(exact.argmax()),
-            "every row",
-            "Leave out the columns that give it away",
-        )
+        mean = int(exact.argmax())
+        rows, remedy = "every row", "Leave out the columns that give it away"
     elif counts.any():
         mean = int(counts.argmax())
         rows, remedy = f"{counts[mean]} of the rows", "Simplify the formulas, or add a penalty"

@@ -14,6 +14,7 @@ from gamlss_mv.data.frames import Header, as_frame, row_name
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.state import State
 from gamlss_mv.model.model_setup import ModelSetup
+from gamlss_mv.model.scaling import ROUNDING
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.warnings import DataWarning, warn
 
@@ -134,7 +135,7 @@ def _find_suspects(setup: ModelSetup, layout: Layout) -> list[_Suspects]:
             columns = scaling.source[sources]
             key = columns[has_levels[columns]].tobytes()
             if key and key not in found:
-                is_constant = scaling.spread[columns] <= 1e-13 * np.abs(scaling.mean[columns])
+                is_constant = scaling.spread[columns] <= ROUNDING * np.abs(scaling.mean[columns])
                 idle = np.flatnonzero(has_levels[columns] & is_constant)
                 block = slice(pairs.start[pair], pairs.start[pair] + len(coefs) ** 2)
                 plain = np.flatnonzero(is_plain[columns])

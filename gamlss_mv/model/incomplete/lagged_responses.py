@@ -78,9 +78,8 @@ class MedianFiller:
             with suppress(DataError):
                 self._fill(frame if end == 1 else frame.iloc[rows], block, memory, y[rows], places)
             if rows.stop < end:
-                memory = evaluate(graph, block, memory, frame.index[rows].__getitem__, warns=False)[
-                    1
-                ]
+                naming = frame.index[rows].__getitem__
+                _, memory = evaluate(graph, block, memory, naming, warns=False)
         return columns
 
     def _fill(

@@ -174,6 +174,11 @@ class Limited(Wrapper):
         return f"{type(self).__name__}({self.family!r}, {', '.join(listed)})"
 
 
+def unwrapped(family: Any) -> Any:
+    """The family within all wrappers. Anything but a wrapper is returned as it is."""
+    return unwrapped(family.family) if isinstance(family, Wrapper) else family
+
+
 def _checked_limit(limit: Any, what: str, open_end: float) -> Limit:
     if limit is None or (isinstance(limit, str) and limit.strip()):
         return limit
