@@ -59,14 +59,15 @@ def paths(
     memory = evaluate(graph, columns[..., :observed], memory, str, warns=False)[1].for_paths(size)
     draws = np.empty((len(frame) - observed, size, spec.dimension))
     for row in range(observed, len(frame)):
-        own, name = columns[..., [row]].repeat(size, axis=1), row_name(frame.index, row)
+        own = columns[..., [row]].repeat(size, axis=1)
+        naming = [row_name(frame.index, row)].__getitem__  # The step is its own only row.
         own[fed] = np.nan
-        values, _ = evaluate(graph, own, memory, name.format, warns=True, remembers=False)
+        values, _ = evaluate(graph, own, memory, naming, warns=True, remembers=False)
         rows = functions.joined(frame.iloc[np.full(size, row)], values[..., 0], memory)
         step = draws[row - observed]
         step[:] = predict_rows(rows, setup, learned).sample(1, rng).reshape(step.shape)
         own[fed, :, 0] = step[:, components].T
-        _, memory = evaluate(graph, own, memory, name.format, warns=False)
+        _, memory = evaluate(graph, own, memory, naming, warns=False)
     return draws
 
 

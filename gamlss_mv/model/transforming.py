@@ -30,8 +30,8 @@ def warp_of(spec: Specification, design: Design, x: Array, index: pd.Index) -> W
         row, component = np.argwhere(values["scale"] <= 0)[0]
         raise DataError(
             f"The transform's scale {spec.transforms[component].scale!r} is "
-            f"{values['scale'][row, component]:g} in {row_label(index, row)}, but must be positive. "
-            "Add a small constant to it, or use a longer window."
+            f"{values['scale'][row, component]:g} in {row_label(index, row)}, but must be "
+            "positive. Add a small constant to it, or use a longer window."
         )
     kinds = tuple(transform.kind for transform in spec.transforms)
     return Warp(kinds, values["center"], values["scale"], *spec.bounds)

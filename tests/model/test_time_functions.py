@@ -320,3 +320,10 @@ def test_gaps_are_imputed_beside_random_effects():
     fit = mvgamlss("y_a + y_b ~ x + s(g, bs='re')", data=data, na_action="partial")
     expected = fit.predict(data[:3]).condition(data[:3][["y_b"]]).median()["y_a"]
     assert_allclose(fit.impute(data[:3].assign(y_a=np.nan))["y_a"], expected)
+
+
+def test_a_path_names_a_row_whose_label_has_braces():
+    y, z = np.random.default_rng(0).uniform(1, 2, (2, 50))
+    fit = gamlss("y ~ lag(y) + lag(log(z))", data=pd.DataFrame({"y": y, "z": z}))
+    with pytest.raises(DataError, match="not finite in row {a}"):
+        fit.simulate(pd.DataFrame({"z": [-1.0, 1.0]}, ["{a}", "{b}"]), size=3)
