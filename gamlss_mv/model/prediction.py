@@ -54,7 +54,7 @@ def predict(setup: ModelSetup, learned: ModelState, data: Any) -> Any:
 def with_time_columns(
     setup: ModelSetup, learned: ModelState, data: Any, gaps_are_future: bool = True
 ) -> Any:
-    """Rows that are to be forecast, with the columns of the model's time functions if it has any."""
+    """Rows that are to be forecast, with the columns of the model's time functions, if any."""
     if learned.history is None:
         return data
     fill = lag_filler(setup, learned)
@@ -157,14 +157,24 @@ def recalibrated(
 
 
 def parameters(
-    setup: ModelSetup, learned: ModelState, coef: Array, x: Array, index: pd.Index, complete: Array
+    setup: ModelSetup,
+    learned: ModelState,
+    coef: Array,
+    x: Array,
+    index: pd.Index,
+    complete: Array,
+    shift: Array | None = None,
 ) -> dict[str, Array]:
-    """The parameters' values on the engine's matrix `x`, each of shape (elements, n)."""
+    """The parameters' values on the engine's matrix `x`, each of shape (elements, n).
+
+    `shift` is added to the linear predictors.
+    """
     theta, layout = {}, setup.layout(learned.size)
     damping = damped_predictors(setup, learned, coef, x, index)
     with np.errstate(all="ignore"):
         eta = layout.columns.predictors(x, coef, 0, len(layout.ids), True)
         eta = np.where(*damping, eta) if damping else eta
+        eta = eta if shift is None else eta + shift
         links = layout.parameter_links
         every = {name: links[name].values(eta[own]) for name, own in layout.elements.items()}
     is_sound = all_true(complete) and all_true(np.isfinite(eta))

@@ -1,5 +1,6 @@
 """Draws from the posterior of a model's coefficients."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +11,7 @@ from gamlss_mv.forecast import Forecast, SampleForecast
 from gamlss_mv.forecast.transformed import TransformedForecast
 from gamlss_mv.inference import effects
 from gamlss_mv.inference.covariance import covariance
+from gamlss_mv.inference.mcmc.chain import sampled_smooths
 from gamlss_mv.inference.mcmc.mixing import diagnose
 from gamlss_mv.model import identification, prediction
 from gamlss_mv.model.model_setup import ModelSetup
@@ -201,6 +203,7 @@ class Posterior:
         """Give the posterior predictive distribution of each row, as an ensemble.
 
         Each member is one response under one draw of the coefficients, the same for all rows.
+        A row with a new level of a random effect draws that effect too, apart from other rows.
 
         Parameters
         ----------
@@ -229,12 +232,13 @@ class Posterior:
         warp = warp_of(setup.spec, setup.design, x, index) if setup.spec.transforms else None
         x, dimension = setup.scaling.apply(x), setup.spec.dimension
         correlation = self._learned.copula_matrix
-        coefs = self._coefs[np.arange(size) * len(self._coefs) // size]
+        chosen = np.arange(size) * len(self._coefs) // size
+        model, effects_at = (setup, self._learned), self._new_effects(x, rng)
         members = np.empty((size, len(index), dimension))
         for some in row_chunks(size, max(len(index), 1) * (len(layout.ids) + dimension**2)):
             thetas = [
-                prediction.parameters(setup, self._learned, c, x, index, complete)
-                for c in coefs[some]
+                prediction.parameters(*model, self._coefs[at], x, index, complete, effects_at(at))
+                for at in chosen[some]
             ]
             stacked = {name: np.hstack([theta[name] for theta in thetas]) for name in thetas[0]}
             rows = pd.RangeIndex(len(thetas) * len(index))
@@ -243,11 +247,31 @@ class Posterior:
         labels = prediction.labels_of(setup, index)
         draws: Forecast = SampleForecast(members.transpose(1, 0, 2), labels)
         if setup.spec.recalibrate:
-            theta = prediction.parameters(
-                setup, self._learned, self._learned.state.coef, x, index, complete
-            )
+            theta = prediction.parameters(*model, self._learned.state.coef, x, index, complete)
             draws = prediction.recalibrated(draws, setup, self._learned, theta)
         return draws if warp is None else TransformedForecast(draws, warp)
+
+    def _new_effects(self, x: Array, rng: np.random.Generator) -> Callable[[int], Array]:
+        """By the number of a draw: what new levels add to the predictors of the rows `x`."""
+        layout, state = self._setup.layout(self._learned.size), self._learned.state
+        spreads, new = np.sqrt(np.concatenate(self.variances)), []
+        sampled = dict(zip(sampled_smooths(layout, state), spreads.T, strict=True))
+        for number, smooth in enumerate(layout.smooths):
+            first = smooth.coefs[0]
+            if smooth.level_rows and state.tuning.l2[first]:
+                codes, multiplier = x[list(smooth.level_rows)]
+                if (is_new := codes < 0).any():
+                    fixed = np.full(len(spreads), state.tuning.l2[first] ** -0.5)
+                    own = layout.element_of[first], is_new * multiplier, sampled.get(number, fixed)
+                    new.append(own)
+
+        def drawn(at: int) -> Array:
+            shift = np.zeros((len(layout.ids), x.shape[1]))
+            for element, multiplier, spread in new:
+                shift[element] += multiplier * rng.normal(0.0, spread[at], len(multiplier))
+            return shift
+
+        return drawn
 
     def to_arviz(self) -> Any:
         """Give the draws to ArviZ, as one variable per parameter. It needs the `arviz` extra.

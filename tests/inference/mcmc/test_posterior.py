@@ -173,3 +173,15 @@ def test_chains_that_do_not_mix_warn():
     fit = gamlss("a ~ x", data=data, penalty=Lasso(lam=0, bounds={"x": (5, None)}))
     with pytest.warns(ConvergenceWarning, match="not mixed in mu"):
         fit.sample_posterior(data, 20, seed=0, warmup=0)
+
+
+def test_a_new_level_brings_the_variance_between_groups():
+    rng, group = np.random.default_rng(0), np.repeat(np.arange(20), 10)
+    y = 3 * rng.normal(size=20)[group] + rng.normal(size=200)
+    data = pd.DataFrame({"g": group.astype(str), "y": y})
+    fit = gamlss("y ~ s(g, bs='re')", data=data)
+    posterior = fit.sample_posterior(data, 100, chains=1, warmup=20, seed=0)
+    means = data.groupby("g")["y"].mean()
+    within, between = (data["y"] - data["g"].map(means)).std(), means.std()
+    spreads = posterior.predict({"g": ["1", "new"]}, seed=0).std()
+    assert_allclose(spreads, [1.1 * within, 1.1 * np.hypot(within, between)], rtol=0.12)
