@@ -101,6 +101,11 @@ def _elapsed(span: pd.Timedelta) -> Any:
     return pd.tseries.frequencies.to_offset(span) if rest else pd.offsets.Hour(hours)
 
 
+def is_elapsed(step: Any) -> bool:
+    """A day is 23 to 25 hours on the local clock, but an hour is always an hour."""
+    return isinstance(step, pd.offsets.Tick) and not isinstance(step, pd.offsets.Day)
+
+
 def is_count(value: Any) -> bool:
     is_integer = isinstance(value, int | np.integer)
     return is_integer and not isinstance(value, bool | np.timedelta64) and bool(value > 0)
@@ -114,8 +119,7 @@ def times_and_step(times: pd.Index, step: Any = None) -> tuple[pd.Index, Any]:
     if not isinstance(times, pd.DatetimeIndex):
         return _counted_times_and_step(times, step)
     offset = _usual_step(times) if step is None else read_step(step)
-    # A day is 23 to 25 hours on the local clock, but an hour is always an hour.
-    if isinstance(offset, pd.offsets.Tick) and not isinstance(offset, pd.offsets.Day):
+    if is_elapsed(offset):
         return times, offset
     clock = wall_clock(times)
     if clock.has_duplicates and not times.has_duplicates:

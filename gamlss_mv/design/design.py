@@ -27,6 +27,7 @@ from gamlss_mv.families.univariate.limited.censored_times import CENSORING, STAR
 from gamlss_mv.formula.responses import Responses
 from gamlss_mv.formula.syntax import spelling
 from gamlss_mv.support import limits
+from gamlss_mv.support.arguments import as_context
 from gamlss_mv.support.arrays import Array, all_true
 from gamlss_mv.support.errors import ArgumentError, StorageError, require_choice, suggestion
 from gamlss_mv.support.partitions import Partitions, Shared
@@ -60,7 +61,7 @@ class Design:
         """
         require_choice("na_action", na_action, NA_ACTIONS)
         plan, selection, row_weights = learn_plan(
-            equations, responses, data, weights, na_action, _checked(context), not_in_dot
+            equations, responses, data, weights, na_action, as_context(context), not_in_dot
         )
         design = cls(plan)
         if check is not None:
@@ -86,7 +87,7 @@ class Design:
         """As `learn`, for a Dask frame. The rows are lazy, so `check_responses` is left to do."""
         require_choice("na_action", na_action, NA_ACTIONS)
         plan, parts = learn_partitioned_plan(
-            equations, responses, data, weights, na_action, _checked(context), not_in_dot
+            equations, responses, data, weights, na_action, as_context(context), not_in_dot
         )
         design = cls(plan)
         return design, parts.map(_rows_of_part, Shared(design))
@@ -335,7 +336,7 @@ class Design:
         cls, state: Any, *, context: Mapping[str, Any] | None = None, trusted: bool = False
     ) -> "Design":
         """Rebuild a design. Unless `trusted`, code outside the allow-list is a StorageError."""
-        plan = read_plan(state, _checked(context), trusted)
+        plan = read_plan(state, as_context(context), trusted)
         if not all(map(_is_range, plan.ranges.values())):
             raise StorageError("The saved ranges of the columns are damaged. Save the model again.")
         return cls(plan)
@@ -364,11 +365,3 @@ def _rows_of_part(part: Part, design: Design) -> KeptRows:
 
 def _rows_of_frame(frame: pd.DataFrame, design: Design, weights: Any) -> KeptRows:
     return design.rows(frame, weights)
-
-
-def _checked(context: Any) -> Mapping[str, Any]:
-    if context is not None and not isinstance(context, Mapping):
-        raise ArgumentError(
-            f"context must be a dict of names, such as {{'f': f}}, not {type(context).__name__}."
-        )
-    return {} if context is None else context

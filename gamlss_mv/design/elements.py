@@ -23,9 +23,9 @@ Scope = tuple[tuple[str, bool], ...]
 
 @dataclass(frozen=True, eq=False)
 class Element:
-    """The columns of one formula, as rows of `Rows.x`.
+    """The columns of one formula, as rows of `KeptRows.x`.
 
-    `intercept` is a position in `columns`, and `offset` a row of `Rows.x` that no element uses as
+    `intercept` is a position in `columns`, and `offset` a row of x that no element uses as
     a column. Each is -1 if there is none.
     """
 

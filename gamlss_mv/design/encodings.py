@@ -21,7 +21,8 @@ from gamlss_mv.data.values import (
     spelt_number,
     to_labels,
 )
-from gamlss_mv.formula.functions import Categories, ColumnGroup
+from gamlss_mv.formula.functions import Categories
+from gamlss_mv.formula.stateful import ColumnGroup
 from gamlss_mv.support import limits
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import DataError, FormulaError, suggestion
@@ -120,7 +121,7 @@ def _as_columns(value: Any, label: str) -> ColumnGroup | None:
 
 def holds_levels(value: Any) -> bool:
     dtype = getattr(value, "dtype", None)
-    # NumPy makes g == "a" a Labels too, but one of booleans.
+    # NumPy makes g == "a" a LabelArray too, but one of booleans.
     if isinstance(value, Categories) or (isinstance(value, LabelArray) and value.dtype == object):
         return True
     if isinstance(dtype, pd.CategoricalDtype):

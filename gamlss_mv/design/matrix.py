@@ -200,18 +200,5 @@ class ResponseReader:
         return ResponseReader([self._factors[position] for position in positions])
 
     def __call__(self, data: Any) -> Array:
-        reader = self._matrix.reader
-        table, complete = reader.read(as_frame(data, reader.names_with()))
-        if complete.all():
-            return self._matrix.evaluate(table)
-        gaps = table.gaps()
-        values = np.full((len(self._factors), len(table)), np.nan)
-        for row, factor in zip(values, self._factors, strict=True):
-            variables = factor.expression.variables
-            if factor.is_numeric_column:
-                row[:] = table[variables[0]]
-            else:
-                present = ~np.any([gaps[name] for name, _ in variables], axis=0)
-                alone = Matrix([factor], [ColumnSpec(((0, 0),))])
-                row[present] = alone.evaluate(table.take(present).select(alone.reader))[0]
-        return values
+        frame = as_frame(data, self._matrix.reader.names_with())
+        return self._matrix.with_gaps(frame, by_column=True)[0]

@@ -137,8 +137,8 @@ def _read_expression(
     expression = restore_expression(fields["code"], variables, own, fields["states"], trusted)
     if len(expression.states) != len(fields["states"]):  # It would learn anew from the next row.
         raise ValueError(f"the state of {expression.label} is missing")
-    for name, state in zip(expression.stateful_names, expression.states, strict=False):
-        if name in STATEFUL and name not in own and not is_whole(name, state):
+    for call, state in zip(expression.stateful_calls, expression.states, strict=False):
+        if call.name in STATEFUL and call.name not in own and not is_whole(call.name, state):
             raise ValueError(f"the state of {expression.label} is incomplete")
     expression.states[:] = map(_SavedState, expression.states)
     return expression

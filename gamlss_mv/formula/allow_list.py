@@ -13,7 +13,8 @@ _NODES = (
 )
 _MEMBERS = {"np": NUMPY_NAMES, "contr": CONTRAST_NAMES}
 _SMOOTHS = ("s", "pb", "pbc", "pbm", "te", "ti", "random")
-_WRAPPERS = ("I", "offset", "C", "factor", "as.factor", "relevel", *_SMOOTHS)
+_IDENTITIES = ("I", "offset")
+_NO_NUMBERS = ("C", "factor", "as.factor", "relevel", *_SMOOTHS)
 
 
 def first_unlisted(tree: ast.AST, columns: Container[str], context: Container[str]) -> str | None:
@@ -49,8 +50,8 @@ def first_unlisted(tree: ast.AST, columns: Container[str], context: Container[st
 def _is_sequence(node: ast.AST) -> bool:
     if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
         arguments = [*node.args, *(keyword.value for keyword in node.keywords)]
-        passes_on = node.func.id in _WRAPPERS[:2] and any(map(_is_sequence, arguments))
-        return passes_on or node.func.id in _WRAPPERS[2:]
+        passes_on = node.func.id in _IDENTITIES and any(map(_is_sequence, arguments))
+        return passes_on or node.func.id in _NO_NUMBERS
     if isinstance(node, ast.Constant):
         return isinstance(node.value, str | bytes)
     return isinstance(node, ast.List | ast.Tuple)

@@ -12,8 +12,9 @@ from pandas.api.types import is_list_like
 
 from gamlss_mv.data.reader import Variable
 from gamlss_mv.data.values import LABEL, TIME
-from gamlss_mv.formula.functions import BUILT_INS, R_FUNCTIONS, STATEFUL
+from gamlss_mv.formula.functions import BUILT_INS, R_FUNCTIONS
 from gamlss_mv.formula.r_names import FUNCTION_ADVICE, KEYWORD_ADVICE
+from gamlss_mv.formula.stateful import STATEFUL
 from gamlss_mv.formula.time_calls import time_function, with_names
 from gamlss_mv.support.errors import FormulaError, suggestion
 from gamlss_mv.support.warnings import FormulaWarning, warn

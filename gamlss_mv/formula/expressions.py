@@ -24,7 +24,7 @@ class StatefulCall(NamedTuple):
     Both functions are None unless it is a built-in whose options use no column.
     """
 
-    name: str | None
+    name: str
     first_argument: Callable[..., Any] | None = None  # A function of the variables.
     options: Callable[[], tuple[tuple[Any, ...], dict[str, Any]]] | None = None
 
@@ -50,7 +50,6 @@ class Expression:
         self.states = [] if states is None else states
         self.is_plain = True  # Only built-ins, so each row is known to depend on itself alone.
         self.stateful_calls: list[StatefulCall] = []  # One for each of `states`.
-        self.stateful_names: list[str] = []  # Likewise.
         self._function: Callable[..., Any] | None = None
         name = column_of(code)
         if name is not None:
@@ -100,7 +99,6 @@ class Expression:
         self.stateful_calls = [
             _taken_apart(call, arguments, scope, binder) for call in binder.stateful_calls
         ]
-        self.stateful_names = [getattr(call.func, "id", "") for call in binder.stateful_calls]
         return binder.notes
 
     @property
@@ -167,7 +165,7 @@ def _taken_apart(
     used = {node.id for node in ast.walk(options) if isinstance(node, ast.Name)}
     is_simple = call.args and not isinstance(call.args[0], ast.Starred) and not binder.locals
     if name in binder.context or not is_simple or not used.isdisjoint([*arguments, "_states"]):
-        return StatefulCall(None)
+        return StatefulCall(name)
     first_argument = _function(call.args[0], arguments, scope)
     return StatefulCall(name, first_argument, _function(options, [], scope))
 

@@ -10,8 +10,7 @@ import numpy as np
 from formulaic.transforms import TRANSFORMS
 from formulaic.transforms.contrasts import TreatmentContrasts
 
-from gamlss_mv.formula.stateful import STATEFUL as STATEFUL
-from gamlss_mv.formula.stateful import ColumnGroup as ColumnGroup
+from gamlss_mv.formula.stateful import STATEFUL
 from gamlss_mv.support.errors import FormulaError
 from gamlss_mv.support.warnings import FormulaWarning, warn
 

@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import math
+from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -56,11 +57,20 @@ def as_probabilities(values: Any, argument: str) -> Array:
     return probs
 
 
-def as_level(level: Any, argument: str = "level") -> float:
+def as_level(level: Any) -> float:
     """Return one number strictly between 0 and 1."""
     if np.ndim(level):
-        raise ArgumentError(f"{argument} must be one number in (0, 1), not {level!r}.")
-    return float(as_probabilities(level, argument)[0])
+        raise ArgumentError(f"level must be one number in (0, 1), not {level!r}.")
+    return float(as_probabilities(level, "level")[0])
+
+
+def as_context(context: Any) -> Mapping[str, Any]:
+    """Return the user's names for formulas, of which None means that there are none."""
+    if not isinstance(context, Mapping | None):
+        raise ArgumentError(
+            f"context must be a dict of names, such as {{'f': f}}, not {type(context).__name__}."
+        )
+    return {} if context is None else context
 
 
 def as_generator(seed: Any) -> np.random.Generator:

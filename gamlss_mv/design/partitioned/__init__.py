@@ -1,4 +1,4 @@
 """Learn a design from a Dask frame, with the result that the whole frame would give in memory.
 
-`plan` leads. `states` settles transforms such as scale(), and `factors` levels and smooths.
+`plan` leads. `function_states` settles scale() and its like, and `factors` levels and smooths.
 """

@@ -11,13 +11,11 @@ from gamlss_mv.design.encodings import as_floats
 from gamlss_mv.design.partitioned.moments import NO_ROWS, Moments, pooled
 from gamlss_mv.design.partitioned.parts import Declared, Part, excerpt, joined
 from gamlss_mv.formula.expressions import Expression
-from gamlss_mv.formula.functions import STATEFUL
+from gamlss_mv.formula.stateful import STATEFUL, State
 from gamlss_mv.support import limits
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import DataError, GamlssError
 from gamlss_mv.support.partitions import Partitions
-
-State = dict[Any, Any]
 
 
 def settle_states(expression: Expression, parts: Partitions, declared: Declared) -> None:
@@ -118,7 +116,7 @@ def _bs(x: Partitions, df: int | None = None, *args: Any, **options: Any) -> Sta
 
 #: Each takes the first argument's values and the call's options, and returns the state, or None
 #: if it needs all values at once.
-LEARNERS: dict[str | None, Callable[..., State | None]] = {
+LEARNERS: dict[str, Callable[..., State | None]] = {
     "scale": _scale,
     "center": partial(_scale, scale=False),
     "standardize": _standardize,

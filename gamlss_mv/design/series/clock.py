@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gamlss_mv.data.timeline import kind_of_time, show_time
-from gamlss_mv.data.times import is_count, read_step, stamp_format, times_and_step
+from gamlss_mv.data.times import is_count, is_elapsed, read_step, stamp_format, times_and_step
 from gamlss_mv.support.errors import ArgumentError, DataError, StorageError
 
 
@@ -41,7 +41,7 @@ def steps_between(earlier: Any, later: Any, step: Any) -> int:
         count = (end.ordinal - start.ordinal) // (step * start.freq.n)
     elif not isinstance(start, pd.Timestamp):
         count = (end - start) // step
-    elif _is_elapsed(step):
+    elif is_elapsed(step):
         count = (end - start) // pd.Timedelta(step)
     else:
         count = len(pd.date_range(min(start, end), max(start, end), freq=step)) - 1
@@ -95,14 +95,10 @@ def _require_order(times: pd.Index) -> None:
     )
 
 
-def _is_elapsed(step: Any) -> bool:
-    return isinstance(step, pd.offsets.Tick) and not isinstance(step, pd.offsets.Day)
-
-
 def _on_clock(times: Any, step: Any) -> Any:
     """Days and longer steps follow the local clock, and shorter ones elapsed time."""
     has_zone = getattr(times, "tz", None) is not None
-    return times.tz_localize(None) if has_zone and not _is_elapsed(step) else times
+    return times.tz_localize(None) if has_zone and not is_elapsed(step) else times
 
 
 def _step_name(step: Any) -> str:

@@ -5,10 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 from gamlss_mv.design.design import Design
-from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import ModelSetup
+from gamlss_mv.model.model_state import ModelState
 from gamlss_mv.model.storage import history, migration, model_state, specification, track_record
-from gamlss_mv.support.errors import ArgumentError, GamlssError, StorageError
+from gamlss_mv.support.arguments import as_context
+from gamlss_mv.support.errors import GamlssError, StorageError
 
 
 def to_state(setup: ModelSetup, learned: ModelState) -> dict[str, Any]:
@@ -28,8 +29,7 @@ def from_state(
     state: Any, version: int, context: Mapping[str, Any] | None, family: Any, trusted: bool
 ) -> tuple[ModelSetup, ModelState]:
     """Rebuild a model, and check every array against the shape that compiled code will assume."""
-    if not isinstance(context, Mapping | None):
-        raise ArgumentError(f"context must be a dict of names, not {type(context).__name__}.")
+    as_context(context)  # A fault here is the caller's, and no damage to the file.
     try:
         state = migration.to_present(state, version)
         design = Design.from_state(state["design"], context=context, trusted=trusted)
