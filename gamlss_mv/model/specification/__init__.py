@@ -1,7 +1,7 @@
 """What the user asked for, checked and with every formula filled in."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
 from typing import Any, NamedTuple, cast
@@ -9,53 +9,40 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from gamlss_mv.data.times import is_count, read_step
-from gamlss_mv.design.plan import Equation
 from gamlss_mv.families.copula import GaussianCopula
 from gamlss_mv.families.likelihood import Likelihood
 from gamlss_mv.families.mixed import parts_of
 from gamlss_mv.families.mixed_margins import margins_of
 from gamlss_mv.families.multivariate.elliptical import Elliptical
-from gamlss_mv.families.multivariate.family import (
-    EllipticalFamily,
-    sizes_of,
-    structure_of,
-)
+from gamlss_mv.families.multivariate.family import EllipticalFamily, sizes_of, structure_of
 from gamlss_mv.families.multivariate.structure import Pattern
 from gamlss_mv.families.transform import Transform
-from gamlss_mv.families.univariate import Family
 from gamlss_mv.fitting.control import Control
 from gamlss_mv.formula.responses import Responses
 from gamlss_mv.formula.survival import Survival
-from gamlss_mv.formula.templates import expand
 from gamlss_mv.formula.time_calls import Expander, names_in, outermost_calls
 from gamlss_mv.model.calibration.recalibration import recalibration_rate, require_continuous
 from gamlss_mv.model.censoring.surv_columns import SurvivalReader
-from gamlss_mv.model.margin_families import (
-    given_families,
-    known_formulas,
-    parameter_formulas,
-    working_family,
-)
+from gamlss_mv.model.margin_families import working_family
 from gamlss_mv.model.response_transforms import TRANSFORM_ARGUMENTS, read_transforms
+from gamlss_mv.model.specification.entries import (
+    AnyFamily,
+    Entry,
+    all_entries,
+    check_counts,
+    is_independent,
+    pair_of_labels,
+    transform_entries,
+    transform_parameter,
+)
 from gamlss_mv.solvers.penalties import ElasticNet, get_penalty
+from gamlss_mv.support.arguments import as_context
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError, FormulaError, require_choice, suggestion
 
-AnyFamily = Family | EllipticalFamily | GaussianCopula
-
-MOST_DEPENDENCE_ELEMENTS = 50_000
-MOST_PAIRS = 5_000_000  # Of elements, whose information is kept.
-
-
-class Entry(NamedTuple):
-    """An equation, and the positions (), (i,) or (i, j) of its element among the components."""
-
-    equation: Equation
-    position: tuple[int, ...]
-
 
 class Request(NamedTuple):
-    """Arguments of a fit, as the user wrote them. See `request.py`."""
+    """Arguments of a fit, as the user wrote them. See `model/request.py`."""
 
     formulas: dict[str, Any]
     settings: dict[str, Any]
@@ -120,19 +107,17 @@ class Specification:
                 )
         penalties = _by_parameter("penalty", penalty, family.parameters, None)
         rates = _by_parameter("forget", forget, family.parameters, 0.0)
-        expander = Expander(responses.labels, context if isinstance(context, Mapping) else {})
+        expander = Expander(responses.labels, as_context(context))
         transforms = read_transforms(transform, responses, expander)
         _check_time(time, responses, expander)
-        entries = _expanded(_entries(family, responses, formulas, control), transforms, expander)
-        if not isinstance(family, EllipticalFamily):
-            margin = working_family(family, responses, transforms, survival is not None)
-            known = known_formulas(margin, responses.labels, transforms, expander)
-            for name, texts in known.items():
-                entries += _by_component(family, responses, name, texts)
+        is_survival = survival is not None
+        entries = all_entries(
+            family, responses, formulas, control, transforms, expander, is_survival
+        )
         spec = cls(
             family,
             responses,
-            entries + _transform_entries(transforms, responses),
+            entries,
             {name: get_penalty(value) for name, value in penalties.items()},
             {name: checked_rate(rate) for name, rate in rates.items()},
             weights if isinstance(weights, str) else None,
@@ -142,7 +127,7 @@ class Specification:
             context,
             control,
             progress,
-            isinstance(family, GaussianCopula) and _is_independent(formulas["dependence"]),
+            isinstance(family, GaussianCopula) and is_independent(formulas["dependence"]),
             transforms,
             time,
             step if step is None or is_count(step) else read_step(step),
@@ -198,7 +183,7 @@ class Specification:
     @cached_property
     def time_calls(self) -> list[str]:
         """The calls of time functions, each of which becomes a column before the design."""
-        context = self.context if isinstance(self.context, Mapping) else {}
+        context = as_context(self.context)
         formulas = dict.fromkeys(equation.formula for equation, _ in self.entries)
         return list(dict.fromkeys(c for text in formulas for c in outermost_calls(text, context)))
 
@@ -214,7 +199,11 @@ class Specification:
         for name in TRANSFORM_ARGUMENTS:
             given = [getattr(transform, name) for transform in self.transforms]
             constants = np.array([np.nan if isinstance(x, str) else x for x in given], dtype=float)
-            numbers = [at for at, (own, _) in enumerate(self.entries) if own.parameter == _of(name)]
+            numbers = [
+                at
+                for at, (own, _) in enumerate(self.entries)
+                if own.parameter == transform_parameter(name)
+            ]
             found[name] = constants, [self.entries[at].position[0] for at in numbers], numbers
         return found
 
@@ -228,7 +217,7 @@ class Specification:
     @property
     def transform_entries(self) -> list[Entry]:
         """The last of `entries`, which compute the transforms' centres and scales as offsets."""
-        return _transform_entries(self.transforms, self.responses)
+        return transform_entries(self.transforms, self.responses)
 
     def numbers(self, size: int) -> list[int]:
         """The positions in `entries` of the elements that a size has."""
@@ -239,7 +228,7 @@ class Specification:
             number
             for number, (equation, position) in enumerate(self.entries)
             if equation.parameter != "dependence" or position in keys
-            if equation.parameter not in map(_of, TRANSFORM_ARGUMENTS)
+            if equation.parameter not in map(transform_parameter, TRANSFORM_ARGUMENTS)
         ]
 
     def likelihood(self, size: int) -> Likelihood:
@@ -255,7 +244,7 @@ class Specification:
     def check_entries(self) -> None:
         """Raise a ValueError unless the entries are the elements that the family has, in order."""
         if isinstance(self.family, EllipticalFamily):
-            _check_counts(self.family, self.dimension, self.sizes[-1])
+            check_counts(self.family, self.dimension, self.sizes[-1])
         likelihood = self.likelihood(self.sizes[-1])
         expected = [name for name, count in likelihood.sizes.items() for _ in range(count)]
         own = self.transform_entries
@@ -274,7 +263,7 @@ class Specification:
         if not equation.element:
             return ()
         if len(position) == 2 and isinstance(self.family, EllipticalFamily):
-            return _pair(self.family, self.responses.labels, position)
+            return pair_of_labels(self.family, self.responses.labels, position)
         return tuple(self.responses.labels[i] for i in position)
 
 
@@ -301,31 +290,6 @@ def _check_time(time: Any, responses: Responses, expander: Expander) -> None:
             )
 
 
-def _expanded(
-    entries: list[Entry], transforms: Sequence[Transform], expander: Expander
-) -> list[Entry]:
-    """Write out lists of lags. Where transforms differ, an element takes its own component's."""
-    differ, expanded = len(set(transforms)) > 1, []
-    for equation, position in entries:
-        component = expander.labels[position[0]] if differ and position else None
-        formula = expander.formula(equation.formula, component)
-        expanded.append(Entry(replace(equation, formula=formula), position))
-    return expanded
-
-
-def _of(argument: str) -> str:
-    return f"the transform's {argument}"
-
-
-def _transform_entries(transforms: Sequence[Transform], responses: Responses) -> list[Entry]:
-    return [
-        Entry(Equation(_of(name), str(responses.labels[at]), f"~ 0 + offset({text})"), (at,))
-        for name in TRANSFORM_ARGUMENTS
-        for at, transform in enumerate(transforms)
-        if isinstance(text := getattr(transform, name), str)
-    ]
-
-
 def checked_rate(rate: Any) -> float:
     """A forget rate as a float."""
     if not isinstance(rate, Real) or not 0 <= float(rate) < 1:
@@ -333,97 +297,3 @@ def checked_rate(rate: Any) -> float:
             f"forget must be a number in [0, 1), not {rate!r}. A memory of about n rows is 1/n."
         )
     return float(rate)
-
-
-def _by_component(
-    family: AnyFamily, responses: Responses, name: str, texts: Sequence[str | None]
-) -> list[Entry]:
-    return [
-        Entry(Equation(name, "" if isinstance(family, Family) else str(label), text or "~ 0"), (i,))
-        for i, (label, text) in enumerate(zip(responses.labels, texts, strict=True))
-    ]
-
-
-def _entries(
-    family: AnyFamily, responses: Responses, formulas: Mapping[str, Any], control: Control
-) -> list[Entry]:
-    labels, entries = responses.labels, _by_component(family, responses, "mu", responses.formulas)
-    for name in family.parameters[1:]:
-        spec = "~ 1" if formulas.get(name) is None else formulas[name]
-        if isinstance(family, GaussianCopula) and name == "dependence":
-            continue
-        if not isinstance(family, EllipticalFamily):
-            texts = parameter_formulas(name, spec, given_families(family, responses), labels)
-            entries += _by_component(family, responses, name, texts)
-        elif name == "sigma":
-            entries += _by_component(family, responses, name, expand(name, spec, labels, labels))
-        elif name == "dependence":
-            entries += _dependence(family, labels, formulas[name], control)
-        else:
-            (text,) = expand(name, spec, [None], labels)
-            entries.append(Entry(Equation(name, "", text or "~ 0"), ()))
-    return entries
-
-
-def _dependence(
-    family: EllipticalFamily, labels: Sequence[Any], spec: Any, control: Control
-) -> list[Entry]:
-    kind, dimension = structure_of(family), len(labels)
-    size = sizes_of(family, dimension, control.max_size)[-1]
-    _check_counts(family, dimension, size)
-    positions = kind.keys(dimension, size)
-    keys = [_pair(family, labels, at) if kind.second_key else None for at in positions]
-    texts = expand("dependence", spec, keys, labels, other_keys=_AnyPair(family, labels))
-    entries = []
-    for key, at, text in zip(keys, positions, texts, strict=True):
-        if text is not None:
-            if kind.constant_dependence:
-                _require_constant(text, f"The correlations of {kind.name!r}")
-            element = "" if key is None else f"{key[0]},{key[1]}"
-            entries.append(Entry(Equation("dependence", element, text), at))
-    return entries
-
-
-def _check_counts(family: EllipticalFamily, dimension: int, size: int) -> None:
-    elements, pairs = structure_of(family).counts(dimension, size)
-    if elements > MOST_DEPENDENCE_ELEMENTS or pairs > MOST_PAIRS:
-        raise FormulaError(
-            f"{family!r} with {dimension} components has about {elements:,} dependence elements "
-            f"in {pairs:,} pairs; the limits are {MOST_DEPENDENCE_ELEMENTS:,} and {MOST_PAIRS:,}. "
-            "Use 'MCD' or 'CD' with a narrow band, or 'FA' or 'LRA' with a low rank."
-        )
-
-
-def _pair(family: EllipticalFamily, labels: Sequence[Any], at: Sequence[int]) -> tuple[Any, Any]:
-    return labels[at[0]], at[1] if structure_of(family).second_key == "column" else labels[at[1]]
-
-
-class _AnyPair:
-    """The keys that some size of the structure has, without listing them."""
-
-    def __init__(self, family: EllipticalFamily, labels: Sequence[Any]) -> None:
-        self.second_key = structure_of(family).second_key
-        self.positions = {label: position for position, label in enumerate(labels)}
-
-    def __contains__(self, key: Any) -> bool:
-        if not (isinstance(key, tuple) and len(key) == 2 and key[0] in self.positions):
-            return False
-        if self.second_key == "column":
-            return key[1] in range(len(self.positions) - 1)
-        later = self.positions[key[0]]
-        return self.second_key is not None and self.positions.get(key[1], later) < later
-
-
-def _is_independent(formula: Any) -> bool:
-    if formula is None or "".join(str(formula).split()) == "~0":
-        return True
-    _require_constant(formula, "A copula's correlations")
-    return False
-
-
-def _require_constant(formula: Any, what: str) -> None:
-    if not isinstance(formula, str) or "".join(formula.split()) not in ("~1", "1"):
-        raise FormulaError(
-            f"{what} are constant, so dependence must be '~ 1', not {formula!r}. "
-            "For dependence on covariates use MvNormal or MvT with any structure but 'CC'."
-        )
