@@ -191,6 +191,15 @@ class Header:
         return ""
 
 
+def column_or_level(frame: pd.DataFrame, name: str, argument: str) -> pd.Series:
+    """Return the column, or else the level of the index, that an argument names."""
+    if name in frame.columns:
+        return frame[name]
+    if name in frame.index.names:
+        return pd.Series(frame.index.get_level_values(name), frame.index, name=name)
+    raise DataError(f"{argument}: there is no column {name!r}.{suggestion(name, frame.columns)}")
+
+
 def row_label(index: pd.Index, position: int) -> str:
     """Name a row by its label alone, where the positions are no longer those of the user's rows."""
     return f"row {index[position : position + 1].tolist()[0]}"

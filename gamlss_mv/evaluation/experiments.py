@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gamlss_mv.data.frames import as_frame
+from gamlss_mv.data.frames import as_frame, column_or_level
 from gamlss_mv.evaluation.inputs import alike
 from gamlss_mv.forecast import Forecast, concat
 from gamlss_mv.forecast.checks import require_same_index
 from gamlss_mv.support.arguments import as_count, as_generator
-from gamlss_mv.support.errors import ArgumentError, DataError, GamlssError, suggestion
+from gamlss_mv.support.errors import ArgumentError, DataError, GamlssError
 from gamlss_mv.support.progress import progress_bar
 from gamlss_mv.support.warnings import INCOMPLETE_UPDATE, expect, warns_once
 
@@ -205,24 +205,16 @@ def _require_model(fit: Any) -> None:
         )
 
 
-def _column(name: str, data: pd.DataFrame, argument: str) -> Any:
-    if name in data.columns:
-        return data[name]
-    if name in data.index.names:
-        return data.index.get_level_values(name)
-    raise DataError(f"{argument}: there is no column {name!r}.{suggestion(name, data.columns)}")
-
-
 def _row_weights(weights: Any, data: pd.DataFrame) -> Any:
     if weights is None:
         return None
-    values = _column(weights, data, "weights") if isinstance(weights, str) else weights
+    values = column_or_level(data, weights, "weights") if isinstance(weights, str) else weights
     return alike(**{"a column of data": pd.Series(0.0, data.index), "weights": values})[1]
 
 
 def _group_numbers(groups: Any, data: pd.DataFrame) -> Any:
     """Number the groups in the order in which they appear."""
-    labels = _column(groups, data, "groups") if isinstance(groups, str) else groups
+    labels = column_or_level(data, groups, "groups") if isinstance(groups, str) else groups
     if np.shape(labels) != (len(data),):
         raise DataError(f"groups has the shape {np.shape(labels)}, but data has {len(data)} rows.")
     if isinstance(labels, pd.Series):

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gamlss_mv.data.frames import as_frame
+from gamlss_mv.data.frames import as_frame, column_or_level
+from gamlss_mv.data.timeline import show_time
 from gamlss_mv.support.arguments import as_count
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.errors import ArgumentError, DataError, suggestion
+from gamlss_mv.support.errors import ArgumentError, DataError
 
 
 def covariate(frame: Any, by: Any, rows: int) -> pd.Series:
@@ -22,12 +23,7 @@ def covariate(frame: Any, by: Any, rows: int) -> pd.Series:
         return pd.Series(by).reset_index(drop=True)
     if frame is None or isinstance(frame, np.ndarray | pd.Series | list):
         raise ArgumentError(f"by names the column {by!r}, so pass the observations as a DataFrame.")
-    frame = as_frame(frame)
-    if by in frame.columns:
-        return frame[by].reset_index(drop=True)
-    if by in frame.index.names:
-        return pd.Series(frame.index.get_level_values(by), name=by)
-    raise DataError(f"data has no column {by!r}.{suggestion(by, frame.columns)}")
+    return column_or_level(as_frame(frame), by, "by").reset_index(drop=True)
 
 
 def by_range(values: pd.Series, groups: Any) -> dict[str, Array]:
@@ -72,4 +68,4 @@ def _span(part: pd.Series, digits: int) -> str:
 def _text(value: Any, digits: int = 15) -> str:
     if isinstance(value, float | np.floating):
         return f"{value:.{digits}g}"
-    return str(value).removesuffix(" 00:00:00")
+    return show_time(value)

@@ -13,8 +13,8 @@ from gamlss_mv.model.copula.attenuation import TERMS
 from gamlss_mv.model.copula.correlation import Correlation, Sums
 from gamlss_mv.model.guard import FarRun, Guard, Span
 from gamlss_mv.model.information import Information, Pairing
-from gamlss_mv.model.learning import ModelState
 from gamlss_mv.model.model_setup import ModelSetup
+from gamlss_mv.model.model_state import ModelState
 from gamlss_mv.model.stored_information import ABSENCES, StoredInformation, fingerprint_shape
 from gamlss_mv.solvers.system import Tuning
 from gamlss_mv.support.arrays import Array
