@@ -8,6 +8,7 @@ import numpy as np
 from gamlss_mv.families.likelihood import Coupling, Evaluation, Likelihood, Parameters, Role
 from gamlss_mv.families.link_registry import get_link
 from gamlss_mv.families.univariate import Family
+from gamlss_mv.families.univariate.base import has_quick_score
 from gamlss_mv.families.univariate.limited.wrapper import Wrapper
 from gamlss_mv.families.univariate.machinery.guards import logpdf_inside
 from gamlss_mv.support.arrays import Array
@@ -94,7 +95,7 @@ class _MarginsEvaluation(Evaluation):
         return self._logpdf
 
     def score(self, name: str) -> Array:
-        if self.scores_only and "score" in vars(type(self.family)):
+        if self.scores_only and has_quick_score(self.family):
             return self.family.score(name, self.y, self.theta)
         if not isinstance(self.family, Wrapper):
             return self._score_and_information(name)[0]

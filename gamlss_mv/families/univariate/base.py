@@ -373,6 +373,12 @@ def family_state(family: Family) -> dict[str, Any]:
     }
 
 
+def has_quick_score(family: Family) -> bool:
+    """Whether `score` is the first result of `derivatives`, without the cost of the second."""
+    kind = type(family)  # A user's subclass may inherit a score that its own formulas contradict.
+    return "score" in vars(kind) or (kind.score is not Family.score and _is_built_in(kind))
+
+
 def _is_built_in(definition: Any) -> bool:
     return bool(definition.__module__.startswith(f"{__name__.rpartition('.')[0]}."))
 

@@ -13,8 +13,19 @@ POWER_CAPS = (0.1, 100.0)
 _NEGLIGIBLE = 1e-20  # Below this W the density is flat, and W itself may underflow.
 
 
+def _scale_and_width(power: Array) -> tuple[Array, Array]:
+    """Return the scale, and the inverse of the density at 0."""
+    k = 1.0 / power
+    if np.count_nonzero(k > 50.0):  # The gamma function is quicker, but would overflow.
+        log_scale = 0.5 * (special.gammaln(k) - special.gammaln(3.0 * k))
+        return np.exp(log_scale), 2.0 * np.exp(log_scale + special.gammaln(1.0 + k))
+    gamma = special.gamma(k)
+    scale = np.sqrt(gamma / special.gamma(3.0 * k))
+    return scale, 2.0 * scale * k * gamma
+
+
 def _scale(power: Array) -> Array:
-    return np.exp(0.5 * (special.gammaln(1.0 / power) - special.gammaln(3.0 / power)))
+    return _scale_and_width(power)[0]
 
 
 def _log_scale_slope(power: Array) -> Array:
@@ -22,23 +33,22 @@ def _log_scale_slope(power: Array) -> Array:
 
 
 def logpdf(z: Array, power: Array) -> Array:
-    scale = _scale(power)
-    return -(np.abs(z / scale) ** power) - np.log(2.0 * scale) - special.gammaln(1.0 + 1.0 / power)
+    scale, width = _scale_and_width(power)
+    return -(np.abs(z / scale) ** power) - np.log(width)
 
 
 def cdf(z: Array, power: Array) -> Array:
-    distance = np.abs(z / _scale(power))
-    w = distance**power
-    flat = 1.0 - distance / special.gamma(1.0 + 1.0 / power)
-    tail = 0.5 * np.where(w < _NEGLIGIBLE, flat, special.gammaincc(1.0 / power, w))
+    scale, width = _scale_and_width(power)
+    w, flat = np.abs(z / scale) ** power, 0.5 - np.abs(z) / width
+    tail = np.where(w < _NEGLIGIBLE, flat, 0.5 * special.gammaincc(1.0 / power, w))
     return np.where(z < 0, tail, 1.0 - tail)
 
 
 def far_tail(bound: Array, power: Array) -> Array:
     """Return P(Z > bound) for a positive bound, to an absolute error that 1 would not notice."""
     bound, power = np.broadcast_arrays(bound, power)
-    # A power of at least 1 has a scale of at most the root of 3, which spares computing it.
-    matters = ~((power >= 1.0) & ((bound / 3**0.5) ** power > 42.0))
+    largest_scale = np.minimum(0.781 * power, 1.784)  # Which spares computing the scale itself.
+    matters = ~((power >= 1.0) & (power * np.log(bound / largest_scale) > np.log(38.0)))
     tail = np.zeros(bound.shape)
     tail[matters] = cdf(-bound[matters], power[matters])
     return tail

@@ -36,10 +36,10 @@ def _scale(p: Parameters) -> Array:
     return p["sigma"] * (p["nu"] - 1.0) * np.power(p["mu"], p["nu"] - 1.0)
 
 
-def _series(y: Array, p: Parameters, with_slope: bool) -> tuple[Array, Array]:
+def _series(y: Array, p: Parameters) -> tuple[Array, Array]:
     """Return the likeliest number of amounts, or at y = 0 the expected one, and the sums."""
     number = _rate(np.where(y == 0, p["mu"], y), p)
-    return number, elementwise(tweedie_series.sums, number * (y > 0), _shape(p), with_slope)
+    return number, elementwise(tweedie_series.sums, number * (y > 0), _shape(p))
 
 
 def _growths(y: Array, p: Parameters) -> tuple[Array, Array, Array]:
@@ -60,7 +60,7 @@ def _tails(y: Array, p: Parameters) -> tuple[Array, Array]:
 def _spread_scores(names: tuple[str, ...], y: Array, p: Parameters) -> list[Array]:
     """Return the scores of sigma or nu."""
     nu, shape = p["nu"], _shape(p)
-    likeliest, (_, excess, shape_slope) = _series(y, p, with_slope="nu" in names)
+    likeliest, (_, excess, shape_slope) = _series(y, p)
     t, up, down = _growths(y, p)
     of_log_sigma = likeliest * (up + shape * down) - (1.0 + shape) * excess
     of_log_sigma = np.where(y == 0, likeliest, of_log_sigma)
@@ -139,7 +139,7 @@ class Tweedie(Family):
     coupled = (("sigma", "nu"),)
 
     def logpdf(self, y: Array, p: Parameters) -> Array:
-        (number, sums), (_, up, down) = _series(y, p, with_slope=False), _growths(y, p)
+        (number, sums), (_, up, down) = _series(y, p), _growths(y, p)
         return np.where(y == 0, -number, sums[0] - number * (up + _shape(p) * down) - np.log(y))
 
     def cdf(self, y: Array, p: Parameters) -> Array:
@@ -193,6 +193,9 @@ class Tweedie(Family):
 
     def variance(self, p: Parameters) -> Array:
         return p["sigma"] * p["mu"] ** p["nu"]
+
+    def score(self, name: str, y: Array, p: Parameters) -> Array:
+        return self.derivatives(name, y, p)[0] if name == "mu" else _spread_scores((name,), y, p)[0]
 
     def derivatives(self, name: str, y: Array, p: Parameters) -> Derivatives:
         if name == "mu":

@@ -12,12 +12,13 @@ from scipy import special
 from gamlss_mv.families.univariate.machinery.gamma_functions import log_gamma_remainder
 from gamlss_mv.families.univariate.machinery.standard_normal import LOG_SQRT_2PI
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.parallel import kernel
+from gamlss_mv.support.parallel import kernel, kernel_part
 
 _STRIDES_PER_WIDTH = 1.3
 _STRIDES_FROM = 40.0  # A peak at a smaller j is too close to 0, where the terms are not smooth.
 _NORMAL_FROM = 1e13  # So many amounts cannot be told apart, and the peak is Gaussian.
 _SERIES_FROM = 8.0  # Of Stirling's series.
+_NEGLIGIBLE = math.exp(-28.0)  # A term of the density, relative to the likeliest.
 _MOST_TERMS = 2000  # On one side of a tail's peak. Only a tail that underflows would want more.
 
 # log j, and the remainder of Stirling's formula, for the small j that most sums are over.
@@ -56,11 +57,11 @@ def tail(is_lower: Array, likeliest: Array, rate: Array, shape: Array, x: Array)
 
 
 @kernel
-def sums(likeliest: Array, shape: Array, with_slope: Array) -> Array:
+def sums(likeliest: Array, shape: Array) -> Array:
     """The density's series, without the factor exp(-deviance / (2 sigma)) / y.
 
-    The results are its logarithm, the mean of j - `likeliest` over its terms, and, if asked for,
-    the derivative of its logarithm in the shape.
+    The results are its logarithm, the mean of j - `likeliest` over its terms, and the derivative of
+    its logarithm in the shape.
     """
     results = np.zeros((3, len(shape)))
     for row in range(len(shape)):
@@ -76,7 +77,7 @@ def sums(likeliest: Array, shape: Array, with_slope: Array) -> Array:
         stride = np.floor(math.sqrt(m / (1.0 + a)) / _STRIDES_PER_WIDTH)
         stride = max(stride * (m > _STRIDES_FROM), 1.0)
         centre = max(np.rint(m), 1.0)
-        peak, total, excess, slope = 0.0, 0.0, 0.0, 0.0
+        unit, least, total, excess, slope = 0.0, 0.0, 0.0, 0.0, 0.0
         for side in (stride, -stride):
             j = centre if side > 0 else centre + side
             while j >= 1.0:
@@ -84,47 +85,41 @@ def sums(likeliest: Array, shape: Array, with_slope: Array) -> Array:
                     log_j, remainder = _LOGS[int(j) - 1], _REMAINDERS[int(j) - 1]
                     deviance = j * (log_j - log_m) - (j - m)
                 else:
-                    log_j, remainder = math.log(j), _remainder(j, 0.0)
+                    log_j, remainder = math.log(j), _remainder(j, 0.0)[0]
                     deviance = j * math.log1p((j - m) / m) - (j - m)
-                log_term = -(1.0 + a) * deviance - remainder - _remainder(j * a, log_j + log_a)
-                if j == centre:
-                    peak = log_term
-                elif not log_term > peak - 28.0:
+                of_shape, product, shape_slope = _remainder(j * a, log_j + log_a)
+                exponent = -(1.0 + a) * deviance - remainder - of_shape
+                if j == centre:  # The terms are in units of exp(unit), as they may underflow.
+                    unit, least = exponent, _NEGLIGIBLE * product
+                term = product * math.exp(exponent - unit)
+                if j != centre and not term > least:
                     break
-                term = math.exp(log_term - peak)
                 total += term
                 excess += term * (j - m)
-                if with_slope[row]:
-                    slope -= term * (deviance + j * _remainder_slope(j * a, log_j + log_a))
+                slope -= term * (deviance + j * shape_slope)
                 j += side
-        results[0, row] = peak + math.log(stride * total) + 0.5 * log_a - 2.0 * LOG_SQRT_2PI
+        results[0, row] = unit + math.log(stride * total) + 0.5 * log_a - 2.0 * LOG_SQRT_2PI
         results[1, row], results[2, row] = excess / total, slope / total + 0.5 / a
     return results
 
 
-@kernel
-def _remainder(x: float, log_x: float) -> float:
-    """`log_gamma_remainder` of one number. Only a small one needs its logarithm."""
-    total = 0.0
-    if x < _SERIES_FROM:  # Go 8 up by the recurrence, in half the time of `math.lgamma`.
-        ends = x * (x + 7.0)
+@kernel_part
+def _remainder(x: float, log_x: float) -> tuple[float, float, float]:
+    """`log_gamma_remainder` of one number as r - log(product): r, the product, and the slope.
+
+    Only a small number needs its logarithm, and has a product other than 1.
+    """
+    total, product, slope, inverse = 0.0, 1.0, 0.0, 1.0 / x
+    if x < _SERIES_FROM:  # Go 8 up by the recurrence, in a fraction of the time of `math.lgamma`.
+        ends, log_shifted = x * (x + 7.0), math.log(x + 8.0)
         product = ends * (ends + 6.0) * (ends + 10.0) * (ends + 12.0)
-        total = (x + 7.5) * math.log(x + 8.0) - (x - 0.5) * log_x - 8.0 - math.log(product)
-        x += 8.0
-    inverse = 1.0 / x
+        rise = (2.0 * x + 7.0) * (720.0 + ends * (504.0 + ends * (84.0 + 4.0 * ends)))
+        total = (x + 7.5) * log_shifted - (x - 0.5) * log_x - 8.0
+        slope = log_shifted - log_x + 0.5 * inverse - rise / product
+        inverse = 1.0 / (x + 8.0)
+        slope -= 0.5 * inverse
     r = inverse * inverse
-    rest = 1 / 1680 - r * (1 / 1188 - r * 691 / 360360)
-    return total + inverse * (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r * rest)))
-
-
-@kernel
-def _remainder_slope(x: float, log_x: float) -> float:
-    shifted, total = x, 0.0
-    while shifted < _SERIES_FROM:
-        total -= 1.0 / shifted
-        shifted += 1.0
-    if shifted > x:
-        total += math.log(shifted) - log_x + 0.5 / x - 0.5 / shifted
-    r = 1.0 / (shifted * shifted)
-    rest = 1 / 240 - r * (1 / 132 - r * 691 / 32760)
-    return total - r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r * rest)))
+    rest = 1 / 1680 - r * (1 / 1188 - r * (691 / 360360))
+    total += inverse * (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r * rest)))
+    rest = 1 / 240 - r * (1 / 132 - r * (691 / 32760))
+    return total, product, slope - r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r * rest)))
