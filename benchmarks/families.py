@@ -23,6 +23,7 @@ import pandas as pd
 
 from gamlss_mv import Control, gamlss
 from gamlss_mv.families.univariate import get_family
+from gamlss_mv.families.univariate.registry import FAMILIES
 
 # The parameters at the centre of the data. Each predictor swings about its centre.
 CENTRES = {
@@ -105,6 +106,8 @@ def main():
     if options.data:
         print(json.dumps(timed_fit(options.codes[0], pd.read_pickle(options.data), 1)))
         return
+    if lacking := FAMILIES.keys() - CENTRES.keys():
+        sys.exit(f"Add parameters for {', '.join(sorted(lacking))} to CENTRES.")
     normal = timed_fit("NO", simulate("NO", options.rows), options.repeats + 2)["seconds"] / 2
     print(f"{options.rows:,} rows. The normal takes {normal:.3f} s a parameter.")
     print(f"{'family':8} seconds  times the normal's cost a parameter")

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from gamlss_mv.families.floors import unless_at_floor
+from gamlss_mv.families.likelihood import Parameters
 from gamlss_mv.families.links import Identity, Link
 from gamlss_mv.families.univariate.base import Family, Shape
 from gamlss_mv.families.univariate.limited.censored import ASLEEP, Censored
 from gamlss_mv.families.univariate.limited.log_tails import picked, shape_of
 from gamlss_mv.families.univariate.limited.wrapper import Limited
-from gamlss_mv.families.univariate.machinery.guards import Parameters
 from gamlss_mv.support.arrays import Array
 
 MARGIN = "margin"  # In `p`: the position of each cell's family in `MixedFamily.families`.

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from gamlss_mv.families.likelihood import Interval, Parameters
 from gamlss_mv.families.link_registry import get_link, link_state, resolve_links
 from gamlss_mv.families.links import Link, plain_settings
 from gamlss_mv.families.univariate.machinery import differences, integration, root_finding
-from gamlss_mv.families.univariate.machinery.guards import GUARDS, Parameters, check_declarations
+from gamlss_mv.families.univariate.machinery.guards import GUARDS, check_declarations
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError
 
 PARAMETER_NAMES = ("mu", "sigma", "nu", "tau")
 POSITIVE = (0.0, np.inf)
 
-Interval = tuple[float, float]
 Derivatives = tuple[Array, Array]
 CrossInformation = dict[tuple[str, str], Array]
 Shape = tuple[int, ...]

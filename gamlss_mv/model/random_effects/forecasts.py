@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from gamlss_mv.families.likelihood import Parameters
 from gamlss_mv.families.mixed import MixedFamily, parameters_of, parts_of
 from gamlss_mv.families.multivariate.scale import DenseScale, Scale
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.state import State
 from gamlss_mv.forecast import EllipticalForecast, Forecast, MarginsForecast
-from gamlss_mv.model.random_effects.mixture import Mixture, Params
+from gamlss_mv.model.random_effects.mixture import Mixture
 from gamlss_mv.model.random_effects.variances import effect_covariances
 from gamlss_mv.solvers.quadratic import predictors
 from gamlss_mv.support.arrays import Array
@@ -41,7 +42,7 @@ class RowEffects(NamedTuple):
             correlation = np.where(np.eye(kept.shape[1]), correlation, diluted)
         return MarginsForecast(family, p, forecast.labels, correlation)
 
-    def margins(self, family: Any, theta: Params) -> tuple[Any, Params]:
+    def margins(self, family: Any, theta: Parameters) -> tuple[Any, Parameters]:
         """A stand-in for a univariate family that mixes over the effects, and its parameters."""
         layout = self.layout
         variances = np.zeros((len(layout.ids), self.x.shape[1]))
@@ -111,7 +112,7 @@ class RowEffects(NamedTuple):
         return np.where(np.isinf(eta), exact, eta)
 
 
-def share_of_effects(family: Any, p: Params) -> Array:
+def share_of_effects(family: Any, p: Parameters) -> Array:
     """About what share of the margins' variance (D, n) is due to the effects in `mu`."""
     sharpness = np.zeros(p["mu"].shape)
     for at, own in parts_of(family, len(sharpness)):

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from gamlss_mv.families.likelihood import Parameters
 from gamlss_mv.families.univariate import LogNormal, Normal
 from gamlss_mv.families.univariate.limited.censored import ASLEEP
 from gamlss_mv.families.univariate.machinery.root_finding import continuous_quantile, count_quantile
 from gamlss_mv.fitting.parameter_link import ParameterLink
 from gamlss_mv.support.arrays import Array, row_chunks
-
-Params = dict[str, Array]
 
 # The trapezoid rule over an effect. Its step is in standard deviations, and is narrowed where the
 # effect moves the distribution by more than its own width, or the mixture would be a staircase.
@@ -65,7 +64,7 @@ class Mixture:
         own = [f"_{what}_{name}" for name in self.effects for what in ("eta", "sd")]
         return [*self.family.known, ASLEEP, "_sharpness", *own]
 
-    def with_effects(self, theta: Params, eta: Params, variances: Params) -> Params:
+    def with_effects(self, theta: Parameters, eta: Parameters, variances: Parameters) -> Parameters:
         """`theta`, with the predictors and their standard deviations under private names."""
         p = dict(theta)
         for name in self.effects:
@@ -75,7 +74,7 @@ class Mixture:
             p["_sharpness"] = np.fmax(*(self.sharpness(self._mixed[0], p, z) for z in (-2.0, 2.0)))
         return p
 
-    def sharpness(self, name: str, p: Params, z: float = 0.0) -> Array:
+    def sharpness(self, name: str, p: Parameters, z: float = 0.0) -> Array:
         """An effect's standard deviation over what one row can tell of it, at its score `z`."""
         link, sd, own = self.effects[name], p[f"_sd_{name}"], _own(p)
         with np.errstate(all="ignore"):
@@ -85,41 +84,41 @@ class Mixture:
             ratio = sd * np.abs(link.link.derivative(values.eta)) * np.sqrt(information)
         return np.where(np.isfinite(ratio), ratio, 0.0)
 
-    def response_ends(self, p: Params) -> tuple[Any, Any]:
+    def response_ends(self, p: Parameters) -> tuple[Any, Any]:
         moves = not self.effects.keys().isdisjoint(self.family.moving_end)
         return self.family.response_range if moves else self.family.response_ends(_own(p))
 
-    def is_atom(self, y: Array, p: Params) -> Array:
+    def is_atom(self, y: Array, p: Parameters) -> Array:
         return self.family.is_atom(y, _own(p))
 
-    def cdf(self, y: Array, p: Params) -> Array:
+    def cdf(self, y: Array, p: Parameters) -> Array:
         return self._average(self.family.cdf, y, p)
 
-    def cdf_below(self, y: Array, p: Params) -> Array:
+    def cdf_below(self, y: Array, p: Parameters) -> Array:
         return self._average(self.family.cdf_below, y, p)
 
-    def sf(self, y: Array, p: Params) -> Array:
+    def sf(self, y: Array, p: Parameters) -> Array:
         return self._average(self.family.sf, y, p)
 
-    def logpdf(self, y: Array, p: Params) -> Array:
-        def mixed(y: Array, nodes: Params, weights: Array) -> Array:
+    def logpdf(self, y: Array, p: Parameters) -> Array:
+        def mixed(y: Array, nodes: Parameters, weights: Array) -> Array:
             return special.logsumexp(self.family.logpdf(y, nodes), axis=1, b=weights)
 
         return self._by_nodes(mixed, y, p) if self._mixed else self.family.logpdf(y, self._wide(p))
 
-    def mean(self, p: Params) -> Array:
+    def mean(self, p: Parameters) -> Array:
         return self._average(lambda _, nodes: self.family.mean(nodes), np.zeros(()), p)
 
-    def variance(self, p: Params) -> Array:
-        def about(mean: Array, nodes: Params) -> Array:
+    def variance(self, p: Parameters) -> Array:
+        def about(mean: Array, nodes: Parameters) -> Array:
             return self.family.variance(nodes) + (self.family.mean(nodes) - mean) ** 2
 
         return self._average(about, self.mean(p), p)
 
-    def crps(self, y: Array, p: Params) -> Array | None:
+    def crps(self, y: Array, p: Parameters) -> Array | None:
         return None if self._mixed else self.family.crps(y, self._wide(p))
 
-    def sample(self, rng: np.random.Generator, shape: tuple[int, ...], p: Params) -> Array:
+    def sample(self, rng: np.random.Generator, shape: tuple[int, ...], p: Parameters) -> Array:
         p = dict(p)
         for name in self._mixed:
             effects = p[f"_sd_{name}"] * rng.standard_normal(shape)
@@ -131,7 +130,7 @@ class Mixture:
             p[name] = values.theta
         return self.family.sample(rng, shape, self._wide(p))
 
-    def quantile(self, prob: Array, p: Params) -> Array:
+    def quantile(self, prob: Array, p: Parameters) -> Array:
         if not self._mixed:
             return self.family.quantile(prob, self._wide(p))
         with np.errstate(all="ignore"):
@@ -154,14 +153,14 @@ class Mixture:
         """The parameters whose effects need quadrature."""
         return [name for name in self.effects if not (name == "mu" and self._is_closed)]
 
-    def _wide(self, p: Params) -> Params:
+    def _wide(self, p: Parameters) -> Parameters:
         """The family's parameters, with the effects that have a closed form."""
         own = _own(p)
         if self._is_closed:
             own["sigma"] = np.hypot(own["sigma"], p["_sd_mu"])
         return own
 
-    def _guess(self, prob: Array, p: Params) -> Array:
+    def _guess(self, prob: Array, p: Parameters) -> Array:
         """Share the normal score between effect and noise, which is exact if both are normal."""
         name, score = self._mixed[0], special.ndtri(np.clip(prob, 1e-300, 1 - 1e-16))
         link, eta, own = self.effects[name], p[f"_eta_{name}"], self._wide(p)
@@ -171,7 +170,7 @@ class Mixture:
             own[name] = link.values(eta + effect * p["_sd_mu"]).theta
         return self.family.quantile(special.ndtr(score), own)
 
-    def _continuous_quantile(self, prob: Array, p: Params, guess: Array) -> Array:
+    def _continuous_quantile(self, prob: Array, p: Parameters, guess: Array) -> Array:
         """Newton's method on the normal scores, and bisection wherever that fails."""
         shape, (prob, y), p = _flattened(p, prob, guess)
         y, wanted = y.copy(), special.ndtri(prob)
@@ -189,15 +188,17 @@ class Mixture:
             y[rows] = continuous_quantile(self, prob[rows], {k: v[rows] for k, v in p.items()})
         return y.reshape(shape)
 
-    def _average(self, function: Callable[[Array, Params], Array], y: Array, p: Params) -> Array:
-        def mixed(y: Array, nodes: Params, weights: Array) -> Array:
+    def _average(
+        self, function: Callable[[Array, Parameters], Array], y: Array, p: Parameters
+    ) -> Array:
+        def mixed(y: Array, nodes: Parameters, weights: Array) -> Array:
             values = function(y, nodes)
             # Dividing by the same sum keeps a probability of one exactly that.
             return np.where(weights > 0, weights * values, 0).sum(axis=1) / weights.sum(axis=1)
 
         return self._by_nodes(mixed, y, p) if self._mixed else function(y, self._wide(p))
 
-    def _by_nodes(self, mixed: Callable[..., Array], y: Array, p: Params) -> Array:
+    def _by_nodes(self, mixed: Callable[..., Array], y: Array, p: Parameters) -> Array:
         """Call `mixed` on values (m, 1), with their nodes and weights (m, k)."""
         shape, (y,), p = _flattened(p, y)
         result = np.full(len(y), np.nan)
@@ -207,7 +208,7 @@ class Mixture:
                 result[rows] = mixed(y[rows, None], *self._nodes(own, reach, steps))
         return result.reshape(shape)
 
-    def _grids(self, p: Params) -> Iterator[tuple[Array, Array, int]]:
+    def _grids(self, p: Parameters) -> Iterator[tuple[Array, Array, int]]:
         """Sets of rows, how far their grids reach, and how many steps they have."""
         name = self._mixed[0]
         # Under a log link the moments gather their mass some standard deviations further out.
@@ -219,7 +220,7 @@ class Mixture:
             for part in row_chunks(len(rows), 8 * count * FEW_NODES ** (len(self._mixed) - 1)):
                 yield rows[part], reach[rows[part], None], count
 
-    def _nodes(self, p: Params, reach: Array, steps: int) -> tuple[Params, Array]:
+    def _nodes(self, p: Parameters, reach: Array, steps: int) -> tuple[Parameters, Array]:
         few, shares = np.polynomial.hermite_e.hermegauss(FEW_NODES)
         places = np.indices([steps + 1] + [FEW_NODES] * (len(self._mixed) - 1))
         first, *others = places.reshape(len(places), -1)
@@ -233,11 +234,11 @@ class Mixture:
         return self._wide(nodes), weights / weights.sum(axis=1, keepdims=True)
 
 
-def _own(p: Params) -> Params:
+def _own(p: Parameters) -> Parameters:
     return {name: values for name, values in p.items() if not name.startswith("_")}
 
 
-def _flattened(p: Params, *arrays: Array) -> tuple[tuple[int, ...], list[Array], Params]:
+def _flattened(p: Parameters, *arrays: Array) -> tuple[tuple[int, ...], list[Array], Parameters]:
     """The shape to which all broadcast, and the arrays and the parameters as vectors."""
     whole = np.broadcast_arrays(*arrays, *p.values())
     flat = [np.ravel(values) for values in whole]

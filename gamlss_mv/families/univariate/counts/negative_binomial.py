@@ -44,9 +44,8 @@ def rough_quantile(prob: Array, p: Parameters) -> Array:
 
 def _rule(log_mu: Array, log_sigma: Array) -> tuple[Array, list[Array]]:
     family, p = NegativeBinomial(), {"mu": np.exp(log_mu), "sigma": np.exp(log_sigma)}
-    y, width = count_nodes(p["mu"], np.sqrt(family.variance(p)), p["mu"] * p["sigma"], least=0.0)
-    mass = width * np.exp(family.logpdf(y, p))
-    return mass / mass.sum(axis=0), [family.score("sigma", y, p)]
+    y, mass = count_nodes(family, p, p["mu"] * p["sigma"], least=0.0)
+    return mass, [family.score("sigma", y, p)]
 
 
 DISPERSION_AXES = (Axis(-30.0, 30.0, 0.125), Axis(-19.0, 14.0, 0.125))  # log mu and log sigma

@@ -101,9 +101,8 @@ def _tails(y: Array, p: Parameters) -> Array:
 
 def _rule(log_mu: Array, log_sigma: Array) -> tuple[Array, list[Array]]:
     family, p = PoissonInverseGaussian(), {"mu": np.exp(log_mu), "sigma": np.exp(log_sigma)}
-    y, width = count_nodes(p["mu"], np.sqrt(family.variance(p)), 2 * p["mu"] * p["sigma"], 0.0)
-    mass = width * np.exp(family.logpdf(y, p))
-    return mass / mass.sum(axis=0), [family.score(name, y, p) for name in family.parameters]
+    y, mass = count_nodes(family, p, 2 * p["mu"] * p["sigma"], 0.0)
+    return mass, [family.score(name, y, p) for name in family.parameters]
 
 
 _TABLE = InformationTable(("mu", "sigma"), DISPERSION_AXES, _rule)

@@ -144,9 +144,8 @@ def _positive_score(name: str, y: Array, p: Parameters) -> Array:
 
 def _positive_rule(log_mu: Array, log_sigma: Array) -> tuple[Array, list[Array]]:
     p = {"mu": np.exp(log_mu), "sigma": np.exp(log_sigma)}
-    y, width = count_nodes(p["mu"], np.sqrt(_COUNTS.variance(p)), p["mu"] * p["sigma"], least=1.0)
-    mass = width * np.exp(_COUNTS.logpdf(y, p))
-    return mass / mass.sum(axis=0), [_positive_score(name, y, p) for name in ("mu", "sigma")]
+    y, mass = count_nodes(_COUNTS, p, p["mu"] * p["sigma"], least=1.0)
+    return mass, [_positive_score(name, y, p) for name in ("mu", "sigma")]
 
 
 # Its closed form is a difference that cancels for a small mu or a large sigma.

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from gamlss_mv.families.univariate.limited.log_tails import log_between
+from gamlss_mv.families.likelihood import Parameters
+from gamlss_mv.families.univariate.limited.log_tails import fill, log_between, shape_of
 from gamlss_mv.families.univariate.machinery import differences
-from gamlss_mv.families.univariate.machinery.guards import Parameters
 from gamlss_mv.support.arrays import Array
 
 # In standard deviations of what one row says. Standard errors take differences of these
@@ -41,13 +41,31 @@ def cell_score(family: Any, name: str, low: Array, high: Array, p: Parameters) -
     return differences.central_difference(partial(log_between, family, low, high), name, p, step)
 
 
+def censored_logpdf(
+    family: Any, y: Array, p: Parameters, censored: Array, low: Array, high: Array
+) -> Array:
+    """The family's log-density, but the log-probability of its cell where a row is `censored`."""
+    result = np.array(family.logpdf(y, p) + np.zeros(shape_of(p, y, censored)))
+    fill(result, censored, partial(log_between, family), low, high, p)
+    return result
+
+
+def censored_score(
+    family: Any, name: str, y: Array, p: Parameters, censored: Array, low: Array, high: Array
+) -> Array:
+    """The derivative of `censored_logpdf` in a parameter."""
+    result = np.array(family.score(name, y, p) + np.zeros(shape_of(p, y, censored)))
+    fill(result, censored, partial(cell_score, family, name), low, high, p)
+    return result
+
+
 def quantile_between(family: Any, share: Array, below: Array, mass: Array, p: Parameters) -> Array:
     """The quantiles of a cell that has the probability `mass`, and `below` beneath it."""
     return family.quantile(np.clip(below + share * mass, 1e-300, LAST_PROBABILITY), p)
 
 
-def score_moments(family: Any, p: Parameters, below: Any = 0.0, mass: Any = 1.0) -> Moments:
-    """The mean of the scores within a cell, and that of their products. By default it is all."""
+def score_moments(family: Any, p: Parameters, below: Any, mass: Any) -> Moments:
+    """The mean of the scores within a cell, and that of their products."""
     if family.discrete:
         first, last = quantile_between(family, _COUNTS_BETWEEN, below, mass, p)
         # Each of the first counts stands for itself, and later ones for ever more neighbours.
@@ -66,6 +84,6 @@ def score_moments(family: Any, p: Parameters, below: Any = 0.0, mass: Any = 1.0)
 
 
 def score_covariance(family: Any, p: Parameters, below: Any = 0.0, mass: Any = 1.0) -> Array:
-    """The covariance (parameters, parameters, n) of the scores within a cell."""
+    """The covariance (parameters, parameters, n) of the scores within a cell, by default all."""
     mean, products = score_moments(family, p, below, mass)
     return products - mean * mean[:, None]

@@ -1,15 +1,14 @@
 """Censoring at known limits."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
+from gamlss_mv.families.likelihood import Parameters
 from gamlss_mv.families.univariate.base import Shape
 from gamlss_mv.families.univariate.limited import cells
-from gamlss_mv.families.univariate.limited.log_tails import fill, log_between, picked, shape_of
+from gamlss_mv.families.univariate.limited.log_tails import picked
 from gamlss_mv.families.univariate.limited.wrapper import Limit, Limited
-from gamlss_mv.families.univariate.machinery.guards import Parameters
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError, DataError
 
@@ -91,10 +90,7 @@ class Censored(Limited):
         return at_limit | self.family.is_atom(y, self._own(p))
 
     def logpdf(self, y: Array, p: Parameters) -> Array:
-        (censored, low, high), own = self._at_limits(y, p), self._own(p)
-        result = np.array(self.family.logpdf(y, own) + np.zeros(shape_of(p, y)))
-        fill(result, censored, partial(log_between, self.family), low, high, own)
-        return result
+        return cells.censored_logpdf(self.family, y, self._own(p), *self._at_limits(y, p))
 
     def cdf(self, y: Array, p: Parameters) -> Array:
         return self.family.cdf(y, self._own(p))
@@ -114,10 +110,7 @@ class Censored(Limited):
         return np.clip(self.family.sample(rng, shape, self._own(p)), *self._limits(p))
 
     def score(self, name: str, y: Array, p: Parameters) -> Array:
-        (censored, low, high), own = self._at_limits(y, p), self._own(p)
-        result = np.array(self.family.score(name, y, own) + np.zeros(shape_of(p, y)))
-        fill(result, censored, partial(cells.cell_score, self.family, name), low, high, own)
-        return result
+        return cells.censored_score(self.family, name, y, self._own(p), *self._at_limits(y, p))
 
     def _information(self, y: Array, p: Parameters) -> Array:
         """The expected products of the scores: those between the limits, and those at each."""

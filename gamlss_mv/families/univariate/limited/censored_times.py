@@ -1,14 +1,13 @@
 """The likelihood of a Surv() response, whose rows each say how they are censored."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
+from gamlss_mv.families.likelihood import Parameters
 from gamlss_mv.families.univariate.limited import cells
-from gamlss_mv.families.univariate.limited.log_tails import fill, log_between, picked
+from gamlss_mv.families.univariate.limited.log_tails import picked
 from gamlss_mv.families.univariate.limited.wrapper import Wrapper
-from gamlss_mv.families.univariate.machinery.guards import Parameters
 from gamlss_mv.support.arrays import Array
 
 # Two columns beside y say what is known of the time T. They are no part of a forecast.
@@ -55,10 +54,7 @@ class CensoredTimes(Wrapper):
         return (p[CENSORING] != EXACT) | self.family.is_atom(y, self._own(p))
 
     def logpdf(self, y: Array, p: Parameters) -> Array:
-        (censored, low, high), own = self._cells(y, p), self._own(p)
-        result = np.array(self.family.logpdf(y, own))
-        fill(result, censored, partial(log_between, self.family), low, high, own)
-        return result
+        return cells.censored_logpdf(self.family, y, self._own(p), *self._cells(y, p))
 
     def cdf(self, y: Array, p: Parameters) -> Array:
         """Up to the end of each row's cell, which so counts as one atom."""
@@ -69,10 +65,7 @@ class CensoredTimes(Wrapper):
         return np.where(censored, self.family.cdf(low, own), self.family.cdf_below(y, own))
 
     def score(self, name: str, y: Array, p: Parameters) -> Array:
-        (censored, low, high), own = self._cells(y, p), self._own(p)
-        result = np.array(self.family.score(name, y, own))
-        fill(result, censored, partial(cells.cell_score, self.family, name), low, high, own)
-        return result
+        return cells.censored_score(self.family, name, y, self._own(p), *self._cells(y, p))
 
     def _information(self, y: Array, p: Parameters) -> Array:
         (censored, low, high), own = self._cells(y, p), self._own(p)

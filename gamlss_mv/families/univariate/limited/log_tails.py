@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from gamlss_mv.families.likelihood import Parameters
 from gamlss_mv.families.univariate.base import Family
 from gamlss_mv.families.univariate.machinery import integration
-from gamlss_mv.families.univariate.machinery.guards import Parameters, quiet
+from gamlss_mv.families.univariate.machinery.guards import quiet
 from gamlss_mv.support.arrays import Array
 
 LOWER, UPPER = -1, 1
@@ -16,9 +17,6 @@ UNDERFLOW = 1e-200  # A smaller tail is integrated from the log-density.
 CANCELLATION = 1e-6  # One minus a probability this close to 1 has lost too many digits.
 NARROW = 1e-6  # Across a cell that holds this share of its tail, the density is constant.
 SUMMED_COUNTS = 256  # The rest of a count's tail is taken as geometric.
-
-_NODES, _WEIGHTS = integration.half_line_rule(0.08, -3.2, 4.6)
-_RULE = np.sinh(_NODES), _WEIGHTS * np.cosh(_NODES)  # Stretched, to reach far into power tails.
 
 
 def fill(out: Array, where: Array, function: Callable[..., Any], *arguments: Any) -> None:
@@ -110,7 +108,7 @@ def _integrated(family: Any, side: int, y: Array, end: Array, p: Parameters) -> 
         exponent += np.where(log_density(2.0**exponent) < start - 1.0, -change, change)
     width = 2.0**exponent
     total = np.where(family.is_atom(end, p), family.logpdf(end, p), -np.inf)
-    for nodes, weights in integration.chunks(_RULE, y.shape):
+    for nodes, weights in integration.chunks(integration.FINE, y.shape):
         terms = log_density(width * nodes) + np.log(width * weights)
         total = np.logaddexp(total, special.logsumexp(terms, axis=0))
     return total

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from gamlss_mv.families.likelihood import Parameters
 from gamlss_mv.families.univariate.limited.cells import LAST_PROBABILITY
 from gamlss_mv.families.univariate.limited.log_tails import picked, shape_of
-from gamlss_mv.families.univariate.machinery.guards import Parameters
 from gamlss_mv.support.arrays import Array, row_chunks
 
 MOST_COUNTS = 4000  # Among more counts than these, one step is too small to matter.

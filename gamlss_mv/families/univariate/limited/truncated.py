@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from gamlss_mv.families.likelihood import Parameters
 from gamlss_mv.families.univariate.limited import cells
 from gamlss_mv.families.univariate.limited.log_tails import fill, log_between, shape_of
 from gamlss_mv.families.univariate.limited.wrapper import Limit, Limited
 from gamlss_mv.families.univariate.machinery import root_finding
-from gamlss_mv.families.univariate.machinery.guards import Parameters
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError
 

@@ -8,11 +8,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from gamlss_mv.families.likelihood import Parameters
 from gamlss_mv.families.transform import KINDS, Transform
 from gamlss_mv.families.univariate.base import CrossInformation, Derivatives, Family
 from gamlss_mv.families.univariate.limited import moments
 from gamlss_mv.families.univariate.limited.log_tails import picked, shape_of
-from gamlss_mv.families.univariate.machinery.guards import Parameters
 from gamlss_mv.families.univariate.registry import get_family
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError, DataError

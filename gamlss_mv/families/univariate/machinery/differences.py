@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gamlss_mv.families.univariate.machinery.guards import Parameters
+from gamlss_mv.families.likelihood import Parameters
 from gamlss_mv.support.arrays import Array
 
 Function = Callable[[Parameters], Array]

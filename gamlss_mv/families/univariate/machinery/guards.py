@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from gamlss_mv.families.likelihood import Parameters
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError
 from gamlss_mv.support.quiet import quietly
 
 Method = Callable[..., Any]
-Parameters = dict[str, Array]
 
 
 def quiet(method: Method) -> Method:

@@ -7,10 +7,11 @@ semi-definite too. The information only weighs the rows: scores and likelihoods 
 
 from collections.abc import Callable, Sequence
 from itertools import combinations_with_replacement
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from gamlss_mv.families.likelihood import Parameters
 from gamlss_mv.support.arrays import Array
 
 _TILE = 8  # Cells along each axis that are computed together, when a row first falls among them.
@@ -104,13 +105,15 @@ def _interpolate(values: Array, corner: Array, fractions: Sequence[Array]) -> Ar
     return low + fractions[0] * (high - low)
 
 
-def count_nodes(mean: Array, spread: Array, decay: Array, least: float) -> tuple[Array, Array]:
-    """Return counts from `least` up, and how many counts each stands for, on a leading axis.
+def count_nodes(family: Any, p: Parameters, decay: Array, least: float) -> tuple[Array, Array]:
+    """Return counts from `least` up, and the share of those that each stands for, on a new axis.
 
-    They cover a distribution whose probabilities fall by a factor e over `decay` counts far out.
+    They cover a `family` of mean mu whose probabilities fall by a factor e over `decay` counts.
     """
+    mean, spread = p["mu"], np.sqrt(family.variance(p))
     low = np.maximum(mean - 7.0 * spread, least) + 1.0
     high = mean + 7.0 * spread + 20.0 * (1.0 + decay)
     counts = np.round(np.geomspace(low, high, 120)) - 1.0
     widths = np.diff(counts, axis=0, prepend=counts[:1] - 1.0, append=counts[-1:] + 1.0)
-    return counts, 0.5 * (widths[:-1] + widths[1:])
+    mass = 0.5 * (widths[:-1] + widths[1:]) * np.exp(family.logpdf(counts, p))
+    return counts, mass / mass.sum(axis=0)

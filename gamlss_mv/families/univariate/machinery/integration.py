@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from gamlss_mv.families.univariate.machinery.guards import Parameters
+from gamlss_mv.families.likelihood import Parameters
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError
 
@@ -34,7 +34,7 @@ def _stretched(rule: Rule) -> Rule:
     return np.sinh(rule[0]), rule[1] * np.cosh(rule[0])
 
 
-_FINE = _stretched(half_line_rule(0.08, -3.2, 4.6))
+FINE = _stretched(half_line_rule(0.08, -3.2, 4.6))
 FINEST = _stretched(half_line_rule(0.025, -3.2, 4.6))  # Moments weigh the sparse far nodes.
 _COARSE = _stretched(half_line_rule(0.25, -2.25, 3.1))
 
@@ -111,7 +111,7 @@ class _OnRealLine:
         """Return the probability beyond `t`, on the `side` (-1 or 1) away from the mode."""
         width = np.where(side < 0, self.width[-1.0], self.width[1.0])
         total = np.zeros(np.broadcast(t, width).shape)
-        for nodes, weights in chunks(_FINE, total.shape):
+        for nodes, weights in chunks(FINE, total.shape):
             total += np.sum(weights * np.exp(self.logpdf(t + side * width * nodes)), axis=0)
         return total * width
 
@@ -168,7 +168,7 @@ def _require_unit_mass(family: Any, total: Array, p: Parameters, method: str) ->
         )
 
 
-def _keep_missing(value: Array, p: Parameters, argument: Any = 0.0) -> Array:
+def _keep_missing(value: Array, p: Parameters, argument: Array) -> Array:
     return np.where(np.isnan(sum(p.values())) | np.isnan(argument), np.nan, value)
 
 

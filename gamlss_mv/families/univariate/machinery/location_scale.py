@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from gamlss_mv.families.likelihood import Parameters
 from gamlss_mv.families.univariate.base import Family
-from gamlss_mv.families.univariate.machinery.guards import Parameters
 from gamlss_mv.support.arrays import Array
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gamlss_mv.families.univariate.machinery.guards import Parameters
+from gamlss_mv.families.likelihood import Parameters
 from gamlss_mv.support.arrays import Array
 
 _SIGN_BIT = np.int64(np.iinfo(np.int64).min)

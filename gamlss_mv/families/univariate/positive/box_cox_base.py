@@ -15,6 +15,7 @@ from gamlss_mv.families.univariate.machinery import integration, standard_normal
 from gamlss_mv.families.univariate.machinery.information_table import Axis
 from gamlss_mv.families.univariate.machinery.limits_at_zero import log1p_ratio
 from gamlss_mv.families.univariate.machinery.quadrature_family import QuadratureFamily
+from gamlss_mv.families.univariate.positive.log_normal import median_and_log_variance
 from gamlss_mv.support.arrays import Array
 
 
@@ -130,9 +131,8 @@ class BoxCox(QuadratureFamily):
         return np.where(exists, p["sigma"] * total, np.nan)
 
     def start(self, mean: Array, variance: Array) -> dict[str, Any]:
-        log_variance = np.log1p(variance / mean**2)
-        median, sigma = mean * np.exp(-0.5 * log_variance), np.sqrt(log_variance)
-        return {"mu": median, "sigma": sigma, "nu": 0.0, **self.starting_shapes}
+        median, log_variance = median_and_log_variance(mean, variance)
+        return {"mu": median, "sigma": np.sqrt(log_variance), "nu": 0.0, **self.starting_shapes}
 
     def _point(self, y: Array, p: Parameters) -> Array:
         """Return log(y / mu)."""

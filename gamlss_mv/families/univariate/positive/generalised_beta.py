@@ -20,6 +20,7 @@ from gamlss_mv.families.univariate.base import (
 )
 from gamlss_mv.families.univariate.machinery.far_tails import FAR, beta_log_odds
 from gamlss_mv.families.univariate.machinery.gamma_functions import trigamma
+from gamlss_mv.families.univariate.positive.log_normal import median_and_log_variance
 from gamlss_mv.support.arrays import Array
 
 _LOG_NEGLIGIBLE = -50.0  # Below these log odds the cdf is a power of the odds, which may underflow.
@@ -161,6 +162,5 @@ class GeneralisedBeta2(Family):
 
     def start(self, mean: Array, variance: Array) -> dict[str, Any]:
         # The log-logistic whose logarithm has the mean and variance of a log-normal's.
-        log_variance = np.log1p(variance / mean**2)
-        mu, sigma = mean * np.exp(-0.5 * log_variance), np.pi / np.sqrt(3.0 * log_variance)
-        return {"mu": mu, "sigma": sigma, "nu": 1.0, "tau": 1.0}
+        median, log_variance = median_and_log_variance(mean, variance)
+        return {"mu": median, "sigma": np.pi / np.sqrt(3.0 * log_variance), "nu": 1.0, "tau": 1.0}

@@ -22,6 +22,7 @@ from gamlss_mv.families.univariate.machinery.limits_at_zero import (
     exp_remainder_slope,
     log1p_ratio,
 )
+from gamlss_mv.families.univariate.positive.log_normal import median_and_log_variance
 from gamlss_mv.support.arrays import Array
 
 # Under this skew SciPy's incomplete gamma loses digits, and Temme's expansion has them all.
@@ -156,5 +157,5 @@ class GeneralisedGamma(Family):
         return {("mu", "nu"): -half / p["mu"], ("sigma", "nu"): 4.0 * curvature * skew}
 
     def start(self, mean: Array, variance: Array) -> dict[str, Any]:
-        log_variance = np.log1p(variance / mean**2)
-        return {"mu": mean * np.exp(-0.5 * log_variance), "sigma": np.sqrt(log_variance), "nu": 0.0}
+        median, log_variance = median_and_log_variance(mean, variance)
+        return {"mu": median, "sigma": np.sqrt(log_variance), "nu": 0.0}

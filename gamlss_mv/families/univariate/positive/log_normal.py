@@ -14,6 +14,12 @@ from gamlss_mv.support.arrays import Array
 _NORMAL = Normal()
 
 
+def median_and_log_variance(mean: Array, variance: Array) -> tuple[Array, Array]:
+    """Return those of the log-normal with these moments, from which its relatives start."""
+    log_variance = np.log1p(variance / mean**2)
+    return mean * np.exp(-0.5 * log_variance), log_variance
+
+
 class LogNormal(Family):
     """The log-normal distribution, "LOGNO": log Y has mean mu and standard deviation sigma.
 
