@@ -13,14 +13,22 @@ from gamlss_mv.evaluation.inputs import require_in_memory
 from gamlss_mv.evaluation.ranges import by_range, covariate
 from gamlss_mv.forecast import Forecast
 from gamlss_mv.forecast.checks import as_numbers
-from gamlss_mv.plots.style import GUIDE, PALETTE, get_axes, get_panels, line_style, plain, row_axis
+from gamlss_mv.plots.style import (
+    BAND,
+    GUIDE,
+    PALETTE,
+    get_axes,
+    get_panels,
+    line_style,
+    plain,
+    row_axis,
+)
 from gamlss_mv.support.arguments import as_count
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError, DataError
 
 MOST_NAMED = 7  # More components than colours are drawn alike.
 MOST_POINTS, MOST_PANELS = 5000, 36
-BAND = {"color": GUIDE, "alpha": 0.2, "linewidth": 0, "zorder": 0}
 
 
 def qq(forecast: Any, y: Any = None, *, ax: Any = None) -> Any:

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from gamlss_mv.data.frames import as_frame
+from gamlss_mv.data.frames import as_frame, column_or_level
 from gamlss_mv.forecast import Forecast
 from gamlss_mv.forecast.checks import as_numbers
 from gamlss_mv.plots.style import PALETTE, get_axes, is_continuous, plain, side_legend
 from gamlss_mv.support.arguments import as_flag, as_probabilities
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.errors import ArgumentError, DataError, suggestion
+from gamlss_mv.support.errors import ArgumentError, DataError
 
 GRID_POINTS = 200
 SCORES = np.linspace(-6, 6, 97)  # A point beyond these normal scores is drawn at their end.
@@ -57,11 +57,10 @@ def centiles(
     """
     data, levels = as_frame(data), np.sort(as_probabilities(probs, "probs"))[::-1]
     data, adjust = fit._with_time_columns(data), as_flag(adjust, "adjust")
-    if x not in data.columns:
-        raise DataError(f"data has no column {x!r}.{suggestion(x, data.columns)}")
-    covariate = as_numbers(data[x], f"Column {x!r}")
+    column = column_or_level(data, x, "x")
+    covariate = as_numbers(column, f"Column {x!r}")
     grid = _grid(covariate, x)
-    typical = pd.DataFrame({name: _typical(column) for name, column in data.items()})
+    typical = pd.DataFrame({name: _typical(values) for name, values in data.items()})
     forecast = fit._predict_grid(typical.assign(**{x: grid}))
     if component is None and len(forecast.names) > 1:
         raise ArgumentError(f"Choose a component, as in component={forecast.names[0]!r}.")
@@ -70,7 +69,7 @@ def centiles(
     ax = get_axes(ax)
     if adjust and len(np.unique(grid)) > 1:
         own = fit._predict_grid(data).marginal([name])
-        alike = fit._predict_grid(typical.iloc[[0] * len(data)].assign(**{x: data[x].array}))
+        alike = fit._predict_grid(typical.iloc[[0] * len(data)].assign(**{x: column.array}))
         if not _are_same(own, alike.marginal([name])):
             scores = np.ravel(own.residuals(data))
             observed = _at_scores(forecast.marginal([name]), grid, covariate, scores)

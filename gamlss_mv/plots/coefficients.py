@@ -23,7 +23,7 @@ from gamlss_mv.plots.style import (
 from gamlss_mv.support.arguments import as_count
 from gamlss_mv.support.errors import ArgumentError, suggestion
 
-MOST_NAMED = 12
+MOST_NAMED, LONGEST_NAME = 12, 32
 PATH_COLUMNS = 4  # lambda, df, criterion and selected come before the terms.
 
 
@@ -233,9 +233,9 @@ def _columns_of(term: Any, known: list[str]) -> list[Any]:
     return [name for name in known if meant in (name, whole[name])] or [term]
 
 
-def _shorten(term: object, width: int = 32) -> str:
+def _shorten(term: object) -> str:
     text = str(term)
-    return text if len(text) <= width else f"{text[: width - 9]}…{text[-8:]}"
+    return text if len(text) <= LONGEST_NAME else f"{text[: LONGEST_NAME - 9]}…{text[-8:]}"
 
 
 def draw_lines(ax: Any, x: Any, table: pd.DataFrame, importance: pd.Series) -> None:

@@ -10,6 +10,7 @@ from gamlss_mv.forecast import Forecast
 from gamlss_mv.model.calibration.monitor import EDGE, FEWEST_ROWS, LARGEST_SCORE, LEVEL, MEMORY
 from gamlss_mv.plots.calibration import MOST_NAMED
 from gamlss_mv.plots.style import (
+    BAND,
     GUIDE,
     PALETTE,
     get_panels,
@@ -76,7 +77,7 @@ def calibration_history(
     for ax, (label, values, ideal, deviation) in zip(panels, statistics, strict=True):
         x, margin = row_axis(ax, forecast.index), Z_95 * deviation * error
         top = np.minimum(ideal + margin, 1.0 if ideal == LEVEL else np.inf)
-        ax.fill_between(x, ideal - margin, top, color=GUIDE, alpha=0.2, linewidth=0)
+        ax.fill_between(x, ideal - margin, top, **BAND)
         ax.axhline(ideal, color=GUIDE, linewidth=0.8)
         _draw_components(ax, x, values, forecast.names)
         ax.set_ylabel(label)

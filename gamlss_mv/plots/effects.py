@@ -19,6 +19,7 @@ from gamlss_mv.plots.style import (
     row_axis,
     row_title,
     side_legend,
+    values_text,
 )
 from gamlss_mv.support.arguments import as_level
 from gamlss_mv.support.arrays import Array
@@ -78,7 +79,7 @@ def term_effect(
     ax = get_axes(ax)
     levels = None if is_continuous(table[along]) else list(table[along].unique())
     for place, (values, curve) in enumerate(curves):
-        label = ", ".join(f"{n} = {_brief(v)}" for n, v in zip(others, values, strict=True))
+        label = values_text(dict(zip(others, values, strict=True)))
         style = {"color": line_style(place)["color"], "label": plain(label)}
         effect, lower, upper = curve.iloc[:, -3:].to_numpy(dtype=float).T
         if levels is None:
@@ -164,7 +165,3 @@ def _curves_by_time(ax: Any, along: pd.Series, effects: Array, index: pd.Index) 
     bar = ax.figure.colorbar(colours, ax=ax)
     bar.set_ticks(ticks, labels=[row_title(index[[tick]]) for tick in ticks])
     ax.set_xlabel(plain(along.name))
-
-
-def _brief(value: Any) -> str:
-    return f"{value:.3g}" if isinstance(value, float) else str(value)

@@ -1,7 +1,7 @@
 """What all plots share: axes, colours and labels."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from gamlss_mv.support.extras import import_extra
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
 GUIDE = "#666666"
+BAND = {"color": GUIDE, "alpha": 0.2, "linewidth": 0, "zorder": 0}
 _DASHES = ("-", "--", ":", "-.")
 
 
@@ -109,6 +110,14 @@ def element_text(element: Any) -> str:
 def predictor_title(parameter: str, element: Any) -> str:
     """Return a title such as "mu[12]"."""
     return plain(parameter if element in (None, "") else f"{parameter}[{element_text(element)}]")
+
+
+def values_text(values: Mapping[Any, Any]) -> str:
+    """Return the values at which variables are held, as in "g = a, z = 0.5"."""
+    return ", ".join(
+        f"{name} = {value:.3g}" if isinstance(value, float) else f"{name} = {value}"
+        for name, value in values.items()
+    )
 
 
 def is_continuous(column: pd.Series) -> bool:

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gamlss_mv.data.frames import as_frame
+from gamlss_mv.data.frames import as_frame, column_or_level
 from gamlss_mv.forecast.checks import as_numbers
 from gamlss_mv.formula.syntax import call_parts
-from gamlss_mv.plots.style import GUIDE, get_panels, plain, predictor_title
+from gamlss_mv.plots.style import GUIDE, get_panels, plain, predictor_title, values_text
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.errors import DataError, suggestion
+from gamlss_mv.support.errors import DataError
 from gamlss_mv.support.extras import import_extra
 
 SIDE = 50  # Grid points along each variable.
@@ -57,9 +57,7 @@ def draw(
             panel.clabel(lines, fmt="±%.3g", fontsize="x-small", colors="0.15")
         if rows is not None:
             panel.scatter(*rows, s=2, color="0.2", alpha=0.4, linewidths=0, rasterized=True)
-        where = ", ".join(
-            f"{n} = {f'{v:.3g}' if isinstance(v, float) else v}" for n, v in values.items()
-        )
+        where = values_text(values)
         title = f"{predictor_title(parameter, element)}: {plain(term)}"
         panel.set_title(f"{title}\n{plain(where)}" if where else title)
         panel.set(xlabel=plain(plane[0]), ylabel=plain(plane[1]), xlim=x[[0, -1]], ylim=z[[0, -1]])
@@ -88,10 +86,8 @@ def _slices(table: pd.DataFrame, others: list[str]) -> list[dict[str, Any]]:
 
 
 def _coordinates(frame: pd.DataFrame, plane: list[str]) -> Array:
-    for name in plane:
-        if name not in frame.columns:
-            raise DataError(f"data has no column {name!r}.{suggestion(name, frame.columns)}")
-    rows = np.array([as_numbers(frame[name], f"Column {name!r}") for name in plane])
+    columns = {name: column_or_level(frame, name, "data") for name in plane}
+    rows = np.array([as_numbers(column, f"Column {name!r}") for name, column in columns.items()])
     return rows[:, np.isfinite(rows).all(axis=0)]
 
 
