@@ -99,3 +99,15 @@ def test_the_score_is_accurate_at_the_least_dispersion(family):
     if family.code == "BB":
         limit = (y * (y - 1) / mu + (100 - y) * (99 - y) / (1 - mu) - 9900) / 2
     assert_allclose(family.score("sigma", y, {"mu": mu, "sigma": 1e-8}), limit, rtol=1e-5)
+
+
+def test_one_far_quantile_does_not_prolong_the_search_for_the_others(monkeypatch):
+    family, cells = PoissonInverseGaussian(), []
+    p = {"mu": np.append(np.linspace(0.5, 2, 200), 300.0), "sigma": np.append(np.ones(200), 5.0)}
+    cdf = PoissonInverseGaussian.cdf
+    monkeypatch.setattr(
+        PoissonInverseGaussian, "cdf", lambda self, y, p: cells.append(y.size) or cdf(self, y, p)
+    )
+    y = family.quantile(0.9, p)
+    assert len(cells) > 12 and sum(cells) < 6 * len(y)
+    assert (family.cdf(y - 1, p) < 0.9).all() and (family.cdf(y, p) >= 0.9).all()

@@ -39,6 +39,7 @@ _DEBYE = [
     np.array([185910725, -446185740, 349922430, -94121676, 4465125]) / 39813120,
 ]
 _MOST_SUMMED = 500  # Beyond this count, a quadrature gives the tails sooner than a sum does.
+_NODES, _CELLS_AT_A_TIME = np.arange(-15.0, 15.1, 0.6), 2000
 _MIXING = InverseGaussian()
 
 
@@ -68,35 +69,39 @@ def _by_expansion(order: Array, r: Array) -> tuple[Array, Array]:
     return log_value, order * (order / (1.0 + q) - 0.5 * w / q**2) + slope / series
 
 
-def _tails_by_quadrature(y: Array, mu: Array, sigma: Array) -> tuple[Array, Array]:
+def _tail_by_quadrature(y: Array, mu: Array, sigma: Array, is_upper: bool) -> Array:
     """Y <= y if the Poisson rate is below a gamma variable. Integrate over the narrower one."""
-    over_gamma = sigma * y > 1.0
-    width = np.where(over_gamma, (y + 1.0) ** -0.5, np.sqrt(sigma))
-    mixing = {"mu": np.ones(()), "sigma": np.sqrt(sigma)}
-    total, below, above = np.zeros((3, len(y)))
-    for node in np.arange(-15.0, 15.1, 0.6):
-        t = width * node  # The logarithm of that variable over its mean.
-        log_mass = np.where(
-            over_gamma, (y + 1.0) * (t - np.expm1(t)), -2.0 * np.sinh(t / 2) ** 2 / sigma - t / 2
-        )
-        mass, rate, limit = np.exp(log_mass), mu * np.exp(t), (y + 1.0) * np.exp(t) / mu
-        total += mass
-        below += mass * np.where(
-            over_gamma, _MIXING.cdf(limit, mixing), special.gammaincc(y + 1.0, rate)
-        )
-        above += mass * np.where(
-            over_gamma, _MIXING.sf(limit, mixing), special.gammainc(y + 1.0, rate)
-        )
-    return below / total, above / total
+    tail, over_gamma = np.empty(len(y)), sigma * y > 1.0
+    for own, rule in ((over_gamma, _over_gamma), (~over_gamma, _over_rate)):
+        cells = np.flatnonzero(own)
+        for first in range(0, len(cells), _CELLS_AT_A_TIME):
+            at = cells[first : first + _CELLS_AT_A_TIME]
+            log_mass, values = rule(y[at, None], mu[at, None], sigma[at, None], is_upper)
+            mass = np.exp(log_mass)
+            tail[at] = (mass * values).sum(axis=1) / mass.sum(axis=1)
+    return tail
 
 
-def _tails(y: Array, p: Parameters) -> Array:
-    """Return P(Y <= y) and P(Y > y), on a leading axis."""
+def _over_gamma(y: Array, mu: Array, sigma: Array, is_upper: bool) -> tuple[Array, Array]:
+    t = _NODES * (y + 1.0) ** -0.5  # The logarithm of the variable over its mean.
+    limit, mixing = (y + 1.0) * np.exp(t) / mu, {"mu": np.ones(()), "sigma": np.sqrt(sigma)}
+    return (y + 1.0) * (t - np.expm1(t)), (_MIXING.sf if is_upper else _MIXING.cdf)(limit, mixing)
+
+
+def _over_rate(y: Array, mu: Array, sigma: Array, is_upper: bool) -> tuple[Array, Array]:
+    t, of_poisson = _NODES * np.sqrt(sigma), special.gammainc if is_upper else special.gammaincc
+    return -2.0 * np.sinh(t / 2) ** 2 / sigma - t / 2, of_poisson(y + 1.0, mu * np.exp(t))
+
+
+def _tail(y: Array, p: Parameters, is_upper: bool) -> Array:
+    """Return P(Y > y) or P(Y <= y)."""
     y, mu, sigma = np.broadcast_arrays(y, p["mu"], p["sigma"])
-    results = elementwise(_summed_tails, np.where((y > 0) & (y <= _MOST_SUMMED), y, 0.0), mu, sigma)
+    # The upper tail is a long sum, which the cdf needs only once it is down to its last digits.
+    small, least = np.where((y > 0) & (y <= _MOST_SUMMED), y, 0.0), 1e-5 if is_upper else 1e-11
+    tail = elementwise(_summed_tails, small, mu, sigma, least)[int(is_upper), ...]
     if np.any(large := y > _MOST_SUMMED):
-        results[:, large] = _tails_by_quadrature(y[large], mu[large], sigma[large])
-    return np.where(np.isnan(y + mu + sigma), np.nan, results)
+        tail[large] = _tail_by_quadrature(y[large], mu[large], sigma[large], is_upper)
+    return np.where(np.isnan(y + mu + sigma), np.nan, tail)
 
 
 def _rule(log_mu: Array, log_sigma: Array) -> tuple[Array, list[Array]]:
@@ -137,10 +142,10 @@ class PoissonInverseGaussian(Family):
         return poisson + _log_bessel(y, p["sigma"] / root)[0]
 
     def cdf(self, y: Array, p: Parameters) -> Array:
-        return _tails(y, p)[0]
+        return _tail(y, p, False)
 
     def sf(self, y: Array, p: Parameters) -> Array:
-        return _tails(y, p)[1]
+        return _tail(y, p, True)
 
     def quantile(self, prob: Array, p: Parameters) -> Array:
         spread = np.sqrt(np.log1p(p["sigma"] + 1.0 / p["mu"]))  # Of a log-normal that is as wide.
@@ -194,7 +199,8 @@ def _by_recurrence(y: Array, r: Array) -> Array:
 
 
 @kernel
-def _summed_tails(y: Array, mu: Array, sigma: Array) -> Array:
+def _summed_tails(y: Array, mu: Array, sigma: Array, least: Array) -> Array:
+    """Both tails. An upper one below `least` is summed by itself."""
     results = np.empty((2, len(y)))
     for row in range(len(y)):
         root = math.sqrt(1.0 + 2.0 * sigma[row] * mu[row])
@@ -204,7 +210,7 @@ def _summed_tails(y: Array, mu: Array, sigma: Array) -> Array:
         below, above = 1.0, 0.0
         subtract = False  # Whether the upper tail is large enough to be 1 less the lower.
         while term > 1e-17 * above + 1e-300:
-            if k == y[row] and below * math.exp(log_unit) < 1.0 - 1e-5:
+            if k == y[row] and below * math.exp(log_unit) < 1.0 - least[row]:
                 subtract = True
                 break
             k += 1.0

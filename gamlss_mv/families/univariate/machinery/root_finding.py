@@ -22,10 +22,21 @@ def count_quantile(family: Any, prob: Array, p: Parameters, guess: Any = 0.0) ->
         np.broadcast(prob, *p.values()).shape
     )
     valid = ~np.isnan(family.cdf(np.maximum(high, family.response_range[0]), p) + prob)
-    low = high - 1.0
+
+    def reaches(y: Array, where: Array) -> Array:
+        """A cdf may be a long sum, so it is not asked of the cells that are settled."""
+        if where.all():
+            return _reaches(family, y, prob, p)
+        result = np.zeros(y.shape, dtype=bool)
+        if where.any():
+            own = {name: np.broadcast_to(value, y.shape)[where] for name, value in p.items()}
+            result[where] = _reaches(family, y[where], np.broadcast_to(prob, y.shape)[where], own)
+        return result
+
+    low, too_low, too_high = high - 1.0, valid, valid
     for power in range(1000):
-        too_low = valid & ~_reaches(family, high, prob, p)
-        too_high = valid & _reaches(family, low, prob, p)
+        too_low = too_low & ~reaches(high, too_low)
+        too_high = reaches(low, too_high & ~too_low)
         if not np.any(too_low | too_high):
             break
         low, high = (
@@ -34,10 +45,10 @@ def count_quantile(family: Any, prob: Array, p: Parameters, guess: Any = 0.0) ->
         )
     while True:
         middle = np.floor(0.5 * (low + high))
-        if not np.any((middle > low) & (middle < high)):
+        if not np.any(is_open := (middle > low) & (middle < high)):
             return np.where(valid, high, np.nan)
-        reached = _reaches(family, middle, prob, p)
-        low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+        reached = reaches(middle, is_open)
+        low, high = np.where(is_open & ~reached, middle, low), np.where(reached, middle, high)
 
 
 def _float_order(bits: Array) -> Array:
