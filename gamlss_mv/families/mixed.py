@@ -210,7 +210,10 @@ def censoring_limits(family: Any, p: Parameters) -> list[Array]:
 
 
 def reported_parameters(family: Any, p: Parameters) -> Parameters:
-    """`p` (n, D) without the package's own entries, and NaN where a margin lacks a parameter."""
+    """`p` (n, D) without the package's own entries, and NaN where a margin lacks a parameter.
+
+    One that has only ever been at its censoring limit lacks them all.
+    """
     parts = parts_of(family, p["mu"].shape[1])
     hidden = {MARGIN, ASLEEP, "center", "scale"} if _is_composed(family) else ()
     shown = {name: np.array(values) for name, values in p.items() if name not in hidden}
@@ -218,6 +221,9 @@ def reported_parameters(family: Any, p: Parameters) -> Parameters:
         for name in shown.keys() & {*family.parameters, *family.known}:
             if name not in own.parameters and name not in own.known:
                 shown[name][:, positions] = np.nan
+    if ASLEEP in hidden and np.any(p.get(ASLEEP, 0)):
+        for name in shown.keys() & set(family.parameters):
+            shown[name][p[ASLEEP] != 0] = np.nan
     return shown
 
 

@@ -110,19 +110,24 @@ class PredictorLaw:
     def parameters(self, width: float) -> Results:
         layout, results = self.layout, {}
         spread = np.where(self.unknown, np.nan, self.spread)
+        asleep = np.flatnonzero(self.learned.asleep)  # Their coefficients only hold the place.
         for name in self.setup.spec.family.parameters:
             if name in layout.elements:
                 own, link = layout.elements[name], layout.parameter_links[name]
                 values = _through_link(link, self.theta[name], self.eta[own], spread[own], width)
                 if name == "dependence" and layout.likelihood.sizes[name] and len(self.index):
                     values = self._as_reported(values, width)
+                values[:, asleep] = np.nan
                 labels = [self.setup.design.equations[at].element for at in layout.ids[own]]
                 for at, label in enumerate(labels):
                     if not self.margins or name in self.margins[at].parameters:
                         results[name, label] = values[:, at]
         if self.learned.correlation is not None:
             labels, known = self.setup.spec.responses.labels, ~np.isnan(self.eta).all(axis=0)
-            for label, estimate in self.learned.correlation.by_element(labels).items():
+            matrix = self.learned.correlation.matrix.copy()
+            matrix[asleep] = matrix[:, asleep] = np.nan
+            correlation = replace(self.learned.correlation, matrix=matrix)
+            for label, estimate in correlation.by_element(labels).items():
                 values = np.full((len(COLUMNS), len(self.index)), np.nan)
                 values[0, known] = estimate
                 results["dependence", label] = values

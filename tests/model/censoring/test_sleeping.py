@@ -46,6 +46,17 @@ def test_the_night_is_forecast_as_its_limit(fit, winter, tmp_path):
     )
 
 
+def test_the_night_has_quantiles_but_no_parameters(fit, winter):
+    table = fit.predict_parameters(winter[:1], probs=0.9).set_index(["parameter", "element"])
+    params = fit.predict(winter[:1]).params
+    for name in ("mu", "sigma"):
+        assert table.loc[name].iloc[:3, 1:].isna().all(axis=None)
+        assert table.loc[name].iloc[3].notna().all()
+        assert np.isnan(params[name]).tolist() == [[True, True, True, False]]
+    assert table.loc["dependence", "estimate"].isna().all()
+    assert table.loc["q0.9", "estimate"].tolist()[:3] == [0, 0, 0]
+
+
 @pytest.mark.parametrize("single_rows", [0, 25])
 def test_other_values_wake_a_component(single_rows, fit):
     spring, model = solar(120, 1, 30), fit.copy()
