@@ -8,9 +8,11 @@ error or warning, or a fit that takes over a minute is a failure, and makes the 
 
 import argparse
 import sys
+import tempfile
 import time
 import warnings
 from collections import Counter
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,7 @@ from gamlss_mv.families.univariate.registry import FAMILIES
 GOOD = ("finite fit", "ConvergenceWarning", "GamlssError")
 LATER_ROWS = 8
 FIRST_WITH_OPTIONS = 1000  # From this seed on, models also take lags, transforms and the like.
+FIRST_WITH_LIMITS = 1150  # And from this one on, censoring, mixed margins and further smooths.
 
 
 def responses(rng: np.random.Generator, margin: Any, signal: np.ndarray) -> np.ndarray:
@@ -75,8 +78,20 @@ def random_model(seed: int) -> tuple[Any, dict[str, Any], pd.DataFrame]:
     settings |= {name: formula() for name in family.parameters if name != "dependence"}
     if seed >= FIRST_WITH_OPTIONS:
         add_options(rng, settings, data, dimension, margin)
+    response = "y0"
+    if seed >= FIRST_WITH_LIMITS:
+        add_smooth(rng, settings, data)
+        if kind == "univariate" and "recalibrate" not in settings and rng.random() < 0.2:
+            data["event"], response = (rng.random(n) < 0.7) * 1, "Surv(y0, event)"
+            data.loc[n - LATER_ROWS, "event"] = 1  # Its cdf is checked, which a censored row lacks.
+        elif margin is not None and rng.random() < 0.5:
+            margin = with_limit(rng, margin, data, dimension)
+            family = gm.GaussianCopula(margin, sparse=family.sparse)
+        if kind == "copula" and rng.random() < 0.4:
+            others = one_of("NO", "TF", "LO")
+            family = gm.GaussianCopula({"y0": margin, "default": others}, sparse=family.sparse)
     if kind == "univariate":
-        return gm.gamlss, {**settings, "family": margin, "response": "y0"}, data
+        return gm.gamlss, {**settings, "family": margin, "response": response}, data
     return gm.mvgamlss, {**settings, "family": family, "response": list(data)[:dimension]}, data
 
 
@@ -97,6 +112,41 @@ def add_options(
         data.iloc[:, 1] = data.iloc[:, 1].mask(rng.random(len(data)) < 0.2)
 
 
+def add_smooth(rng: np.random.Generator, settings: dict[str, Any], data: Any) -> None:
+    """Perhaps add a further smooth to the mean or the scale, and a new level to the updates."""
+    terms = ["s(x4, k=5, bs='cr')", "s(x4, k=5, bs='tp')", "s(x2, x4, k=8)", "pbc(x4)"]
+    terms += ["ti(x2, x4, k=4)", "s(g, bs='re', by=x4)", "random(g)", "s(x4, k=4, by=x2)"]
+    name = rng.choice(["mu", "sigma"])
+    if name in settings and rng.random() < 0.5:
+        settings[name] += " + " + rng.choice(terms)
+    if rng.random() < 0.3:
+        data.loc[data.index[-5], "g"] = "f"
+
+
+def with_limit(rng: np.random.Generator, margin: Any, data: Any, dimension: int) -> Any:
+    """The family, censored or truncated on one side at a limit for each component."""
+    side, is_censored = str(rng.choice(["lower", "upper"])), rng.random() < 0.7
+    for name in list(data)[:dimension]:
+        share = rng.choice([0.1, 0.3, 0.6, 1.0], p=[0.4, 0.3, 0.2, 0.1]) * is_censored
+        level = share if side == "lower" else 1 - share
+        data[f"limit_{name}"] = limit = data[name].quantile(level, interpolation="nearest")
+        data[name] = data[name].clip(**{side: limit})
+    limit = {side: "limit_y0" if dimension == 1 else "limit_{i}"}
+    return (gm.Censored if is_censored else gm.Truncated)(margin, **limit)
+
+
+def survives_saving(fit: Any, rows: pd.DataFrame) -> bool:
+    """Whether the model can be saved, and then forecasts the same."""
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            fit.save(Path(folder) / "model.zip")
+            loaded = gm.load(Path(folder) / "model.zip")
+        except gm.GamlssError:
+            return False
+    ours, theirs = fit.predict(rows).params, loaded.predict(rows).params
+    return all(np.array_equal(ours[name], theirs[name], equal_nan=True) for name in ours)
+
+
 def outcome(seed: int) -> str:
     """How one model ends: one of `GOOD`, or what went wrong."""
     function, settings, data = random_model(seed)
@@ -114,8 +164,12 @@ def outcome(seed: int) -> str:
             values = [fit.coef()["estimate"], fit.loglik, fit.predict(known).cdf(known)[-1:]]
             fit.update(data[-LATER_ROWS:-7]).update(data[-7:-6]).update(data[-6:-2])
             values += [fit.coef()["estimate"], fit.loglik, fit.edf]
-            values += fit.predict(data[-2:]).params.values()
+            forecast = fit.predict(data[-2:])
+            # Mixed margins may lack a parameter, and one that is always censored lacks them all.
+            values += forecast.params.values() if seed < FIRST_WITH_LIMITS else [forecast.median()]
             str(fit.summary())
+            if seed >= FIRST_WITH_OPTIONS and not survives_saving(fit, data[-2:]):
+                return "not the same once saved"
         except gm.GamlssError:
             return "GamlssError"
         except Exception as error:
