@@ -56,7 +56,7 @@ class Correlation:
 
     def by_element(self, labels: Sequence[Any]) -> dict[str, float]:
         """The correlations under their names "i,j", which have the later component first."""
-        pairs = zip(*np.tril_indices(len(labels), -1), strict=True)
+        pairs = ((i, j) for i in range(len(labels)) for j in range(i))
         return {f"{labels[i]},{labels[j]}": self.matrix[i, j] for i, j in pairs}
 
 
