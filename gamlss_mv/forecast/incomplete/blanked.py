@@ -134,7 +134,7 @@ def blanked(base: Forecast, known: Array, params: dict[str, Array]) -> Forecast:
 def blanked_after_coupling(coupled: Forecast, known: Array) -> Forecast:
     """Hide the margins that one of two coupled forecasts lacks, and the parameters of such rows."""
     if isinstance(coupled, BlankedForecast):
-        coupled, known = coupled.base, known & coupled.known
+        known, coupled = known & coupled.known, coupled.base
     params = {name: _where(known.all(axis=1), values) for name, values in coupled.params.items()}
     return blanked(coupled, known, params)
 
