@@ -87,7 +87,7 @@ class _ObservedCells(Evaluation):
 
 class _MarginsEvaluation(Evaluation):
     def __init__(self, family: Family, y: Array, theta: Parameters) -> None:
-        self.family, self.y, self.theta = family, y, theta
+        self.family, self.y, self.theta = family._sharing_work_at(y, theta), y, theta
         self._derivatives: dict[str, tuple[Array, Array]] = {}
         self._scores: dict[str, Array] = {}
 

@@ -339,6 +339,10 @@ class Family:
         """
         return root_finding.starting_values(self, mean, variance)
 
+    def _sharing_work_at(self, y: Array, p: Parameters) -> "Family":
+        """The family for several calls with these very objects, which it may let share work."""
+        return self
+
     # Identity
 
     def __eq__(self, other: Any) -> bool:

@@ -83,3 +83,12 @@ def test_data_without_zeros_may_lead_to_the_gamma():
     fit, gamma = (gamlss("y ~ 1", family=code, data=data) for code in ("Tweedie", "GA"))
     assert fit.converged
     assert_allclose(fit.loglik, gamma.loglik, atol=0.01)
+
+
+def test_a_series_is_shared_only_by_calls_at_the_same_point():
+    family, y = Tweedie(), np.array([0.0, 0.4, 3.0])
+    p = {"mu": np.full(3, 2.0), "sigma": np.full(3, 1.5), "nu": np.full(3, 1.4)}
+    bound, moved = family._sharing_work_at(y, p), {**p, "sigma": 2 * p["sigma"]}
+    for point in ((y, p), (y, moved), (y + 1, p), (y, p)):
+        assert_allclose(bound.logpdf(*point), family.logpdf(*point), rtol=0)
+        assert_allclose(bound.score("nu", *point), family.score("nu", *point), rtol=0)

@@ -1,5 +1,6 @@
 """The Tweedie distribution with a power between 1 and 2: a Poisson number of gamma amounts."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from gamlss_mv.families.univariate.machinery.elementwise import elementwise
 from gamlss_mv.families.univariate.machinery.information_table import Axis, InformationTable
 from gamlss_mv.families.univariate.positive import tweedie_series
 from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.lazy import lazy
 
 _TINY = float(np.finfo(float).tiny)
 _NORMAL_NODES, _NORMAL_WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
@@ -36,16 +38,24 @@ def _scale(p: Parameters) -> Array:
     return p["sigma"] * (p["nu"] - 1.0) * np.power(p["mu"], p["nu"] - 1.0)
 
 
-def _series(y: Array, p: Parameters) -> tuple[Array, Array]:
-    """Return the likeliest number of amounts, or at y = 0 the expected one, and the sums."""
-    number = _rate(np.where(y == 0, p["mu"], y), p)
-    return number, elementwise(tweedie_series.sums, number * (y > 0), _shape(p))
+class _Series:
+    """What the density and the scores of sigma and nu at `y` and `p` are made of."""
 
+    def __init__(self, y: Array, p: Parameters) -> None:
+        self.y, self.p = y, p
 
-def _growths(y: Array, p: Parameters) -> tuple[Array, Array, Array]:
-    """Return log(mu / y), and two powers of mu / y less 1, of which the deviance is made."""
-    t = np.log(p["mu"] / y)
-    return t, np.expm1((2.0 - p["nu"]) * t), np.expm1((1.0 - p["nu"]) * t)
+    @lazy
+    def sums(self) -> tuple[Array, Array]:
+        """The likeliest number of amounts, or at y = 0 the expected one, and the sums."""
+        y, p = self.y, self.p
+        number = _rate(np.where(y == 0, p["mu"], y), p)
+        return number, elementwise(tweedie_series.sums, number * (y > 0), _shape(p))
+
+    @lazy
+    def growths(self) -> tuple[Array, Array, Array]:
+        """log(mu / y), and two powers of mu / y less 1, of which the deviance is made."""
+        t, nu = np.log(self.p["mu"] / self.y), self.p["nu"]
+        return t, np.expm1((2.0 - nu) * t), np.expm1((1.0 - nu) * t)
 
 
 def _tails(y: Array, p: Parameters) -> tuple[Array, Array]:
@@ -57,11 +67,12 @@ def _tails(y: Array, p: Parameters) -> tuple[Array, Array]:
     return np.where(is_lower, tail, 1.0 - tail), np.where(is_lower, 1.0 - tail, tail)
 
 
-def _spread_scores(names: tuple[str, ...], y: Array, p: Parameters) -> list[Array]:
+def _spread_scores(names: tuple[str, ...], series: _Series) -> list[Array]:
     """Return the scores of sigma or nu."""
+    y, p = series.y, series.p
     nu, shape = p["nu"], _shape(p)
-    likeliest, (_, excess, shape_slope) = _series(y, p)
-    t, up, down = _growths(y, p)
+    likeliest, (_, excess, shape_slope) = series.sums
+    t, up, down = series.growths
     of_log_sigma = likeliest * (up + shape * down) - (1.0 + shape) * excess
     of_log_sigma = np.where(y == 0, likeliest, of_log_sigma)
 
@@ -90,7 +101,7 @@ def _rule(log_sigma: Array, logit_nu: Array) -> tuple[Array, list[Array]]:
     mass = mass * _NORMAL_WEIGHTS[:, None] / _NORMAL_WEIGHTS.sum()
     y = scale * special.gammaincinv(number * shape, special.ndtr(_NORMAL_NODES)[:, None])
     y = np.vstack([np.zeros_like(rate), *np.maximum(y, _TINY)])
-    of_sigma, of_nu = _spread_scores(("sigma", "nu"), y, p)
+    of_sigma, of_nu = _spread_scores(("sigma", "nu"), _Series(y, p))
     return np.vstack([np.exp(-rate), *mass]), [p["sigma"] * of_sigma, of_nu]
 
 
@@ -137,9 +148,20 @@ class Tweedie(Family):
     caps = {"nu": (1.01, 2.0 - 1e-6)}
     max_steps = {"nu": 1.0}
     coupled = (("sigma", "nu"),)
+    _shared: _Series | None = None
+
+    def _sharing_work_at(self, y: Array, p: Parameters) -> Family:
+        twin = copy.copy(self)  # The series are most of the time of a fit.
+        twin._shared = _Series(y, p)
+        return twin
+
+    def _series(self, y: Array, p: Parameters) -> _Series:
+        shared = self._shared
+        return shared if shared and shared.y is y and shared.p is p else _Series(y, p)
 
     def logpdf(self, y: Array, p: Parameters) -> Array:
-        (number, sums), (_, up, down) = _series(y, p), _growths(y, p)
+        series = self._series(y, p)
+        (number, sums), (_, up, down) = series.sums, series.growths
         return np.where(y == 0, -number, sums[0] - number * (up + _shape(p) * down) - np.log(y))
 
     def cdf(self, y: Array, p: Parameters) -> Array:
@@ -195,13 +217,15 @@ class Tweedie(Family):
         return p["sigma"] * p["mu"] ** p["nu"]
 
     def score(self, name: str, y: Array, p: Parameters) -> Array:
-        return self.derivatives(name, y, p)[0] if name == "mu" else _spread_scores((name,), y, p)[0]
+        if name == "mu":
+            return self.derivatives(name, y, p)[0]
+        return _spread_scores((name,), self._series(y, p))[0]
 
     def derivatives(self, name: str, y: Array, p: Parameters) -> Derivatives:
         if name == "mu":
             information = 1.0 / self.variance(p)
             return (y - p["mu"]) * information, information
-        return _spread_scores((name,), y, p)[0], _spread_information(name, name, p)
+        return self.score(name, y, p), _spread_information(name, name, p)
 
     def cross_information(self, y: Array, p: Parameters) -> CrossInformation:
         return {("sigma", "nu"): _spread_information("sigma", "nu", p)}
