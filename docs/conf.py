@@ -41,7 +41,7 @@ add_module_names = False
 autodoc_typehints = "none"
 autosummary_generate = False
 napoleon_google_docstring = False
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]  # Keeps "a, b" and "model_" whole.
 napoleon_use_param = False
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
@@ -66,5 +66,14 @@ def escape_bars(
     ]
 
 
+def keep_colon(
+    _app: Any, what: str, _name: str, _obj: Any, _options: Any, lines: list[str]
+) -> None:
+    """Napoleon would take what precedes a colon in a property's first line for its type."""
+    if what == "property" and lines:
+        lines[:0] = [".. A property", ""]
+
+
 def setup(app: Any) -> None:
     app.connect("autodoc-process-docstring", escape_bars)
+    app.connect("autodoc-process-docstring", keep_colon, priority=400)  # Before Napoleon

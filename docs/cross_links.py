@@ -9,19 +9,33 @@ from sphinx import addnodes
 from sphinx.pycode import ModuleAnalyzer
 
 NAMES = reference.public_names()
-TARGETS = reference.link_targets()
+TARGETS = {name: reference.link_targets(name) for name in {None, *reference.SUBJECTS.values()}}
+
+
+def subject_at(page: str, node: nodes.Element) -> str | None:
+    """The class that the node's section, or else its page, is about."""
+    while node.parent and not isinstance(node, nodes.section):
+        node = node.parent
+    section = "".join(node["ids"][:1])
+    return reference.SUBJECTS.get(f"{page}#{section}", reference.SUBJECTS.get(page))
+
+
+def is_foreign(page: str, paragraph: nodes.paragraph) -> bool:
+    """Whether this is a cell with another package's call, such as R's `summary(fit)`."""
+    cell = paragraph.parent
+    return page == "coming-from" and isinstance(cell, nodes.entry) and cell is cell.parent[0]
 
 
 def link_names(app: Any, doctree: nodes.document) -> None:
     """Turn code such as `backtest` or `fit.predict(data)` into a link."""
     for literal in list(doctree.findall(nodes.literal)):
-        target = reference.target_of(literal.astext(), TARGETS)
-        parent = literal.parent
-        if target and isinstance(parent, nodes.paragraph):
+        page, parent = app.env.docname, literal.parent
+        target = reference.target_of(literal.astext(), TARGETS[subject_at(page, literal)])
+        if target and isinstance(parent, nodes.paragraph) and not is_foreign(page, parent):
             link = addnodes.pending_xref(
                 "", literal.deepcopy(), refdomain="py", reftype="obj", reftarget=target
             )
-            link["refdoc"] = app.env.docname
+            link["refdoc"] = page
             parent.replace(literal, link)
 
 

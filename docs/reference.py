@@ -63,6 +63,20 @@ VARIABLES = {"fit": "FittedModel", "forecast": "Forecast", "pool": "Combination"
 PLAIN_METHODS = {"aggregate", "condition", "impute", "predict", "update"}
 ALSO_WORDS = {"coverage", "load"}
 
+# The class whose methods a page, or a section of one, names without their object.
+SUBJECTS = {
+    "api/combination": "Combination",
+    "api/estimators": "GamlssRegressor",
+    "combination": "Combination",
+    "evaluation#comparing-models": "Report",
+    "forecasts": "Forecast",
+    "inference#posterior-samples": "Posterior",
+    "own-family": "Family",
+    "reporting#the-summary": "Report",
+    "scikit-learn": "GamlssRegressor",
+    "univariate-families#methods": "Family",
+}
+
 
 def public_names() -> dict[str, Any]:
     """The public functions and classes, by their path within the package."""
@@ -129,8 +143,8 @@ def write_reference(folder: Path) -> list[str]:
     return stems
 
 
-def link_targets() -> dict[str, str]:
-    """The reference's entry for each way in which the pages write a name."""
+def link_targets(subject: str | None = None) -> dict[str, str]:
+    """The reference's entry for each way of writing a name, in a text about the class `subject`."""
     names = public_names()
     targets = {}
     for variable, owner in VARIABLES.items():
@@ -144,6 +158,10 @@ def link_targets() -> dict[str, str]:
         targets[f"{name}(" if name in ALSO_WORDS else name] = name
         targets[f"gamlss_mv.{name}"] = name
         targets.setdefault(f"{name.rpartition('.')[2]}(", name)
+        if name.startswith("forecast.") and inspect.isclass(names[name]):
+            targets[name.removeprefix("forecast.")] = name
+    for member in own_members(names[subject], names) if subject else ():
+        targets[member if member in targets else f"{member}("] = f"{subject}.{member}"
     return {written: f"gamlss_mv.{name}" for written, name in targets.items()}
 
 

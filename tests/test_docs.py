@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import pytest
 from manual import build, reference, sources
 
-from gamlss_mv import Combination, plots
+from gamlss_mv import Combination, Link, plots
 
 PAGES = [sources.ROOT / "README.md", *sources.pages()]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -98,6 +98,20 @@ def test_site_fetches_missing_data_only_if_asked(tmp_path):
 )
 def test_names_link_to_the_reference(code, target):
     assert reference.target_of(code, reference.link_targets()) == target
+
+
+def test_a_method_links_to_the_class_that_its_page_is_about():
+    targets = reference.link_targets(reference.SUBJECTS["combination"])
+    assert reference.target_of("predict(experts)", targets) == "gamlss_mv.Combination.predict"
+    assert reference.target_of("fit.predict(rows)", targets) == "gamlss_mv.FittedModel.predict"
+    for place in reference.SUBJECTS:
+        page, _, section = place.partition("#")
+        assert not section or section in anchors(sources.ROOT / "docs" / f"{page}.md")
+
+
+def test_every_link_function_is_on_the_page_of_links():
+    classes = [value for value in reference.public_names().values() if isinstance(value, type)]
+    assert {reference.page_of(cls) for cls in classes if issubclass(cls, Link)} == {"Links"}
 
 
 def test_gallery_draws_every_plot():
