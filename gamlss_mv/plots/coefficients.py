@@ -177,10 +177,11 @@ def traces(
 
     Examples
     --------
-    >>> from types import SimpleNamespace
-    >>> terms = pd.DataFrame({"parameter": ["mu"], "element": ["a"], "term": ["x"]})
-    >>> traces(SimpleNamespace(draws=np.zeros((2, 50, 1)), terms=terms))[0].get_title()
-    'mu[a]: x'
+    >>> from gamlss_mv import datasets, gamlss
+    >>> weather = datasets.seattle_weather()
+    >>> fit = gamlss("temp_max ~ temp_min", data=weather)
+    >>> traces(fit.sample_posterior(weather, 100, seed=0), "mu")[1].get_title()
+    'mu: temp_min'
     """
     if not (hasattr(posterior, "draws") and hasattr(posterior, "terms")):
         raise ArgumentError(

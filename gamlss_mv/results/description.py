@@ -16,7 +16,7 @@ from gamlss_mv.model.specification import Specification
 
 MOST_FORMULAS, LONGEST_FORMULA = 4, 280  # For each parameter, unless the summary is full.
 
-_BOX_COX = "about the median", "about the coefficient of variation", "the Box-Cox power"
+_BOX_COX = "roughly the median", "roughly the coefficient of variation", "the Box-Cox power"
 _BETA = "the dispersion: the variance is sigma² mu (1 − mu)"
 _COUNTS = "the mean", "the dispersion: the variance is mu + sigma mu²"
 _NEGATIVE_BINOMIAL = "the mean of the negative binomial", "the dispersion of the negative binomial"

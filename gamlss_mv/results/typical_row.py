@@ -52,6 +52,8 @@ def typical_row(setup: ModelSetup, learned: ModelState, full: bool) -> list[str 
     table = pd.DataFrame(columns, names)
     formats = {name: number_format(values) for name, values in columns.items()}
     formats["median"] = formats["sd"] = number_format(columns["sd"], columns["median"])
+    if "mu" in columns and np.allclose(columns["mu"], columns["median"], rtol=0.5):
+        formats["mu"] = formats["median"]
     parts: list[str | Table] = [Table(heading, table, index=True, formats=formats)]
     if matrix is not None and spec.dimension > 1:
         lower = pd.DataFrame(np.where(np.tri(len(names), k=-1), matrix, np.nan), names, names)
