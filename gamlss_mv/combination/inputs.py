@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from gamlss_mv.forecast.labels import abbreviate
 from gamlss_mv.support.arguments import as_probabilities
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import ArgumentError, DataError, suggestion
+from gamlss_mv.support.old_pickles import refuse_old_pickle
 
 LARGEST_VALUE = 1e100  # Squared regrets must stay finite.
 
@@ -260,3 +261,9 @@ def _require_moderate(values: Array, labels: Labels, layout: CombinationAxes) ->
             f"marginal {layout.marginals[d]!r}, probability {layout.probs[p]:g}. Quantiles must "
             f"be within ±{LARGEST_VALUE:g}. Use NaN to let an expert sleep."
         )
+
+
+if not TYPE_CHECKING:  # Or a type checker would accept any name that is imported from here.
+
+    def __getattr__(name: str) -> NoReturn:
+        refuse_old_pickle(__name__, name, former_class="Layout")
