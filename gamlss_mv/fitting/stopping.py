@@ -9,6 +9,7 @@ from gamlss_mv.fitting.state import Cause, Stop
 TOLERANCE, LOOSE_TOLERANCE = 1e-10, 1e-5
 CLOSE_ENOUGH = 1e-2  # At a kink no step may gain. Predicting less than this, that is the optimum.
 MOST_STALLED_SWEEPS = 3
+CLEAR_LOSS = 1.0  # A solver that predicts such a loss has run out of digits, and found no optimum.
 
 
 class StoppingRule:
@@ -29,6 +30,7 @@ class StoppingRule:
     def is_met(self, sweep: Step, lambda_pending: bool) -> bool:
         """Whether the sweep predicted next to no gain, or several in a row made none."""
         tolerance, predicted = self.tolerance, sweep.predicted_gain
+        predicted = np.where(predicted < -CLEAR_LOSS, -predicted, predicted)
         by_element = np.bincount(self.objective.layout.element_of, sweep.predicted_by_coef, 1)
         self.furthest = int(by_element.argmax())
         slight = np.maximum(1e-3 * tolerance, 1e-6 * predicted)
