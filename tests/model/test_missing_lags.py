@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from textbook import estimates
 
-from gamlss_mv import MvT, backtest, gamlss, load, mvgamlss
+from gamlss_mv import DataWarning, MvT, backtest, gamlss, load, mvgamlss
 
 NAMES = ["y0", "y1", "y2"]
 OPTIONS = {"components": range(3), "family": MvT(), "na_action": "partial"}
@@ -74,3 +74,15 @@ def test_one_response_takes_its_median(series):
     for _ in range(3):
         expected = intercept + slope * expected
     assert fit.predict(series[400:401]).mean().item() == pytest.approx(expected)
+
+
+@pytest.mark.filterwarnings("ignore::gamlss_mv.ExtrapolationWarning")
+def test_a_median_that_overflows_is_not_remembered(series):
+    data = series[["y2"]].assign(x=series["y2"].fillna(1.0) + np.cos(np.arange(420)))[:398]
+    fit = gamlss("y2 ~ x + lag(y2)", data=data[:-1], transform="asinh", na_action="partial")
+    row = data[-1:].assign(x=1e6, y2=np.nan)
+    assert np.isinf(fit.predict(row).median()).all()
+    with pytest.warns(DataWarning, match="Nothing was learned"):
+        fit.update(row)
+    with pytest.warns(DataWarning, match="latest earlier value stands in"):
+        assert np.isfinite(fit.predict(series[398:399].assign(x=1.0)).median()).all()

@@ -106,6 +106,7 @@ class MedianFiller:
             own = frame if len(frame) == 1 else frame.iloc[pending]
             forecast = self.forecast(functions.joined(own, used[:, pending], memory))
             medians = with_conditional_medians(forecast, y[pending])
+            medians = np.where(np.isinf(medians), np.nan, medians)  # It would block all later rows.
             block[fed[:, None], 0, pending] = medians[:, components].T
             rows = pending = rows[rows > pending[0]]  # The first is now final.
 
