@@ -19,6 +19,7 @@ SMALLEST_P_VALUE = 2e-16  # As in R. No approximation holds that far into a tail
 TEXT_WIDTH = 100
 LATEX_WIDTH = 72  # Characters that fit across a page of the article class.
 LATEX_UNBROKEN_ROWS = 15
+LATEX_CELL_WIDTH = 32  # A longer cell takes several lines.
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,15 +200,15 @@ def _rows(columns: list[_Column]) -> list[tuple[str, ...]]:
     return list(zip(*(column.cells for column in columns), strict=True))
 
 
-def _panels(columns: list[_Column], width: int) -> list[list[_Column]]:
+def _panels(columns: list[_Column], width: int, widest: float = math.inf) -> list[list[_Column]]:
     """Cut a wide table into panels that each repeat the row labels, as R does."""
     labels = [column for column in columns if column.is_index]
     if not labels:  # The text before the first number, or else the first column.
         labels = columns[: next((at for at, c in enumerate(columns) if c.numeric), 1)]
     panels = [list(labels)]
     for column in columns[len(labels) :]:
-        used = sum(other.width + 2 for other in panels[-1])
-        if used + column.width > width and len(panels[-1]) > len(labels):
+        used = sum(min(other.width, widest) + 2 for other in panels[-1])
+        if used + min(column.width, widest) > width and len(panels[-1]) > len(labels):
             panels.append(list(labels))
         panels[-1].append(column)
     return [panel for panel in panels if panel]
@@ -358,9 +359,9 @@ def _latex_character(character: str) -> str:
     if character in _ONLY_IN_T1:
         for_pdflatex = rf"{{\fontencoding{{T1}}\selectfont {character}}}"
     elif ord(character) > 0xFF and character not in "€–—‘’“”…":
-        # pdflatex stops at a letter that no package has declared, so its code stands in.
+        # pdflatex stops at a letter that no package has declared, so a ? stands in.
         is_declared = rf"\ifcsname u8:\detokenize{{{character}}}\endcsname"
-        for_pdflatex = rf"{is_declared} {character}\else(U+{ord(character):04X})\fi"
+        for_pdflatex = rf"{is_declared} {character}\else?\fi"
     else:
         return character
     # Only XeLaTeX and LuaLaTeX, which read any letter, have \Umathcode.
@@ -377,10 +378,17 @@ def _latex_paragraph(text: str) -> str:
     return rf"{{\raggedright\noindent {lines}\par}}\medskip"
 
 
+def _latex_cell(text: str) -> str:
+    if len(text) <= LATEX_CELL_WIDTH:
+        return _latex(text)
+    breakable = r"\allowbreak{}".join(map(_latex, re.split(r"(?<=[_(:,])", text)))
+    return rf"\parbox[t]{{{0.45 * LATEX_CELL_WIDTH:g}em}}{{\raggedright {breakable}\strut}}"
+
+
 def _latex_table(table: Table) -> str:
     lines = [rf"\subsubsection*{{{_latex(table.heading)}}}"] if table.heading else []
-    for panel in _panels(_columns(table), LATEX_WIDTH):
-        header, *body = (" & ".join(map(_latex, row)) + r" \\" for row in _rows(panel))
+    for panel in _panels(_columns(table), LATEX_WIDTH, LATEX_CELL_WIDTH):
+        header, *body = (" & ".join(map(_latex_cell, row)) + r" \\" for row in _rows(panel))
         alignment = "".join("r" if column.numeric else "l" for column in panel)
         head = [r"\hline", header, r"\hline"]
         if len(body) <= LATEX_UNBROKEN_ROWS:
@@ -388,7 +396,7 @@ def _latex_table(table: Table) -> str:
             lines.append(r"\end{tabular}\par\medskip")
         else:
             # An unprinted row of the widest cells lines up the header in LaTeX's first run.
-            widest = " & ".join(_latex(max(column.cells, key=len)) for column in panel)
+            widest = " & ".join(_latex_cell(max(column.cells, key=len)) for column in panel)
             lines += [rf"\begin{{longtable}}[l]{{{alignment}}}", widest + r" \kill", *head]
             lines += [r"\endhead", r"\hline", r"\endfoot", *body, r"\end{longtable}"]
     return "\n".join(lines)

@@ -78,6 +78,11 @@ def test_latex_compiles_and_breaks_across_pages(tmp_path):
     assert b"[3" in run.stdout and b"Overfull \\vbox" not in run.stdout
 
 
+def test_a_long_name_wraps_in_latex_and_keeps_its_numbers_beside_it():
+    frame = pd.DataFrame({"term": ["long_" * 16], "estimate": [1.5], "z": [2.5]})
+    assert r"\strut} & 1.500 & 2.500" in Report("", [Table("", frame)]).to_latex()
+
+
 def test_each_panel_of_a_wide_table_names_its_rows():
     frame = pd.DataFrame({"element": ["e"], "term": ["t" * 90], "estimate": [1.5], "z": [2.5]})
     rows = str(Report("", [Table("", frame)])).splitlines()[1::3]
