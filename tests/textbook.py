@@ -108,6 +108,9 @@ class LinearModel:
         return log_density(y, *self.parameters(coef, data["x"].to_numpy()))
 
     def standard_errors(self, coef, data):
+        return np.sqrt(np.diag(self.covariance(coef, data)))
+
+    def covariance(self, coef, data):
         """From the outer products of the rows' numerical scores."""
         scores = np.array(
             [
@@ -115,7 +118,8 @@ class LinearModel:
                 for step in 1e-5 * np.eye(len(coef))
             ]
         )
-        return 2e-5 * np.sqrt(np.diag(np.linalg.inv(scores @ scores.T)))
+        inverse = 2e-5**2 * np.linalg.inv(scores @ scores.T)
+        return (inverse + inverse.T) / 2
 
     def aligned(self, coef):
         """`coef` with the sign of the loadings, which is arbitrary, as in the truth."""

@@ -45,16 +45,21 @@ def test_from_density_to_online_learning(structure, tail):
 
     slopes = [(loss(coef + step) - loss(coef - step)) / 2e-5 for step in 1e-5 * np.eye(len(coef))]
     np.testing.assert_allclose(slopes, 0, atol=1e-4)
-    assert loss(coef) < optimize.minimize(loss, model.truth, method="BFGS", tol=1e-5).fun + 1e-6
+    curvature = {"hess_inv0": len(first) * model.covariance(model.truth, first)}  # Saves steps.
+    best = optimize.minimize(loss, model.truth, method="BFGS", tol=1e-5, options=curvature)
+    assert loss(coef) == pytest.approx(best.fun, abs=1e-6)
 
     # The truth is recovered.
     batch = mvgamlss(**model.formulas, family=tail(structure), data=data)
     errors = model.standard_errors(estimates(batch), data)
     assert (np.abs(model.aligned(estimates(batch)) - model.truth) < 4 * errors).all()
 
-    # Row by row, the model stays with the batch fit.
-    for row in data[500:].to_dict("records"):
+    # Row by row, the model stays with the batch fit. benchmarks/row_by_row.py goes on to row 5000.
+    seen = data[:2000]
+    for row in seen[500:].to_dict("records"):
         fit.update(row)
+    batch = mvgamlss(**model.formulas, family=tail(structure), data=seen)
+    errors = model.standard_errors(estimates(batch), seen)
     gaps = model.aligned(estimates(fit)) - model.aligned(estimates(batch))
     assert (np.abs(gaps) < errors).all()
     scores = [each.predict(held_out).logpdf(held_out).mean() for each in (fit, batch)]
