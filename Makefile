@@ -1,8 +1,10 @@
 # Each target makes its own virtual environment, and needs only Python 3.10 or later.
 PYTHON ?= python3
 DATA ?= ../shared/data
+# Python keeps the bytecode of what it imports, which is quicker than pip's compiling every file.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint docs benchmark-peers clean
+.PHONY: demo test collect lint docs benchmark-peers clean
 .PRECIOUS: .venv-%/installed
 
 demo: .venv-demo/installed
@@ -12,6 +14,10 @@ demo: .venv-demo/installed
 test: .venv-test/installed
 	.venv-test/bin/python -m gamlss_mv --compile
 	OPENBLAS_NUM_THREADS=1 .venv-test/bin/python -m pytest -q -n auto --dist worksteal
+
+# Imports every test, which leaves their bytecode and that of the libraries on disk.
+collect: .venv-test/installed
+	.venv-test/bin/python -m pytest --collect-only -q > /dev/null
 
 lint: .venv-test/installed
 	.venv-test/bin/ruff check .
@@ -31,7 +37,7 @@ needs_peers = -e . ondil==0.4.8
 
 .venv-%/installed: setup.cfg
 	$(PYTHON) -m venv .venv-$*
-	.venv-$*/bin/python -m pip install --quiet $(needs_$*)
+	.venv-$*/bin/python -m pip install --quiet --no-compile $(needs_$*)
 	touch $@
 
 clean:

@@ -44,6 +44,7 @@ def test_a_cached_kernel_follows_a_change_in_the_kernel_that_it_calls(tmp_path, 
         del sys.modules["outer"], sys.modules["inner"]
 
 
+@pytest.mark.early
 def test_the_process_that_compiles_gives_the_same_bits_as_later_ones(tmp_path):
     code = (
         "import gamlss_mv, textbook; data = textbook.regression_data(300, 40);"
