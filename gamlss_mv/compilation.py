@@ -11,7 +11,6 @@ from gamlss_mv.evaluation import score
 from gamlss_mv.evaluation.distances import mean_distance
 from gamlss_mv.families.multivariate.family import MvT
 from gamlss_mv.families.univariate import BetaBinomial
-from gamlss_mv.solvers.cholesky import WORTH_TILES
 from gamlss_mv.solvers.graphical import graphical_lasso
 from gamlss_mv.solvers.system import WORTH_KEEPING_A_FACTOR
 from gamlss_mv.support.warnings import GamlssWarning
@@ -35,7 +34,7 @@ def compile_kernels() -> None:
 def _solvers(data: pd.DataFrame, rng: np.random.Generator) -> None:
     for penalty in ("lasso", "ridge"):
         gamlss("a ~ x + z", data=data, penalty=penalty).coef_path("mu")
-    width = max(WORTH_KEEPING_A_FACTOR, WORTH_TILES)
+    width = WORTH_KEEPING_A_FACTOR
     wide = pd.DataFrame(rng.standard_normal((3 * width, width))).add_prefix("x")
     gamlss("x0 ~ .", data=wide[:-1]).update(wide[-1:])
     graphical_lasso(np.eye(2), 0.1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from gamlss_mv.solvers.quadratic import Columns, Pairs
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.parallel import kernel_part, thread_count
+from gamlss_mv.support.parallel import thread_count
 
 # A column is aliased when the earlier ones explain all but this share of its square.
 ALIASED = 1e-11
@@ -63,26 +63,3 @@ class Blocks(NamedTuple):
         worthwhile = cost * len(self.members) ** 3 > WORTH_A_THREAD * blocks**2
         count = min(thread_count(threads), blocks) if worthwhile else 1
         return [np.arange(first, blocks, count) for first in range(count)]
-
-
-@kernel_part
-def gather(
-    matrix: Array,
-    row_start: Array,
-    block: int,
-    blocks: Blocks,
-    start: Array,
-    pairs: Pairs,
-    gram: Array,
-) -> None:
-    """Copy the lower triangle of a block's Gram matrix to `matrix[row_start[i] + j]`."""
-    for p in blocks.pair_ids[blocks.pair_start[block] : blocks.pair_start[block + 1]]:
-        a, b = pairs.a[p], pairs.b[p]
-        if blocks.block_of[a] != blocks.block_of[b]:
-            continue
-        height, width, source = start[a + 1] - start[a], start[b + 1] - start[b], pairs.start[p]
-        top, left = blocks.position[a], blocks.position[b]
-        for j in range(width):
-            row = matrix[row_start[left + j] + top :]
-            for i in range(j + 1 if a == b else height):
-                row[i] = gram[source + i * width + j]

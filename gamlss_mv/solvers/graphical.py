@@ -24,7 +24,8 @@ def graphical_lasso(sample: Array, lam: float) -> tuple[Array, int]:
 def _regress_in_turn(sample: Array, lam: float, fitted: Array, slopes: Array) -> None:
     """Each column is a LASSO regression on the others, with `fitted` as its Gram matrix."""
     size = len(sample)
-    matrix, lambdas, path = square_matrix(size), np.empty(1), np.zeros((1, size))
+    matrix, lambdas = square_matrix(size), np.empty(1)
+    path = np.zeros((1, matrix.shape[1]))
     lambdas[0] = lam
     for _ in range(MOST_SWEEPS):
         moved = 0.0
@@ -33,7 +34,7 @@ def _regress_in_turn(sample: Array, lam: float, fitted: Array, slopes: Array) ->
                 for j in range(size):
                     matrix[i, j] = 0.0 if i == k or j == k else fitted[i, j]
                 matrix[size, i] = 0.0 if i == k else sample[k, i]
-            if not lasso_path(matrix, lambdas, path, np.empty(1), np.empty(1)):
+            if not lasso_path(matrix, size, lambdas, path, np.empty(1), np.empty(1)):
                 continue
             for i in range(size):
                 value = 0.0

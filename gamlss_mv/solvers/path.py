@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gamlss_mv.solvers.blocks import ALIASED, NEGLIGIBLE, Blocks, gather
+from gamlss_mv.solvers.blocks import ALIASED, NEGLIGIBLE, Blocks
 from gamlss_mv.solvers.descent import descend
 from gamlss_mv.solvers.homotopy import lasso_path
+from gamlss_mv.solvers.lanes import LANES, copy, load, repeated, store, total, unsigned
 from gamlss_mv.solvers.quadratic import Pairs
 from gamlss_mv.solvers.sweep import square_matrix, sweep
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.parallel import kernel, kernel_part
+from gamlss_mv.support.parallel import kernel_part
 
 
 class Terms(NamedTuple):
@@ -36,7 +37,7 @@ class Reduced(NamedTuple):
     loss: float  # The change in −2ℓ from the present coefficients to b = 0.
 
 
-@kernel
+@kernel_part
 def reduce(
     block: int,
     blocks: Blocks,
@@ -52,17 +53,15 @@ def reduce(
     """Set up a block's problem from the quadratic around `coef`."""
     members = blocks.members[blocks.start[block] : blocks.start[block + 1]]
     size = len(members)
-    swept, squares = square_matrix(size), np.empty(size)
-    kept = np.empty(size, dtype=np.int64)
-    for i in range(size):
-        kept[i] = i * swept.shape[1]
-    gather(swept.reshape(-1), kept, block, blocks, start, pairs, gram)
+    swept = square_matrix(size)
+    width = swept.shape[1]
+    _gather_whole(swept, block, blocks, start, pairs, gram)
+    work, kept = np.zeros((4, width)), np.empty(size, dtype=np.int64)
+    squares, away, spread, inverse = work[0], work[1], work[2], work[3]
     # The free columns are solved for their change and the others for their value, so that a
     # large intercept never cancels against the rest.
-    target, away, constrained = swept[size], np.zeros(size), np.zeros(size, dtype=np.bool_)
+    target, constrained = swept[size], np.empty(size, dtype=np.bool_)
     for i, k in enumerate(members):
-        for j in range(i):
-            swept[j, i] = swept[i, j]
         swept[i, i] += ridge[k]
         squares[i] = swept[i, i]
         constrained[i] = terms.penalised[k] or terms.low[k] > -np.inf or terms.high[k] < np.inf
@@ -70,9 +69,10 @@ def reduce(
             away[i] = coef[k]
     loss = 0.0
     for i, k in enumerate(members):
-        pull = 0.0
-        for j in range(size):
-            pull += swept[i, j] * away[j]
+        pulls = repeated(0.0)
+        for j in range(0, width, LANES):
+            pulls += load(swept, i * width + j) * load(away, j)
+        pull = total(pulls)
         target[i] = gradient[k] - ridge[k] * coef[k] + pull
         loss += away[i] * (2 * gradient[k] + pull)
     for i in range(size):
@@ -82,7 +82,7 @@ def reduce(
                 sweep(swept, size, i)
             else:
                 swept[i, i] = 0.0
-    count, spread, inverse = 0, np.empty(size), np.empty(size)
+    count = 0
     for i in range(size):
         if constrained[i] and swept[i, i] > ALIASED * squares[i] + NEGLIGIBLE:
             kept[count], spread[count] = i, np.sqrt(swept[i, i] / n)
@@ -91,11 +91,37 @@ def reduce(
         elif constrained[i]:
             swept[i, i] = 0.0
     matrix = square_matrix(count)
+    for j in range(0, count, LANES):
+        if j + LANES <= count and kept[j + LANES - 1] - kept[j] == LANES - 1:  # Side by side.
+            for i in range(count):
+                entries = load(swept, kept[i] * width + kept[j]) * inverse[i] * load(inverse, j)
+                store(matrix, i * matrix.shape[1] + j, entries)
+        else:
+            for m in range(j, min(j + LANES, count)):
+                for i in range(count):
+                    matrix[i, m] = swept[kept[i], kept[m]] * inverse[i] * inverse[m]
     for i in range(count):
-        for j in range(count):
-            matrix[i, j] = swept[kept[i], kept[j]] * inverse[i] * inverse[j]
         matrix[count, i] = target[kept[i]] / (n * spread[i])
     return Reduced(swept, constrained, kept[:count], spread[:count], matrix, loss)
+
+
+@kernel_part
+def _gather_whole(
+    matrix: Array, block: int, blocks: Blocks, start: Array, pairs: Pairs, gram: Array
+) -> None:
+    """Copy both triangles of a block's Gram matrix."""
+    for place in range(blocks.pair_start[block], blocks.pair_start[block + 1]):
+        p = blocks.pair_ids[place]
+        a, b = pairs.a[p], pairs.b[p]
+        if blocks.block_of[a] != blocks.block_of[b]:
+            continue
+        width, top, left = start[b + 1] - start[b], blocks.position[a], blocks.position[b]
+        for i in range(start[a + 1] - start[a]):
+            source = pairs.start[p] + i * width
+            copy(gram, source, matrix, (top + i) * matrix.shape[1] + left, width)
+            if a != b:
+                for j in range(width):
+                    matrix[left + j, top + i] = gram[unsigned(source + j)]
 
 
 @kernel_part
@@ -112,15 +138,15 @@ def _grid(largest: float, alpha: float, n: float, lambdas: Array) -> None:
 
 @kernel_part
 def exact_path(problem: Reduced, n: float, fixed: float, count: int) -> tuple[Array, Array]:
-    """The LASSO's solutions, or none if it fails, and a table of their λ, loss and df."""
+    """The LASSO's padded solutions, or none if it fails, and a table of their λ, loss and df."""
     size = len(problem.kept)
-    path, table, largest = np.zeros((count, size)), np.zeros((5, count)), 0.0
+    path, table, largest = np.empty((count, problem.matrix.shape[1])), np.zeros((5, count)), 0.0
     for j in range(size):
         largest = max(largest, abs(problem.matrix[size, j]))
     _grid(largest, 1.0, n, table[0])
     if fixed >= 0:
         table[0, 0] = fixed
-    sound = lasso_path(problem.matrix, table[0], path, table[1], table[2])
+    sound = lasso_path(problem.matrix, size, table[0], path, table[1], table[2])
     return path[: count if sound else 0], table
 
 

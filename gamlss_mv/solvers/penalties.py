@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
@@ -29,6 +30,7 @@ def checked_criterion(criterion: Any) -> Criterion:
     return tuple(float(value) for value in triple)
 
 
+@lru_cache(maxsize=16)
 def cost_per_coefficient(criterion: Criterion, n: float) -> float:
     """What one degree of freedom adds to −2ℓ: ν₀ + ν₁·log n + ν₂·log log n."""
     constant, of_log, of_log_log = CRITERIA[criterion] if isinstance(criterion, str) else criterion

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gamlss_mv.solvers.lanes import add_multiple, dot, unsigned
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.parallel import kernel
+from gamlss_mv.support.parallel import kernel, kernel_part
 
 ROWS_IN_CACHE = 512
 FEW_ROWS = 8
@@ -58,12 +59,12 @@ class Columns(NamedTuple):
 
     def predictors(self, x: Array, coef: Array, first: int, last: int, offsets: bool) -> Array:
         eta = np.zeros((last - first, x.shape[1]))
-        _add_predictors(eta, x, self, coef, first, offsets)
+        _add_predictors(eta, x, *self, coef, first, offsets)
         return eta
 
     def gradient(self, x: Array, scores: Array, first: int) -> Array:
         result = np.empty(self.start[first + len(scores)] - self.start[first])
-        _fill_gradient(result, x, self, scores, first)
+        _fill_gradient(result, x, self.start, self.source, scores, first)
         return result
 
     def gram(self, x: Array, pairs: "Pairs", weights: Array) -> Array:
@@ -75,7 +76,7 @@ class Columns(NamedTuple):
         return result
 
     def add_product(self, result: Array, pairs: "Pairs", gram: Array, vector: Array) -> None:
-        add_product(result, self.start, pairs, np.arange(len(pairs.a)), gram, vector)
+        _add_product(result, self.start, *pairs, gram, vector)
 
 
 class Pairs(NamedTuple):
@@ -109,48 +110,66 @@ def gram(x: Array, columns: Columns, pairs: Pairs, weights: Array) -> Array:
 
 @kernel
 def _add_predictors(
-    eta: Array, x: Array, columns: Columns, coef: Array, first: int, offsets: bool
+    eta: Array,
+    x: Array,
+    start: Array,
+    source: Array,
+    offset: Array,
+    coef: Array,
+    first: int,
+    offsets: bool,
 ) -> None:
     n = x.shape[1]
     for element in range(first, first + len(eta)):
         total = eta[element - first]
-        if offsets and columns.offset[element] >= 0:
-            column = x[columns.offset[element]]
+        if offsets and offset[element] >= 0:
+            column = x[offset[element]]
             for t in range(n):
                 total[t] = column[t]
-        for k in range(columns.start[element], columns.start[element + 1]):
+        if n == 1:  # Entering a loop over the rows would cost more than the arithmetic.
+            only = 0.0
+            for k in range(unsigned(start[element]), unsigned(start[element + 1])):
+                only += coef[k] * x[unsigned(source[k]), 0] if coef[k] != 0 else 0.0
+            total[0] += only
+            continue
+        for k in range(start[element], start[element + 1]):
             if coef[k] != 0:
-                column, value = x[columns.source[k]], coef[k]
+                column, value = x[source[k]], coef[k]
                 for t in range(n):
                     total[t] += value * column[t]
 
 
 @kernel
-def _fill_gradient(result: Array, x: Array, columns: Columns, scores: Array, first: int) -> None:
-    base = columns.start[first]
+def _fill_gradient(
+    result: Array, x: Array, start: Array, source: Array, scores: Array, first: int
+) -> None:
+    base, n = start[first], x.shape[1]
     for e in range(len(scores)):
         score = scores[e]
-        for k in range(columns.start[first + e], columns.start[first + e + 1]):
-            column, total = x[columns.source[k]], 0.0
-            for t in range(len(column)):
-                total += score[t] * column[t]
-            result[k - base] = total
+        for k in range(start[first + e], start[first + e + 1]):
+            column, total = x[unsigned(source[k])], 0.0
+            if n == 1:
+                total = score[0] * column[0]
+            else:
+                for t in range(n):
+                    total += score[t] * column[t]
+            result[unsigned(k - base)] = total
 
 
 @kernel
 def _add_row_by_row(
     result: Array, x: Array, columns: Columns, pairs: Pairs, weights: Array, values: Array
 ) -> None:
+    start = columns.start
     for t in range(x.shape[1]):
         for k in range(len(values)):
             values[k] = x[columns.source[k], t]
         for p in range(len(pairs.a)):
-            left = values[columns.start[pairs.a[p]] : columns.start[pairs.a[p] + 1]]
-            right = values[columns.start[pairs.b[p]] : columns.start[pairs.b[p] + 1]]
-            for i in range(len(left)):
-                row, weighted = result[pairs.start[p] + i * len(right) :], weights[p, t] * left[i]
-                for j in range(len(right)):
-                    row[j] += weighted * right[j]
+            top, left = start[pairs.a[p]], start[pairs.b[p]]
+            width = start[pairs.b[p] + 1] - left
+            for i in range(start[pairs.a[p] + 1] - top):
+                weighted = weights[p, t] * values[top + i]
+                add_multiple(result, pairs.start[p] + i * width, weighted, values, left, width)
 
 
 @kernel
@@ -193,23 +212,25 @@ def _add_in_tiles(
 
 
 @kernel
-def add_product(
-    result: Array, start: Array, pairs: Pairs, chosen: Array, gram: Array, vector: Array
+def _add_product(
+    result: Array, start: Array, a: Array, b: Array, blocks: Array, gram: Array, vector: Array
 ) -> None:
-    """Add G·vector to `result`, where G is the symmetric matrix made of the `chosen` pairs."""
-    for p in chosen:
-        a, b = pairs.a[p], pairs.b[p]
-        right, right_result = vector[start[b] : start[b + 1]], result[start[b] :]
-        for i in range(start[a + 1] - start[a]):
-            row, total = gram[pairs.start[p] + i * len(right) :], 0.0
-            left = vector[start[a] + i]
-            if left != 0:
-                for j in range(len(right)):
-                    right_result[j] += row[j] * left
-            if a != b:
-                for j in range(len(right)):
-                    total += row[j] * right[j]
-                result[start[a] + i] += total
+    for p in range(len(a)):
+        add_block_product(result, start, a[p], b[p], blocks[p], gram, vector)
+
+
+@kernel_part
+def add_block_product(
+    result: Array, start: Array, a: int, b: int, at: int, gram: Array, vector: Array
+) -> None:
+    """Add G·vector to `result`, for the symmetric G that has only the block at `gram[at:]`."""
+    top, left, width = start[a], start[b], start[b + 1] - start[b]
+    for i in range(start[a + 1] - top):
+        entry = vector[unsigned(top + i)]
+        if entry != 0:  # The LASSO leaves many as they are.
+            add_multiple(result, left, entry, gram, at + i * width, width)
+        if a != b:
+            result[unsigned(top + i)] += dot(gram, at + i * width, vector, left, width)
 
 
 def product(

@@ -6,9 +6,9 @@ import numpy as np
 
 from gamlss_mv.solvers.blocks import Blocks
 from gamlss_mv.solvers.path import Reduced, Terms, descent_path, exact_path, reduce
-from gamlss_mv.solvers.quadratic import Pairs, add_product
+from gamlss_mv.solvers.quadratic import Pairs, add_block_product
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.parallel import kernel
+from gamlss_mv.support.parallel import kernel, kernel_part
 
 # The values of `descent`. Numba drops a branch on None, so a plain LASSO never compiles the other.
 HOMOTOPY, DESCENT = None, True
@@ -40,7 +40,7 @@ class Solution(NamedTuple):
     edf: Array
 
 
-@kernel
+@kernel_part
 def block_path(
     problem: Reduced,
     members: Array,
@@ -71,18 +71,22 @@ def block_path(
         dragged = rule.spillover * rule.n * table[0, k] ** 2 * table[2, k]
         table[2, k] += free
         table[4, k] = rule.cost * table[2, k] + dragged
-        if fixed == FIRST_GUESS:
+        table[3, k] = misfit
+    if fixed == FIRST_GUESS:
+        for k in range(len(path)):
             scarcity = rule.n / max(rule.n - table[2, k], 1e-12)
             table[4, k] = max(rule.cost, np.log(rule.n)) * table[2, k] * scarcity
-        if rule.by_rss or fixed == FIRST_GUESS:
-            misfit = rule.n * np.log(max(rss + table[1, k], 1e-12 * rss) / rule.n)
+    if rule.by_rss or fixed == FIRST_GUESS:
+        for k in range(len(path)):
+            table[3, k] = rule.n * np.log(max(rss + table[1, k], 1e-12 * rss) / rule.n)
+    for k in range(len(path)):
         # Close to interpolation every criterion fails, as the variance estimate collapses.
         too_many = k > 0 and table[2, k] > rule.n / 2
-        table[3, k] = np.inf if too_many else misfit + table[4, k]
+        table[3, k] = np.inf if too_many else table[3, k] + table[4, k]
     return path, table, edf
 
 
-@kernel
+@kernel_part
 def coefficients(problem: Reduced, members: Array, terms: Terms, coef: Array, b: Array) -> Array:
     """A block's coefficients for a solution `b` of its reduced problem."""
     size, swept = len(members), problem.swept
@@ -91,17 +95,40 @@ def coefficients(problem: Reduced, members: Array, terms: Terms, coef: Array, b:
         values[i] = min(max(0.0 if terms.penalised[k] else coef[k], terms.low[k]), terms.high[k])
     for j, i in enumerate(problem.kept):
         values[i] = b[j] / problem.spread[j]
-    away = np.zeros(size)
-    for i in range(size):
-        if problem.constrained[i]:
-            away[i] = values[i]
     for i in range(size):
         if swept[i, i] < 0:
             change = swept[size, i]
             for j in range(size):
-                change -= swept[i, j] * away[j]
+                change -= swept[i, j] * values[j] if problem.constrained[j] else 0.0
             values[i] += change
     return values
+
+
+@kernel
+def candidates(
+    block: int,
+    descent: bool | None,
+    blocks: Blocks,
+    start: Array,
+    pairs: Pairs,
+    gram: Array,
+    terms: Terms,
+    ridge: Array,
+    rule: PenaltyRule,
+    coef: Array,
+    gradient: Array,
+    fixed: float,
+    rss: float,
+) -> tuple[Array, Array]:
+    """A block's coefficients all along its path, and `block_path`'s table."""
+    members = blocks.members[blocks.start[block] : blocks.start[block + 1]]
+    problem = reduce(block, blocks, start, pairs, gram, terms, ridge, coef, gradient, rule.n)
+    path, table, _ = block_path(problem, members, terms, rule, fixed, rss, descent)
+    values = np.empty((len(path), len(members)))
+    for k in range(len(path)):
+        for i, value in enumerate(coefficients(problem, members, terms, coef, path[k])):
+            values[k, i] = value
+    return values, table
 
 
 @kernel
@@ -160,7 +187,9 @@ def solve_blocks(
             if terms.penalised[k]:
                 solution.l1[k] = rule.n * lam[leader] * rule.alpha * spread
                 solution.l2[k] = rule.n * lam[leader] * (1 - rule.alpha) * spread * spread
-        add_product(solution.gradient, start, pairs, touching, gram, back)
+        for p in touching:
+            a, b = pairs.a[p], pairs.b[p]
+            add_block_product(solution.gradient, start, a, b, pairs.start[p], gram, back)
         for k in members:
             back[k] = 0.0
     return len(chosen)

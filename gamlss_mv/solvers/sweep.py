@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gamlss_mv.solvers.lanes import LANES, load, store
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.parallel import kernel_part
 
@@ -9,7 +10,7 @@ from gamlss_mv.support.parallel import kernel_part
 @kernel_part
 def square_matrix(size: int) -> Array:
     """A zero matrix with two spare rows, padded so that rows fill whole vector registers."""
-    return np.zeros((size + 2, size // 8 * 8 + (8 if size % 8 or not size else 0)))
+    return np.zeros((size + 2, (max(size, 1) + LANES - 1) // LANES * LANES))
 
 
 @kernel_part
@@ -21,14 +22,15 @@ def sweep(matrix: Array, size: int, k: int) -> None:
     last row is working space.
     """
     width, pivot = matrix.shape[1], matrix[k, k]
-    column = matrix[size + 1]
-    for j in range(width):
-        column[j] = matrix[k, j]
+    column = (size + 1) * width
+    for j in range(0, width, LANES):
+        store(matrix, column + j, load(matrix, k * width + j))
     for i in range(size + 1):
         slope = matrix[i, k] / pivot
-        for j in range(width):
-            matrix[i, j] -= slope * column[j]
+        for j in range(0, width, LANES):
+            at = i * width + j
+            store(matrix, at, load(matrix, at) - slope * load(matrix, column + j))
         matrix[i, k] = slope if pivot > 0 else -slope
-    for j in range(width):
-        matrix[k, j] = column[j] / abs(pivot)
+    for j in range(0, width, LANES):
+        store(matrix, k * width + j, load(matrix, column + j) / abs(pivot))
     matrix[k, k] = -1 / pivot

@@ -11,7 +11,7 @@ from gamlss_mv.solvers.blocks import Blocks
 from gamlss_mv.solvers.cholesky import PlainBlocks
 from gamlss_mv.solvers.coupled import Coupled
 from gamlss_mv.solvers.monotone import Monotony
-from gamlss_mv.solvers.path import Terms, reduce
+from gamlss_mv.solvers.path import Terms
 from gamlss_mv.solvers.penalties import ElasticNet, cost_per_coefficient
 from gamlss_mv.solvers.quadratic import Columns, Pairs, product
 from gamlss_mv.solvers.selection import (
@@ -19,8 +19,7 @@ from gamlss_mv.solvers.selection import (
     HOMOTOPY,
     PenaltyRule,
     Solution,
-    block_path,
-    coefficients,
+    candidates,
     solve_blocks,
 )
 from gamlss_mv.solvers.smoothness import Smoothing, SmoothPenalty
@@ -67,7 +66,7 @@ class Tuning:
         return cls(l1, l2, edf, ridge, lam, choice, rss, spillover, np.zeros((elements, criteria)))
 
     def copy(self) -> "Tuning":
-        return Tuning(*[values.copy() for values in vars(self).values()])
+        return Tuning(*map(np.ndarray.copy, vars(self).values()))
 
     def penalty(self, coef: Array) -> Array:
         """The penalty of each coefficient."""
@@ -94,6 +93,7 @@ class PathBlocks:
         self.elements = np.flatnonzero(self.blocks.block_of >= 0)
         self.leaders = self.blocks.leaders
         self.everything = np.arange(len(groups))
+        self.is_worth_threads = len(self.blocks.shares(2)) > 1
         self.method = HOMOTOPY if penalty.alpha == 1 and not penalty.bounds else DESCENT
 
     def rule(self, n: float, tuning: Tuning) -> PenaltyRule:
@@ -223,11 +223,9 @@ class System:
     def _solve_plain(self, gram: Array, factor: Array, ridge: Array, solution: Solution) -> None:
         coef, gradient, _, l2, edf = solution
         ridged, members = self.smoothing.ridged, self.plain.blocks.members
-        step = self.plain.solve(factor, gradient - ridge * coef)
-        self.plain.count(factor, ridge, edf)
-        coef += step
-        if self._is_unpenalised and np.count_nonzero(edf[members]) == len(members):
-            gradient[members] = 0  # No column is aliased, so the step has solved every equation.
+        step, is_aliased = self.plain.step(factor, ridge, coef, gradient, edf)
+        if self._is_unpenalised and not is_aliased:
+            gradient[members] = 0  # The step has solved every equation.
             return
         l2[ridged] = ridge[ridged]
         gradient -= product(self.columns, self.pairs, gram, step)
@@ -243,7 +241,7 @@ class System:
         problem = (part.blocks, self.columns.start, self.pairs, quadratic.gram, self.terms)
         rule = part.rule(quadratic.n, tuning)
         arguments = (*problem, tuning.ridge, rule, solution, tuning.lam, tuning.choice, tuning.rss)
-        if self.coupled or len(part.everything) == 1:
+        if self.coupled or not part.is_worth_threads:
             part.solve(part.everything, arguments)
         else:
             shares = part.blocks.shares(threads)
@@ -253,11 +251,11 @@ class System:
         self, part: PathBlocks, quadratic: Quadratic, tuning: Tuning, judge: Judge
     ) -> None:
         for block in np.flatnonzero(tuning.lam[part.leaders] == -1):
-            members, candidates, table = self.path(part.leaders[block], quadratic, tuning)
-            criteria = np.full(len(candidates), np.inf)
+            members, values, table = self.path(part.leaders[block], quadratic, tuning)
+            criteria = np.full(len(values), np.inf)
             for position in np.flatnonzero(np.isfinite(table[3])):
                 coef = quadratic.coef.copy()
-                coef[members] = candidates[position]
+                coef[members] = values[position]
                 criteria[position] = judge(coef) + table[4, position]
             best = np.argmin(np.where(np.isnan(criteria), np.inf, criteria))
             own = part.blocks.block_of == block
@@ -273,18 +271,14 @@ class System:
     ) -> tuple[Array, Array, Array]:
         """The path of an element's block: its members, their values and `block_path`'s table."""
         part = next(part for part in self.paths if part.blocks.block_of[element] >= 0)
-        blocks, block, terms = part.blocks, int(part.blocks.block_of[element]), self.terms
+        blocks, block = part.blocks, int(part.blocks.block_of[element])
         members = blocks.members[blocks.start[block] : blocks.start[block + 1]]
-        (gram, gradient, coef, n), start = quadratic, self.columns.start
-        problem = reduce(
-            block, blocks, start, self.pairs, gram, terms, tuning.ridge, coef, gradient, n
-        )
-        fixed = -1.0 if part.penalty.lam is None else part.penalty.lam
-        rss = tuning.rss[part.leaders[block]]
-        rule = part.rule(n, tuning)
+        gram, gradient, coef, n = quadratic
+        problem = (blocks, self.columns.start, self.pairs, gram, self.terms, tuning.ridge)
+        fixed = -1.0 if part.penalty.lam is None else float(part.penalty.lam)
+        rule, rss = part.rule(n, tuning), tuning.rss[part.leaders[block]]
         for method in (part.method, DESCENT):
-            path, table, _ = block_path(problem, members, terms, rule, fixed, rss, method)
-            if len(path):
+            values, table = candidates(block, method, *problem, rule, coef, gradient, fixed, rss)
+            if len(values):
                 break
-        values = np.array([coefficients(problem, members, terms, coef, b) for b in path])
         return members, values, table

@@ -1,7 +1,5 @@
 """Factors that are wide enough for the kernel's tiles."""
 
-from unittest import mock
-
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -24,8 +22,7 @@ def test_a_ragged_band_is_solved_as_the_dense_matrix_is(seed, widths, has_twin):
     dense = np.array([product(columns, pairs, blocks, unit) for unit in np.eye(size)])
     ridge, right = rng.random(size) * (np.arange(size) > 1), rng.standard_normal(size)
 
-    with mock.patch.object(cholesky, "WORTH_TILES", 0):
-        plain = cholesky.PlainBlocks([range(count)], columns, pairs)
+    plain = cholesky.PlainBlocks([range(count)], columns, pairs)
     step = plain.solve(plain.factorise(blocks, ridge), right)
     expected = np.linalg.solve((dense + np.diag(ridge))[kept][:, kept], right[kept])
     np.testing.assert_allclose(step[kept], expected, rtol=1e-9, atol=1e-12)

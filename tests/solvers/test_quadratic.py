@@ -43,7 +43,7 @@ def test_banded_cholesky_solves_and_counts_degrees_of_freedom(seed, widths):
     rng, blocks = np.random.default_rng(seed), PlainBlocks([range(len(widths))], columns, pairs)
     ridge, right = 50.0 * rng.integers(0, 2, len(dense)), rng.standard_normal(len(dense))
     factor, edf = blocks.factorise(gram(x, columns, pairs, weights), ridge), np.zeros(len(dense))
-    blocks.count(factor, ridge, edf)
+    blocks.step(factor, ridge, np.zeros(len(edf)), np.zeros(len(edf)), edf)
     inverse = np.linalg.inv(dense + np.diag(ridge))
     np.testing.assert_allclose(blocks.solve(factor, right), inverse @ right, atol=1e-12)
     np.testing.assert_allclose(edf, np.diag(inverse @ dense), atol=1e-10)
