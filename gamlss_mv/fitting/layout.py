@@ -76,6 +76,15 @@ class Layout:
         self.parameter_links = {
             name: ParameterLink.of(likelihood, name) for name in likelihood.sizes
         }
+        #: By element: how far a step may move its predictor. Then the first that has a limit.
+        links, sizes = self.parameter_links, likelihood.sizes
+        self.max_steps = np.concatenate([np.full(sizes[p], links[p].max_step) for p in sizes])
+        self.first_limited = int(np.isfinite(self.max_steps).argmax())
+        #: By parameter: its name, its link, its elements, and its coefficients' place as bytes.
+        self.parameters = [
+            (name, links[name], self.elements[name], slice(8 * own.start, 8 * own.stop))
+            for name, own in self.coefs.items()
+        ]
         self.size = int(columns.start[-1])
         self.element_of = np.repeat(np.arange(ends[-1]), np.diff(columns.start))
         self.group_of = self.element_of % likelihood.groups
@@ -95,6 +104,10 @@ class Layout:
             for part in [names] if together else [(name,) for name in names]:
                 self._add_stage(tuple(name for name in part if likelihood.sizes[name]), couplings)
         self.needs_rss = any(stage.needs_rss for stage in self.stages)
+        #: Whether some stage needs more of a row than its gradient and the Gram blocks with it.
+        self.needs_row_apart = bool(self.coded_size) or any(
+            stage.needs_rss or stage.system.keeps_factor for stage in self.stages
+        )
         #: The stages that are judged by the likelihood itself, and those with their own objective.
         self.joint = [stage for stage in self.stages if stage.names[0] not in likelihood.separate]
         self.separate = [stage for stage in self.stages if stage not in self.joint]
@@ -192,10 +205,7 @@ class Layout:
             if isinstance(self.columns, CodedColumns)
             else System(self.columns, *problem)
         )
-        sizes = self.likelihood.sizes
-        max_steps = np.concatenate(
-            [np.full(sizes[name], self.parameter_links[name].max_step) for name in names]
-        )
+        max_steps = self.max_steps[elements]
         intercepts = self.intercepts[elements] if names == ("mu",) else np.zeros(0, dtype=np.int64)
         stage = Stage(
             number=len(self.stages),

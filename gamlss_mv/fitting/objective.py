@@ -2,38 +2,32 @@
 
 import math
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gamlss_mv.fitting import step_limits, sums
+from gamlss_mv.fitting import one_row, step_limits, sums
 from gamlss_mv.fitting.control import Control
 from gamlss_mv.fitting.layout import Layout, Stage
 from gamlss_mv.fitting.past import PastChange, PastQuadratic
-from gamlss_mv.fitting.rows import Rows
+from gamlss_mv.fitting.rows import Chunk, Rows
 from gamlss_mv.fitting.state import State, Stop
+from gamlss_mv.solvers.gains import gains
 from gamlss_mv.solvers.monotone import kept_monotone
 from gamlss_mv.solvers.selection import FIRST_GUESS, Solution
-from gamlss_mv.solvers.system import Quadratic, SolverOptions
+from gamlss_mv.solvers.system import Quadratic, SolverOptions, Tuning
 from gamlss_mv.support.arrays import Array
 
 ROUNDING = 1e-13  # The relative error of a summed log-likelihood.
 SUFFICIENT_SHARE = 0.1  # A step must gain this share of what the quadratic predicted.
-MOST_WEIGHT = 1e6  # Of one row, relative to the past.
-MOST_INFLATION = 10.0  # Of a forecast error's variance, by the uncertainty of the means.
 # Gram blocks are kept for later steps from this many products on, and this many entries a column.
 COSTLY_PRODUCTS, COSTLY_WIDTH = 2e7, 16
 # They are kept for so many steps, or until the fit has gained this much for each row and response.
 MOST_REUSES, MOST_GAIN_SINCE = 20, 1e-3
-_WHOLE = np.ones(1)  # The share of a step that is not halved.
 
 
 class NotFinite(ArithmeticError):
     """The log-likelihood or its derivatives are not finite at the present coefficients."""
-
-
-class ScaleCollapsed(ArithmeticError):
-    """One row's predicted scale is so small that its weight for a mean dwarfs all the past's."""
 
 
 class Step(NamedTuple):
@@ -43,7 +37,7 @@ class Step(NamedTuple):
     actual_gain: Array  # By group.
     predicted_by_coef: Array
     full: Array  # By coefficient: the step before any limit or halving.
-    share: Array  # By coefficient: how much of it was taken.
+    share: Array | float  # How much of it was taken: by coefficient, or of all.
     limited: bool = False  # Whether it was longer than a link allows.
     high_leverage: bool = False  # Whether the past says next to nothing about one row's means.
 
@@ -55,8 +49,8 @@ class Step(NamedTuple):
 
     def then(self, step: "Step", stage: Stage) -> "Step":
         """The total with a further step in a stage, whose `share` is that of its latest step."""
-        share = self.share.copy()
-        share[stage.coefs] = step.share[stage.coefs]
+        share, latest = np.array(self.share), step.share
+        share[stage.coefs] = latest if np.size(latest) == 1 else np.asarray(latest)[stage.coefs]
         return Step(
             self.predicted_gain + step.predicted_gain,
             self.actual_gain + step.actual_gain,
@@ -134,39 +128,45 @@ class Objective:
         """
         layout = self.layout
         value, gradient, proposal, remainder = self._propose(stages, options)
-        full, penalty = proposal - self.coef, self._penalty(self.coef)
-        by_coef = 0.5 * full * (gradient + remainder) + (penalty - self._penalty(proposal))
-        predicted = layout.by_group(by_coef)
-        if not math.isfinite(sum((value + predicted).tolist())):
+        full, change = proposal - self.coef, gradient - remainder  # G·full, with the rows in hand.
+        by_coef, predicted = self._gains(full, gradient, change)
+        if not math.isfinite(sum(value.tolist(), sum(predicted.tolist()))):
             raise NotFinite(" and ".join(name for stage in stages for name in stage.names))
 
         if self.rows.is_remote:  # Most steps are neither limited nor halved.
             self._expect_move(stages[0], longest * full, then, predicted.sum())
-        allowed = np.full(layout.size, longest)
-        limited = step_limits.by_links(allowed, layout, stages, full, self.rows, self.n_in_hand)
-        change = gradient - remainder  # G·full, with the rows in hand.
+        limits = step_limits.by_links(layout, stages, full, self.rows, self.n_in_hand)
+        is_limited = limits is not None
         if self.is_one_row_update:
-            weight = self.n_in_hand["mu"]
-            step_limits.of_shapes(allowed, layout, stages, 0.5 * full * change, weight)
-        move = self.past.move(stages, allowed * full)
-        high_leverage = self.is_one_row_update and _high_leverage(stages[0], move, allowed, change)
+            limits = step_limits.of_shapes(
+                limits, layout, stages, full, change, self.n_in_hand["mu"]
+            )
+        allowed: Array | float = longest if limits is None else np.minimum(limits, longest)
+        step, promised = full, predicted
+        if limits is not None or longest < 1:
+            step, change = allowed * full, allowed * change
+            promised = layout.by_group(allowed * by_coef)
+        move = self.past.move(stages, step)
+        is_lever = self.is_one_row_update and one_row.has_high_leverage(stages[0], move, change)
 
-        needed = SUFFICIENT_SHARE * layout.by_group(allowed * by_coef)
-        move, share, actual = self._line_search(stages[0], move, needed, value, penalty)
+        move, halved, actual = self._line_search(stages[0], move, promised, value)
         if self._kept:
             self._total_gain += actual.sum()
-            if share.min() < 1 and stages[0].number in self.outdated:
+            if halved is not None and stages[0].number in self.outdated:
                 self.renew_grams()
-        share = share * allowed
-        self.gradient = self.gradient + share * (remainder - self.gradient)
+        share = allowed if halved is None else halved * allowed
+        is_whole = step is full and halved is None
+        self.gradient = (
+            remainder if is_whole else self.gradient + share * (remainder - self.gradient)
+        )
         self._take(move)
-        return Step(predicted, actual, by_coef, full, share, limited, high_leverage)
+        return Step(predicted, actual, by_coef, full, share, is_limited, is_lever)
 
     def jump(self, stages: list[Stage], step: Array, least_gain: float = 0.0) -> Array:
         """Try a given step in stages that share an objective, and say which groups took it."""
         move = self.past.move(stages, self._within_constraints(step))
         (value,) = self.rows.sum(sums.objective, self.layout, stages[0].number, self.coef)
-        accepted = self._gain(stages[0], move, value, self._penalty(self.coef)) > least_gain
+        accepted = self._gain(stages[0], move, value) > least_gain
         self._take(PastChange(*(np.where(self._by_coef(accepted), part, 0.0) for part in move)))
         return accepted
 
@@ -185,6 +185,11 @@ class Objective:
         if not (stages or self.layout.memory.couplings):
             return
         numbers, past = [stage.number for stage in stages], self.past.state
+        if (row := self._direct_row()) and not stages:
+            point = row.at(self.layout, self.coef)
+            memory, is_finite = one_row.added_to_memory(row, point, past.memory)
+            self.memory = memory if is_finite else self.memory
+            return
         memory, *grams = self.rows.sum(sums.fisher_grams, self.layout, numbers, self.coef)
         if math.isfinite(sum(map(np.add.reduce, (memory, *grams)))):
             self.memory = np.add(memory, past.memory, out=memory)
@@ -239,39 +244,74 @@ class Objective:
         self, stages: list[Stage], options: SolverOptions
     ) -> tuple[Array, Array, Array, Array]:
         """The rows' objective, the gradient, the quadratics' optimum and the gradient there."""
-        numbers, fixed = [stage.number for stage in stages], self.fixed_lambda
-        guessing = self._is_guessing(stages[0])
-        if kept := self._reused(numbers[0]):
-            value, *parts = self.rows.sum(sums.slope, self.layout, numbers[0], self.coef)
-            parts += [None, 0.0]  # No Gram blocks, and no sums of squares.
+        gradient, tuning, coef = self.past.gradient.copy(), self.tuning.copy(), self.coef
+        if row := self._direct_row():
+            value, factors = self._add_row(row, stages, gradient), {}
         else:
-            value, *parts = self.rows.sum(
-                sums.expansions, self.layout, numbers, self.coef, options.newton, guessing
-            )
-        gradient, tuning = self.past.gradient.copy(), self.tuning.copy()
-        solution = Solution(
-            self.coef.copy(), self.gradient.copy(), tuning.l1, tuning.l2, tuning.edf
+            value, factors = self._add_rows(stages, options, gradient, tuning)
+        fixed = self.fixed_lambda
+        solution = Solution(coef.copy(), self.gradient.copy(), tuning.l1, tuning.l2, tuning.edf)
+        for stage in stages:
+            solution.gradient[stage.coefs] = gradient[stage.coefs]
+            quadratic = Quadratic(self.grams[stage.number], gradient, coef, self.n[stage.names[0]])
+            judge, factor = partial(self._deviance, stage), factors.get(stage.number)
+            stage.system.solve(quadratic, solution, tuning, options, fixed, judge, factor)
+        self.tuning = tuning
+        return value, gradient, solution.coef, solution.gradient
+
+    def _direct_row(self) -> Chunk | None:
+        """The only row of an update, if it can go straight onto the past."""
+        is_direct = self.is_one_row_update and not self.layout.needs_row_apart
+        return self.rows.only_row if is_direct else None
+
+    def _add_row(self, row: Chunk, stages: list[Stage], gradient: Array) -> Array:
+        """Add one row to `gradient` and to the stages' Gram blocks, and return its objective."""
+        point = row.at(self.layout, self.coef)
+        for stage in stages:
+            before = self.past.state.grams[stage.number]
+            gram, is_finite = one_row.added_to_stage(row, point, stage, before, gradient)
+            self._set_gram(stage, gram, is_finite)
+        return sums.summed(row, point.objective(stages[0].names[0]), 0.0)
+
+    def _add_rows(
+        self, stages: list[Stage], options: SolverOptions, gradient: Array, tuning: Tuning
+    ) -> tuple[Array, dict[int, Array | None]]:
+        """The same for any rows. Also returns, by stage, a Cholesky factor that is at hand."""
+        numbers, guessing = [stage.number for stage in stages], self._is_guessing(stages[0])
+        if kept := self._reused(numbers[0]):
+            value, of_rows = self.rows.sum(sums.slope, self.layout, numbers[0], self.coef)
+            gradient[stages[0].coefs] += of_rows
+            self._set_gram(stages[0], self.grams[numbers[0]], math.isfinite(of_rows.sum()))
+            return value, {numbers[0]: kept.factor}
+        value, *parts = self.rows.sum(
+            sums.expansions, self.layout, numbers, self.coef, options.newton, guessing
         )
+        factors = {}
         for k, stage in enumerate(stages):
             of_rows, gram, rss = parts[3 * k : 3 * k + 3]
             gradient[stage.coefs] += of_rows
-            solution.gradient[stage.coefs] = gradient[stage.coefs]
             if stage.needs_rss or guessing:
                 tuning.rss[stage.elements] = self.past.rss[stage.elements] + rss
-            gram, factor = (
-                (self.grams[stage.number], kept.factor) if kept else self._update_gram(stage, gram)
-            )
-            if not math.isfinite(np.add.reduce(of_rows + stage.system.diagonal(gram))):
-                raise NotFinite(" and ".join(stage.names))
-            if not kept and len(stages) == 1 and self._is_costly(stage) and not options.newton:
+            ridge, threads = tuning.ridge, self.control.threads
+            gram, factor = self.past.with_rows(stage, gram, self.rows.count, ridge, threads)
+            total = np.add.reduce(of_rows + stage.system.diagonal(gram))
+            self._set_gram(stage, gram, math.isfinite(total))
+            if factor is not None:
+                self.factors[stage.number] = factor
+            if len(stages) == 1 and self._is_costly(stage) and not options.newton:
                 if factor is None:
-                    factor = stage.system.plain.factorise(gram, tuning.ridge, options.threads)
+                    factor = stage.system.plain.factorise(gram, ridge, threads)
                 self._kept[stage.number] = KeptFactor(factor, self._total_gain, 0)
-            quadratic = Quadratic(gram, gradient, self.coef, self.n[stage.names[0]])
-            deviance = partial(self._deviance, stage)
-            stage.system.solve(quadratic, solution, tuning, options, fixed, deviance, factor)
-        self.tuning = tuning
-        return value, gradient, solution.coef, solution.gradient
+            factors[stage.number] = factor
+        return value, factors
+
+    def _set_gram(self, stage: Stage, gram: Array, is_finite: bool) -> None:
+        if self.is_one_row_update and len(stage.mean_weights):
+            before = self.past.state.grams[stage.number]
+            one_row.check_weight(stage, before, gram, self.n_in_hand["mu"])
+        if not is_finite:
+            raise NotFinite(" and ".join(stage.names))
+        self.grams[stage.number] = gram
 
     def _is_costly(self, stage: Stage) -> bool:
         """Whether a stage's Gram blocks are worth keeping. A penalty is chosen by the true ones."""
@@ -294,48 +334,34 @@ class Objective:
         self._kept[number] = kept._replace(reuses=kept.reuses + 1)
         return kept
 
-    def _penalty(self, coef: Array) -> Array | float:
-        return self.tuning.penalty(coef) if self._is_penalised else 0.0
-
-    def _update_gram(self, stage: Stage, of_rows: Array) -> tuple[Array, Array | None]:
-        """Set a stage's Gram blocks and factor to those of the past and the rows together."""
-        if self.is_one_row_update and len(stage.mean_weights):
-            most = MOST_WEIGHT * max(self.n_in_hand["mu"], 1.0)
-            if np.count_nonzero(self.past.relative_weights(stage, of_rows) > most):
-                raise ScaleCollapsed
-        gram, factor = self.past.with_rows(
-            stage, of_rows, self.rows.count, self.tuning.ridge, self.control.threads
-        )
-        self.grams[stage.number] = gram
-        if factor is not None:
-            self.factors[stage.number] = factor
-        return gram, factor
-
     def _line_search(
-        self, stage: Stage, move: PastChange, needed: Array, value: Array, penalty: Array | float
-    ) -> tuple[PastChange, Array, Array]:
-        """Halve each group's move until it gains enough. Returns it, its share and the gain."""
-        most = self.control.max_halvings
-        size: Array | float = 1.0
-        share, tried = _WHOLE, move
+        self, stage: Stage, move: PastChange, promised: Array, value: Array
+    ) -> tuple[PastChange, Array | None, Array]:
+        """Halve each group's move until it gains enough.
+
+        Returns the move, its share by coefficient or None if it is whole, and the gain.
+        """
+        gain = self._gain(stage, move, value)
+        if all(map(_is_enough, gain.tolist(), promised.tolist(), value.tolist())):
+            return move, None, gain
+        most, size = self.control.max_halvings, np.ones(len(gain))
         for halvings in range(most + 1):
-            gain = self._gain(stage, tried, value, penalty)
-            enough = gain >= size * needed - ROUNDING * np.abs(value)
-            if all(enough.tolist()):
+            if halvings:
+                gain = self._gain(stage, move.scaled(self._by_coef(size)), value)
+            if (enough := _is_enough(gain, size * promised, value)).all():
                 break
             size = np.where(enough, size, size / 2 * (halvings < most))
-            share, gain = self._by_coef(size), np.where(enough, gain, 0.0)
-            tried = move.scaled(share)
-        return tried, share, gain
+        share = self._by_coef(size)
+        return move.scaled(share), share, np.where(enough, gain, 0.0)
 
-    def _gain(self, stage: Stage, move: PastChange, value: Array, penalty: Array | float) -> Array:
-        """How much a move lowers the objective. The rows' `value` and `penalty` are from before."""
-        coef = self.coef + move.step
-        (of_rows,) = self.rows.sum(sums.objective, self.layout, stage.number, coef)
-        elsewhere = move.step * self.past.mean_gradient(move)
-        if self._is_penalised:
-            elsewhere += penalty - self.tuning.penalty(coef)
-        return of_rows - value + self.layout.by_group(elsewhere)
+    def _gain(self, stage: Stage, move: PastChange, value: Array) -> Array:
+        """How much a move lowers the objective. The rows' `value` is from before."""
+        (of_rows,) = self.rows.sum(sums.objective, self.layout, stage.number, self.coef + move.step)
+        return of_rows - value + self._gains(move.step, self.past.gradient, move.gradient_change)[1]
+
+    def _gains(self, step: Array, gradient: Array, change: Array) -> tuple[Array, Array]:
+        groups = self.layout.group_of, self.layout.likelihood.groups
+        return gains(self.coef, step, gradient, change, self.tuning, *groups)
 
     def _take(self, move: PastChange) -> None:
         self.coef = self.coef + move.step
@@ -349,14 +375,8 @@ class Objective:
     def _deviance(self, stage: Stage, coef: Array) -> float:
         move = self.past.move([stage], coef - self.coef)
         (of_rows,) = self.rows.sum(sums.objective, self.layout, stage.number, coef)
-        return -2 * float(of_rows.sum() + move.step @ self.past.mean_gradient(move))
+        return -2 * float(of_rows.sum() + self.past.gains(move).sum())
 
 
-def _high_leverage(stage: Stage, move: PastChange, allowed: Array, change: Array) -> bool:
-    """Whether one row has far more information than the past on its step in the means."""
-    if stage.names != ("mu",):
-        return False
-    own = stage.coefs
-    of_past = move.step[own].dot(move.gradient_change[own] - move.cross_change[own])
-    of_all = move.step[own].dot(allowed[own] * change[own])
-    return of_all > MOST_INFLATION * of_past + ROUNDING
+def _is_enough(gain: Any, promised: Any, value: Any) -> Any:
+    return gain >= SUFFICIENT_SHARE * promised - ROUNDING * abs(value)

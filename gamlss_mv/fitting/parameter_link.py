@@ -75,7 +75,7 @@ class ParameterLink:
             if invalid is not None:
                 harmless = (max(low, min(high, 0) - 2) + min(high, max(low, 0) + 2)) / 2
                 theta = np.where(invalid, harmless, theta)
-        if self.barrier is not None:
+        if self.barrier is not None and not _is_one_within(eta, *self.barrier):
             overshoot = _if_any(eta - np.minimum(np.maximum(eta, self.barrier[0]), self.barrier[1]))
         if self.cap is not None and (self.barrier is None or overshoot is not None):
             capped = _if_any((theta <= self.cap[0]) | (theta >= self.cap[1]))
@@ -143,6 +143,10 @@ class MixedParameterLink(ParameterLink):
             own = values._replace(overshoot=overshoot)
             weights[positions] = part.safeguarded_weights(own, weights[positions])
         return weights
+
+
+def _is_one_within(values: Array, low: float, high: float) -> bool:
+    return values.size == 1 and low <= values.item() <= high
 
 
 def _if_any(values: Array) -> Array | None:

@@ -6,7 +6,6 @@ import numpy as np
 
 from gamlss_mv.fitting.layout import Layout, Stage
 from gamlss_mv.fitting.state import State
-from gamlss_mv.solvers.quadratic import product
 from gamlss_mv.support.arrays import Array
 
 
@@ -48,24 +47,25 @@ class PastQuadratic(NamedTuple):
         cross = np.zeros(layout.size)
         if self.is_empty:
             return PastChange(step, cross, cross)
-        if any(stage.remembered for stage in stages):
-            product(layout.columns, layout.memory.pairs, state.memory, step, cross)
+        if True in [stage.remembered for stage in stages]:
+            layout.columns.add_product(cross, layout.memory.pairs, state.memory, step)
         whole = cross.copy()
         for stage in stages:
-            product(layout.columns, stage.information.pairs, state.grams[stage.number], step, whole)
+            gram = state.grams[stage.number]
+            layout.columns.add_product(whole, stage.information.pairs, gram, step)
         return PastChange(step, whole, cross)
 
-    def mean_gradient(self, move: PastChange) -> Array:
-        """The gradient halfway along a move. Times the step, it is the gain in log-likelihood."""
-        return self.gradient - 0.5 * move.gradient_change
+    def gains(self, move: PastChange) -> Array:
+        """By coefficient: the step times the gradient halfway along it."""
+        return move.step * (self.gradient - 0.5 * move.gradient_change)
 
     def after(self, move: PastChange) -> "PastQuadratic":
         """The same quadratic, written around the coefficients that a move leads to."""
         layout, rss = self.layout, self.rss
-        gains = move.step * self.mean_gradient(move)
+        gains = self.gains(move)
         if layout.needs_rss:
             rss = rss - 2 * np.bincount(layout.element_of, gains, len(rss))
-        loglik, gradient = self.loglik + gains.sum(), self.gradient - move.gradient_change
+        loglik, gradient = self.loglik + np.add.reduce(gains), self.gradient - move.gradient_change
         return PastQuadratic(layout, self.state, self.is_empty, loglik, gradient, rss)
 
     def with_rows(
@@ -78,10 +78,3 @@ class PastQuadratic(NamedTuple):
         gram, plain = of_rows + own, stage.system.plain
         updated = plain.add_row(factor, of_rows, gram) if count == 1 and len(factor) else None
         return gram, plain.factorise(gram, ridge, threads) if updated is None else updated
-
-    def relative_weights(self, stage: Stage, of_rows: Array) -> Array:
-        """The total weight of some rows for each mean, over that of the past."""
-        known = self.state.grams[stage.number][stage.mean_weights]
-        if stage.max_steps is not None:  # Free of units. A run of zeros may have left nothing.
-            known = np.maximum(known, 1.0)
-        return of_rows[stage.mean_weights] / known

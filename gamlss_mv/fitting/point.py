@@ -33,22 +33,20 @@ class Point:
         cls, old: "Point | None", layout: Layout, coef: Array, x: Array, y: Array
     ) -> "Point":
         """The point at `coef`, with the parameters that have not moved taken from `old`."""
-        old = old if old is not None and old.layout is layout else None
-        key = coef.tobytes()
+        old, key = old if old and old.layout is layout else None, coef.tobytes()
         if old and old._key == key:
             return old
         values, eta = {}, None
         if x.shape[1] == 1:  # A call then costs more than the arithmetic.
             eta = layout.columns.predictors(x, coef, 0, len(layout.ids), True)
-        for name, coefs in layout.coefs.items():
-            own = slice(coefs.start * coef.itemsize, coefs.stop * coef.itemsize)
+        for name, link, elements, own in layout.parameters:
             if old and old._key[own] == key[own]:
                 values[name] = old.values[name]
             elif eta is None:
                 values[name] = parameter_values(layout, name, coef, x)
             else:
-                values[name] = layout.parameter_links[name].values(eta[layout.elements[name]])
-        point = cls(layout, values, y, old.evaluation if old else None)
+                values[name] = link.values(eta[elements])
+        point = cls(layout, values, y, old and old.evaluation)
         point._key = key
         return point
 
@@ -73,19 +71,19 @@ class Point:
 
     def weights(self, coupling: Coupling) -> Array:
         """The Fisher weights of a coupling."""
-        weights, parameter_links = (
-            self.evaluation.information(coupling),
-            self.layout.parameter_links,
-        )
-        for name, elements in ((coupling.first, coupling.a), (coupling.second, coupling.b)):
-            if not parameter_links[name].is_identity:
-                weights = weights * self._slope(name)[elements]
-        if coupling.first != coupling.second:
+        weights, name = self.evaluation.information(coupling), coupling.second
+        links = self.layout.parameter_links
+        link = links[name]
+        if not links[coupling.first].is_identity:
+            weights = weights * self._slope(coupling.first).take(coupling.a, 0)
+        if not link.is_identity:
+            weights = weights * self._slope(name).take(coupling.b, 0)
+        if coupling.first != name:
             return weights
-        if parameter_links[name].can_vanish and np.count_nonzero(weights < LEAST_INFORMATION):
+        if link.can_vanish and np.count_nonzero(weights < LEAST_INFORMATION):
             least = LEAST_INFORMATION * np.minimum(np.abs(self.score(name)), 1.0)
             weights = np.fmax(weights, least)
-        return parameter_links[name].safeguarded_weights(self.values[name], weights)
+        return link.safeguarded_weights(self.values[name], weights)
 
     def observed_weights(self, name: str) -> Array:
         """Minus the second derivatives by each element's own predictor."""

@@ -10,7 +10,7 @@ from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.point import Point
 from gamlss_mv.support.arrays import Array, all_true
 from gamlss_mv.support.parallel import thread_map
-from gamlss_mv.support.quiet import quietly
+from gamlss_mv.support.quiet import is_quiet, quietly
 
 # Of rows × `Layout.width`. Threads take turns at Python, so smaller chunks gain little from them.
 CELLS_PER_CHUNK, CELLS_WORTH_SPLITTING = 2_000_000, 150_000
@@ -29,6 +29,8 @@ class Chunk:
     def __init__(self, x: Array, y: Array, weights: Array, age: Array, levels: int = 0) -> None:
         self.x, self.y, self.weights, self.age, self.levels = x, y, weights, age, levels
         self.view: Chunk | None = None  # The latest that `averaging.py` has made of it.
+        #: Whether this is the newest row alone, at a weight of one. Nothing is then to be weighed.
+        self.is_one_plain_row = len(weights) == 1 and weights.item() == 1 and not age.item()
         self._discounted = {0.0: weights}
         self._point: Point | None = None
 
@@ -37,6 +39,12 @@ class Chunk:
         if forget not in self._discounted:
             self._discounted[forget] = self.weights * (1 - forget) ** self.age
         return self._discounted[forget]
+
+    def weighted(self, values: Array, forget: float) -> Array:
+        """`values` of shape (..., n) times the rows' weights under a forget rate."""
+        if self.is_one_plain_row:
+            return np.ascontiguousarray(values)
+        return values * self.discounted(forget)
 
     def at(self, layout: Layout, coef: Array) -> Point:
         """The model at `coef`. What the last call computed is reused where it still holds."""
@@ -61,6 +69,7 @@ class Rows(ABC):
     """`count` rows, oldest first."""
 
     count: int
+    only_row: Chunk | None = None  # The chunk, if it is one row and lies in this process.
     is_remote = False  # Whether each sum costs a round trip, so that it pays to `expect` others.
 
     @abstractmethod
@@ -90,7 +99,8 @@ class LocalRows(Rows):
 
     def __init__(self, chunks: Sequence[Chunk], threads: int | None = None) -> None:
         self.chunks, self.threads = chunks, threads
-        self.count = sum(len(chunk.weights) for chunk in chunks)
+        self.count = sum([len(chunk.weights) for chunk in chunks])
+        self.only_row = chunks[0] if self.count == len(chunks) == 1 else None
 
     @classmethod
     def of(cls, x: Array, y: Array, weights: Array, threads: int | None = None) -> "LocalRows":
@@ -99,6 +109,8 @@ class LocalRows(Rows):
         return cls([Chunk(x, y, weights, np.arange(len(weights) - 1, -1, -1))], threads)
 
     def sum(self, summand: Summand, *arguments: Any) -> tuple[Any, ...]:
+        if self.only_row is not None and is_quiet():
+            return summand(self.only_row, *arguments)
         if len(self.chunks) == 1:  # A step that overflows is rejected by its result.
             return quietly(summand, self.chunks[0], *arguments)
 

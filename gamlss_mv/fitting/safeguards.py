@@ -5,7 +5,8 @@ import numpy as np
 from gamlss_mv.fitting import step_limits
 from gamlss_mv.fitting.factor_steps import step_along_factors
 from gamlss_mv.fitting.layout import Stage
-from gamlss_mv.fitting.objective import NotFinite, Objective, ScaleCollapsed
+from gamlss_mv.fitting.objective import NotFinite, Objective
+from gamlss_mv.fitting.one_row import ScaleCollapsed
 from gamlss_mv.fitting.random_effects.averaging import average_over_means
 from gamlss_mv.fitting.state import Cause, State, Stop
 from gamlss_mv.solvers.system import SolverOptions
@@ -84,9 +85,9 @@ def update_diverged(objective: Objective) -> bool:
 
 def diverging(objective: Objective, step: Array) -> Array:
     """By coefficient: whether its stage's predictors move far more than their links allow."""
-    layout, shares = objective.layout, np.ones(len(step))
-    step_limits.by_links(shares, layout, layout.stages, step, objective.rows, objective.n_in_hand)
-    return shares < 1 / DIVERGING_STEPS
+    layout = objective.layout
+    shares = step_limits.by_links(layout, layout.stages, step, objective.rows, objective.n_in_hand)
+    return np.zeros(len(step), dtype=bool) if shares is None else shares < 1 / DIVERGING_STEPS
 
 
 def zero_dropped_terms(objective: Objective) -> None:

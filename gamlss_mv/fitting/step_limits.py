@@ -1,4 +1,4 @@
-"""How much of a step may be tried. Each function lowers `shares`, which run by coefficient."""
+"""How much of a step may be tried. The shares run by coefficient, and are None if all may."""
 
 from collections.abc import Mapping
 
@@ -7,59 +7,65 @@ import numpy as np
 from gamlss_mv.families.mixed_margins import by_family
 from gamlss_mv.fitting import sums
 from gamlss_mv.fitting.layout import Layout, Stage
-from gamlss_mv.fitting.rows import Rows
+from gamlss_mv.fitting.rows import Chunk, Rows
 from gamlss_mv.support.arrays import Array
 
 LONGEST_SHAPE_STEP = 0.5  # In log-likelihood of the past.
 
 
 def by_links(
-    shares: Array,
-    layout: Layout,
-    stages: list[Stage],
-    step: Array,
-    rows: Rows,
-    n: Mapping[str, float],
-) -> bool:
-    """Keep the predictors of the `n` discounted rows within their links' longest steps.
-
-    Returns whether any step was too long.
-    """
+    layout: Layout, stages: list[Stage], step: Array, rows: Rows, n: Mapping[str, float]
+) -> Array | None:
+    """Keep the predictors of the `n` discounted rows within their links' longest steps."""
     limited = [stage for stage in stages if stage.max_steps is not None]
-    if not limited:
-        return False
+    if not limited or (rows.only_row and _is_short(rows.only_row, layout, step)):
+        return None
     lengths = rows.sum(sums.step_lengths, layout, [stage.number for stage in limited], step)
-    cut_short = False
+    shares = None
     for stage, powers in zip(limited, lengths, strict=True):
         assert stage.max_steps is not None
         excess = (powers / n[stage.names[0]]) ** 0.25 / stage.max_steps
         if np.count_nonzero(excess > 1):
             worst = np.fmax.reduce(excess.reshape(-1, layout.likelihood.groups))
-            _lower(shares, layout, stage, 1 / np.fmax(worst, 1.0))
-            cut_short = True
-    return cut_short
+            shares = _lowered(shares, layout, stage, 1 / np.fmax(worst, 1.0))
+    return shares
 
 
 def of_shapes(
-    shares: Array, layout: Layout, stages: list[Stage], lengths: Array, weight: float
-) -> None:
-    """Let one row move a shape parameter by no more than about a standard error.
+    shares: Array | None,
+    layout: Layout,
+    stages: list[Stage],
+    step: Array,
+    change: Array,
+    weight: float,
+) -> Array | None:
+    """Lower `shares`, so that one row moves a shape parameter by at most about a standard error.
 
     Its score is unbounded, and a few spikes could else throw it to where the stored quadratic of
-    every parameter is wrong. `lengths` add up to δᵀGδ/2, which grows with the row's `weight`.
+    every parameter is wrong. `change` is G·step, which grows with the row's `weight`.
     """
     longest = LONGEST_SHAPE_STEP * max(weight, 1.0)
     for stage in stages:
         if stage.names[0] in layout.likelihood.max_steps:
-            length = np.bincount(layout.group_of[stage.coefs], lengths[stage.coefs])
-            if np.count_nonzero(length > longest):
-                share = np.sqrt(longest / np.maximum(length, longest))
+            own = stage.coefs
+            length = np.bincount(layout.group_of[own], step[own] * change[own])
+            if max(length.tolist()) > 2 * longest:
+                share = np.sqrt(longest / np.maximum(length / 2, longest))
                 for groups, part in by_family(layout.likelihood):
                     if stage.names[0] not in part.max_steps:
                         share[groups[groups < len(share)]] = 1.0
-                _lower(shares, layout, stage, share)
+                shares = _lowered(shares, layout, stage, share)
+    return shares
 
 
-def _lower(shares: Array, layout: Layout, stage: Stage, by_group: Array) -> None:
-    own = stage.coefs
+def _is_short(chunk: Chunk, layout: Layout, step: Array) -> bool:
+    """A quick test of all elements at once, for one row."""
+    first = layout.first_limited
+    change = layout.columns.predictors(chunk.x, step, first, len(layout.ids), False)
+    return True not in (np.abs(change[:, 0]) > layout.max_steps[first:]).tolist()
+
+
+def _lowered(shares: Array | None, layout: Layout, stage: Stage, by_group: Array) -> Array:
+    shares, own = np.ones(layout.size) if shares is None else shares, stage.coefs
     shares[own] = np.minimum(shares[own], by_group[layout.group_of[own]])
+    return shares

@@ -1,13 +1,13 @@
 """The sums that the loop asks of its rows. Each function gives one chunk's share."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from gamlss_mv.fitting.layout import GramBlocks, Layout
+from gamlss_mv.fitting.layout import GramBlocks, Layout, Stage
 from gamlss_mv.fitting.point import Point
 from gamlss_mv.fitting.rows import Chunk
-from gamlss_mv.solvers import quadratic
 from gamlss_mv.support.arrays import Array
 
 
@@ -22,47 +22,48 @@ def objective(chunk: Chunk, layout: Layout, number: int, coef: Array) -> tuple[A
     """A stage's objective, by group."""
     stage = layout.stages[number]
     values = chunk.at(layout, coef).objective(stage.names[0])
-    return (weighted(values, chunk.discounted(stage.forget)),)
+    return (summed(chunk, values, stage.forget),)
 
 
 def expansion(
-    chunk: Chunk, layout: Layout, number: int, coef: Array, newton: bool, with_rss: bool = False
+    chunk: Chunk, layout: Layout, number: int, coef: Array, newton: bool
 ) -> tuple[Array, Array, Array | float]:
     """A stage's gradient, Gram blocks and working sums of squares."""
-    stage, point = layout.stages[number], chunk.at(layout, coef)
-    row_weights = chunk.discounted(stage.forget)
-    scores = _stacked([point.score(name) for name in stage.names])
-    weights = [point.weights(coupling) for coupling in stage.information.couplings]
-    if newton:
-        weights = _observed(point, stage.information, weights)
-    rss: Array | float = 0.0
-    if stage.needs_rss or with_rss:
-        own = _stacked(list(_diagonals(layout, stage.information, weights).values()))
-        rss = weighted(np.where(own > 0, scores**2 / own, 0), row_weights)
-    return (
-        quadratic.gradient(chunk.x, layout.columns, scores * row_weights, stage.elements.start),
-        _gram(chunk, layout, stage.information, weights),
-        rss,
-    )
+    return _expansion(chunk, chunk.at(layout, coef), layout.stages[number], newton, False)
 
 
 def expansions(
     chunk: Chunk, layout: Layout, numbers: list[int], coef: Array, newton: bool, with_rss: bool
 ) -> tuple[Any, ...]:
     """The objective that some stages share, then each one's `expansion`."""
-    parts = [
-        part
-        for number in numbers
-        for part in expansion(chunk, layout, number, coef, newton, with_rss)
-    ]
-    return objective(chunk, layout, numbers[0], coef)[0], *parts
+    point, first = chunk.at(layout, coef), layout.stages[numbers[0]]
+    parts: tuple[Any, ...] = (summed(chunk, point.objective(first.names[0]), first.forget),)
+    for number in numbers:
+        parts += _expansion(chunk, point, layout.stages[number], newton, with_rss)
+    return parts
+
+
+def _expansion(
+    chunk: Chunk, point: Point, stage: Stage, newton: bool, with_rss: bool
+) -> tuple[Array, Array, Array | float]:
+    layout, scores = point.layout, stacked(point.score, stage.names)
+    weights = list(map(point.weights, stage.information.couplings))
+    if newton:
+        weights = _observed(point, stage.information, weights)
+    rss: Array | float = 0.0
+    if stage.needs_rss or with_rss:
+        own = np.concatenate(list(_diagonals(layout, stage.information, weights).values()))
+        rss = summed(chunk, np.where(own > 0, scores**2 / own, 0), stage.forget)
+    scores = chunk.weighted(scores, stage.forget)
+    gradient = layout.columns.gradient(chunk.x, scores, stage.elements.start)
+    return gradient, _gram(chunk, layout, stage.information, weights), rss
 
 
 def slope(chunk: Chunk, layout: Layout, number: int, coef: Array) -> tuple[Array, Array]:
     """A stage's objective and gradient."""
     stage, point = layout.stages[number], chunk.at(layout, coef)
-    scores = _stacked([point.score(name) for name in stage.names]) * chunk.discounted(stage.forget)
-    gradient = quadratic.gradient(chunk.x, layout.columns, scores, stage.elements.start)
+    scores = chunk.weighted(stacked(point.score, stage.names), stage.forget)
+    gradient = layout.columns.gradient(chunk.x, scores, stage.elements.start)
     return objective(chunk, layout, number, coef)[0], gradient
 
 
@@ -74,16 +75,16 @@ def step_lengths(
     for number in numbers:
         stage = layout.stages[number]
         first, last = stage.elements.start, stage.elements.stop
-        change = quadratic.predictors(chunk.x, layout.columns, step, first, last, False)
+        change = layout.columns.predictors(chunk.x, step, first, last, False)
         change *= change
-        lengths.append(weighted(change * change, chunk.discounted(stage.forget)))
+        lengths.append(summed(chunk, change * change, stage.forget))
     return tuple(lengths)
 
 
 def loglik(chunk: Chunk, layout: Layout, coef: Array) -> tuple[float]:
     """The log-likelihood, discounted as `mu` is."""
     values = chunk.at(layout, coef).evaluation.loglik()
-    return (weighted(values, chunk.discounted(layout.forget["mu"])).sum(),)
+    return (sum(summed(chunk, values, layout.forget["mu"]).tolist()),)
 
 
 def fisher_grams(
@@ -92,28 +93,36 @@ def fisher_grams(
     """The Gram blocks of the memory, then of some stages."""
     point = chunk.at(layout, coef)
     return tuple(
-        _gram(chunk, layout, part, [point.weights(coupling) for coupling in part.couplings])
+        _gram(chunk, layout, part, list(map(point.weights, part.couplings)))
         for part in [layout.memory, *(layout.stages[number].information for number in numbers)]
     )
 
 
 def total_weights(chunk: Chunk, forgets: tuple[float, ...]) -> tuple[float, ...]:
     """The number of rows under each forget rate."""
+    if chunk.is_one_plain_row:
+        return (1.0,) * len(forgets)
     return tuple(float(chunk.discounted(forget).sum()) for forget in forgets)
 
 
-def _stacked(arrays: list[Array]) -> Array:
-    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+def stacked(compute: Callable[[Any], Array], items: Sequence[Any]) -> Array:
+    """The rows of what is computed for each item, one below the other."""
+    return compute(items[0]) if len(items) == 1 else np.concatenate(list(map(compute, items)))
+
+
+def summed(chunk: Chunk, values: Array, forget: float) -> Array:
+    """The discounted sum over a chunk's rows."""
+    return values[..., 0] if chunk.is_one_plain_row else weighted(values, chunk.discounted(forget))
 
 
 def _gram(chunk: Chunk, layout: Layout, part: GramBlocks, weights: list[Array]) -> Array:
     if not weights:
         return np.zeros(0)
-    discounted = [
-        values * chunk.discounted(layout.forget[coupling.first])
-        for coupling, values in zip(part.couplings, weights, strict=True)
-    ]
-    return quadratic.gram(chunk.x, layout.columns, part.pairs, _stacked(discounted))
+
+    def discounted(k: int) -> Array:
+        return chunk.weighted(weights[k], layout.forget[part.couplings[k].first])
+
+    return layout.columns.gram(chunk.x, part.pairs, stacked(discounted, range(len(weights))))
 
 
 def _diagonals(layout: Layout, part: GramBlocks, weights: list[Array]) -> dict[str, Array]:

@@ -9,6 +9,8 @@ import numpy as np
 Result = TypeVar("Result")
 
 _is_quiet = ContextVar("is_quiet", default=False)
+#: Whether the caller runs within `quietly`.
+is_quiet = _is_quiet.get
 
 
 def quietly(function: Callable[..., Result], *arguments: Any) -> Result:

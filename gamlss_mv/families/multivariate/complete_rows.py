@@ -11,7 +11,12 @@ from gamlss_mv.support.lazy import lazy
 
 def tail_at(dimension: int | Array, theta: Parameters) -> NormalTail:
     """The tail of so many components, at these parameter values."""
-    return tail_of(dimension, theta["nu"][0] if "nu" in theta else None)
+    return tail_of(dimension, by_row(theta["nu"][0]) if "nu" in theta else None)
+
+
+def by_row(values: Array) -> Array:
+    """The values of n rows, or for one row its number, with which NumPy is ten times quicker."""
+    return values[0] if len(values) == 1 else values
 
 
 class JointEvaluation(Evaluation):
@@ -33,7 +38,7 @@ class JointEvaluation(Evaluation):
 
     @lazy
     def q(self) -> Array:
-        return self.scale.mahalanobis(self.r)
+        return by_row(self.scale.mahalanobis(self.r))
 
     @lazy
     def u(self) -> Array | float:
@@ -41,7 +46,8 @@ class JointEvaluation(Evaluation):
 
     @lazy
     def _loglik(self) -> Array:
-        return (0.5 * self.scale.log_det + self.tail.peak + self.tail.fall(self.q))[None]
+        of_scale = 0.5 * by_row(self.scale.log_det)
+        return (of_scale + self.tail.peak + self.tail.fall(self.q)).reshape(1, -1)
 
     def loglik(self) -> Array:
         return self._loglik
@@ -54,7 +60,7 @@ class JointEvaluation(Evaluation):
         if name == "mu":
             return self.u * self.scale.precision_times(self.r)
         if name == "nu":
-            return self.student.nu_score(self.q)[None]
+            return self.student.nu_score(self.q).reshape(1, -1)
         of_q = self.scale.mahalanobis_gradient(name, self.r)
         score = 0.5 * (self._log_det_gradient(name) - self.u * of_q)
         if name == "sigma" and self.scale.barrier is not None:
@@ -63,7 +69,7 @@ class JointEvaluation(Evaluation):
 
     def curvature(self, name: str) -> Array:
         if name == "nu":
-            return self.student.nu_curvature(self.q)[None]
+            return self.student.nu_curvature(self.q).reshape(1, -1)
         bend = self.tail.bend(self.q)
         if name == "mu":
             own = np.arange(len(self.r))
@@ -80,9 +86,9 @@ class JointEvaluation(Evaluation):
             # E[u] = 1, and with u an outlier adds as little weight as it adds pull.
             return scale.precision_entries(a, b) * (tail.efficiency * self.u)
         if first == "nu":
-            return self.student.nu_information()[None]
+            return self.student.nu_information().reshape(1, -1)
         if second == "nu":
-            return self._log_det_gradient(first)[a] * self.student.nu_scale_information()
+            return self._log_det_gradient(first).take(a, 0) * self.student.nu_scale_information()
         normal = scale.information(coupling, self.r, self.u)
         if second == "sigma" and scale.barrier is not None:
             normal = normal + (2 * scale.barrier / scale.sigma**2)[a] * (a == b)[:, None]
@@ -90,8 +96,8 @@ class JointEvaluation(Evaluation):
             return normal
         if scale.sparse_information and second == "dependence":  # It leaves log|Σ⁻¹| alone.
             return tail.efficiency * normal
-        leaked = (tail.leakage * self._log_det_gradient(first))[a]
-        return tail.efficiency * normal - leaked * self._log_det_gradient(second)[b]
+        leaked = (tail.leakage * self._log_det_gradient(first)).take(a, 0)
+        return tail.efficiency * normal - leaked * self._log_det_gradient(second).take(b, 0)
 
 
 class MarginalMeans(JointEvaluation):
@@ -116,7 +122,7 @@ class MarginalMeans(JointEvaluation):
     @lazy
     def _of_margins(self) -> Array:
         """The margins' log-likelihood, less what the means cannot change."""
-        return self.margin.fall(self.squares).sum(axis=0, keepdims=True)
+        return np.add.reduce(self.margin.fall(self.squares), keepdims=True)
 
     def objective(self, name: str) -> Array:
         if name != "mu":

@@ -83,12 +83,17 @@ class Elliptical(Likelihood):
             if like is not None or math.isnan(y.sum()):
                 return PartialEvaluation(y, theta, self.scale(theta), self.marginal_means, like)
             return kind(theta, y - theta["mu"], self.scale(theta), tail_at(len(y), theta))
-        same = {name for name, values in theta.items() if like.theta[name] is values}
-        r = like.r if "mu" in same else y - theta["mu"]
-        scale = like.scale if {"sigma", "dependence"} <= same else self.scale(theta)
-        evaluation = kind(theta, r, scale, like.tail if "nu" in same else tail_at(len(y), theta))
+        old, scale, tail = like.theta, like.scale, like.tail
+        r = like.r if theta["mu"] is old["mu"] else y - theta["mu"]
+        if theta["sigma"] is not old["sigma"] or theta["dependence"] is not old["dependence"]:
+            scale = self.scale(theta)
+        if theta.get("nu") is not old.get("nu"):
+            tail = tail_at(len(y), theta)
+        evaluation = kind(theta, r, scale, tail)
         if r is like.r and scale is like.scale:
             vars(evaluation)["q"] = like.q
+        elif isinstance(like, MarginalMeans) and scale is like.scale and tail is like.tail:
+            vars(evaluation).update(margin=like.margin, precisions=like.precisions)
         return evaluation
 
     def start(self, mean: Array, variance: Array) -> Parameters:

@@ -36,7 +36,8 @@ class ModifiedCholesky(Triangular):
         white = self.whiten(r)
         if name == "sigma":
             return -white * white / self.sigma
-        return (-2 * white * self.bands[:, 0])[self.pattern.rows] * r[self.pattern.columns]
+        rows, columns = self.pattern.rows, self.pattern.columns
+        return (-2 * white * self.bands[:, 0]).take(rows, 0) * r.take(columns, 0)
 
     def curvatures(self, name: str, r: Array) -> tuple[Array, Array]:
         if name == "sigma":
@@ -47,6 +48,6 @@ class ModifiedCholesky(Triangular):
     def information(self, coupling: Coupling, r: Array, u: Array | float) -> Array:
         a, b = coupling.a, coupling.b
         if coupling.first == "sigma":
-            return (0.5 / (self.sigma * self.sigma))[a] * (a == b)[:, None]
+            return (0.5 / (self.sigma * self.sigma)).take(a, 0) * (a == b)[:, None]
         rows, columns = self.pattern.rows, self.pattern.columns
-        return (u / self.sigma)[rows[a]] * r[columns[a]] * r[columns[b]]
+        return (u / self.sigma).take(rows[a], 0) * r.take(columns[a], 0) * r.take(columns[b], 0)

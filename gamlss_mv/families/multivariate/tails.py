@@ -41,7 +41,7 @@ class NormalTail:
 
 
 class StudentTail(NormalTail):
-    """Student's t with `nu` degrees of freedom, one value per row."""
+    """Student's t with `nu` degrees of freedom, one value per row, or one for all."""
 
     def __init__(self, dimension: int | Array, nu: Array) -> None:
         self.dimension, self.nu, self._total = dimension, nu, nu + dimension
@@ -84,8 +84,8 @@ class StudentTail(NormalTail):
 
     def _trigamma_gap(self, nu: Array) -> Array:
         if not isinstance(self.dimension, np.ndarray):
-            return trigamma_gap(nu / 2, self.dimension / 2)
-        gap = np.empty(nu.shape)
+            return trigamma_gap(nu / 2, self.dimension / 2)[()]
+        nu, gap = np.broadcast_to(nu, self.dimension.shape), np.empty(self.dimension.shape)
         for dimension in set(self.dimension.tolist()):
             own = self.dimension == dimension
             gap[own] = trigamma_gap(nu[own] / 2, dimension / 2)
@@ -100,7 +100,7 @@ def tail_of(dimension: int | Array, nu: Array | None) -> NormalTail:
 def _log_gamma_ratio(x: Array, h: float | Array) -> Array:
     """log Γ(x + h) − log Γ(x) − h·log x, without cancellation for large x."""
     direct = special.gammaln(x + h) - special.gammaln(x) - h * np.log(x)
-    if not np.count_nonzero(x > 500):
+    if x <= 500 if isinstance(x, float) else not np.count_nonzero(x > 500):
         return direct
     stirling = (x + h - 0.5) * np.log1p(h / x) - h - h / (12 * x * (x + h))
     return np.where(x > 500, stirling - ((x + h) ** -3.0 - x**-3.0) / 360, direct)

@@ -41,7 +41,7 @@ class Triangular(Structure):
 
     @lazy
     def log_det(self) -> Array:
-        return 2 * np.log(self.bands[:, 0]).sum(axis=0)
+        return 2 * np.add.reduce(np.log(self.bands[:, 0]))
 
     def whiten(self, r: Array) -> Array:
         return self._times(np.ascontiguousarray(r, dtype=float), False)
