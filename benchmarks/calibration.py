@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 from gamlss_mv import CalibrationWarning, GamlssWarning, MvNormal, MvT, gamlss, mvgamlss
-from gamlss_mv.model import learning
+from gamlss_mv.model import updating
 from gamlss_mv.model.calibration.monitor import Monitor, with_scores
 
 ROWS, CORRELATION = 2000, 0.9
@@ -89,15 +89,15 @@ def raises_alarm(fit: Any, later: pd.DataFrame, steps: list[int]) -> bool:
 
 def share_of_update(fit: Any, later: pd.DataFrame) -> float:
     """The two kinds of update take turns, so that both meet the same machine."""
-    tracked, seconds = learning.tracked, np.zeros((len(later), 2))
+    tracked, seconds = updating.tracked, np.zeros((len(later), 2))
     for row in range(len(later)):
         one = later.iloc[row : row + 1].copy()
         for watches in (0, 1) if row % 2 else (1, 0):
-            learning.tracked = tracked if watches else lambda record, *_: (record, False)  # type: ignore[assignment]
+            updating.tracked = tracked if watches else lambda record, *_: (record, False)  # type: ignore[assignment]
             model, start = fit.copy(), time.process_time()
             model.update(one)
             seconds[row, watches] = time.process_time() - start
-    learning.tracked = tracked
+    updating.tracked = tracked
     without, watched = np.median(seconds, axis=0)
     return float(watched / without - 1)
 

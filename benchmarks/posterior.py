@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from gamlss_mv import MvNormal, MvT, gamlss, mvgamlss
-from gamlss_mv.model import learning
+from gamlss_mv.model import learning, updating
 
 SEASON = 'yday, bs="cc", period=365.25'
 DAYS, WARMUP = 1461, 200
@@ -69,7 +69,7 @@ def time_sampler(data, family, draws):
 
 def time_information(make_fit, data, updates=200):
     """CPU milliseconds of a fit and of a one-row update, and how many of them are for inference."""
-    originals, spent = (learning.first_information, learning.later_information), []
+    originals, spent = (learning.first_information, updating.later_information), []
 
     def recording(function):
         def recorded(*arguments):
@@ -80,12 +80,12 @@ def time_information(make_fit, data, updates=200):
         return recorded
 
     make_fit(data).update(data[:1])
-    learning.first_information, learning.later_information = map(recording, originals)
+    learning.first_information, updating.later_information = map(recording, originals)
     try:
         fit, fit_cpu, _ = timed(make_fit, data)
         of_updates = [timed(fit.update, data[row : row + 1])[1] for row in range(updates)]
     finally:
-        learning.first_information, learning.later_information = originals
+        learning.first_information, updating.later_information = originals
     times = [fit_cpu, spent[0], np.median(of_updates), np.median(spent[1:])]
     return 1000 * pd.Series(times, ["fit", "its information", "update", "its information "])
 

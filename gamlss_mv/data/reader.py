@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gamlss_mv.data.frames import Header, row_name
-from gamlss_mv.data.values import LABEL, NUMBER, to_labels, to_numbers
+from gamlss_mv.data.values import LABEL, NUMBER, LabelArray, to_labels, to_numbers
 from gamlss_mv.support import limits
 from gamlss_mv.support.arrays import Array, all_true
 from gamlss_mv.support.errors import DataError
@@ -16,7 +16,7 @@ from gamlss_mv.support.errors import DataError
 Variable = tuple[str, str]  # A column's name, and the kind as which it is read.
 
 _FEW_CELLS = 50_000
-_FEW_COLUMNS = 16
+_FEW_COLUMNS, _FEW_CATEGORIES = 16, 60
 _PLAIN_NUMBERS = {float, int, bool, np.float64, np.float32, np.int64, np.int32, np.bool_}
 
 
@@ -92,6 +92,7 @@ class Reader:
         self._names = list(dict.fromkeys(name for name, _ in self.variables))
         self._others = [variable for variable in self.variables if variable[1] != NUMBER]
         self._last_seen: tuple[pd.Index, Array, list[int]] | None = None
+        self._last_categories: dict[str, tuple[pd.Index, Any]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Reader, (self.variables,)
@@ -116,10 +117,25 @@ class Reader:
         others: dict[Variable, Any] = {}
         for (name, kind), position in zip(self._others, other_positions, strict=True):
             values = column_values(frame, position)
-            values = to_labels(values, name) if kind == LABEL else _times(values)
-            complete &= ~np.asarray(pd.isna(values))
+            values = self._labels(values, name) if kind == LABEL else _times(values)
+            if kind != LABEL or None in values.tolist():
+                complete &= ~np.asarray(pd.isna(values))
             others[name, kind] = values
         return VariableTable(numbers, self.slots, others, index, np.arange(len(index))), complete
+
+    def _labels(self, values: Any, name: str) -> LabelArray:
+        if not isinstance(values, pd.Categorical):
+            return to_labels(values, name)
+        # Slices of one frame share their categories, and reading one costs a tenth of a row.
+        categories, seen = values.categories, self._last_categories.get(name)
+        if seen is None or seen[0] is not categories or len(categories) > _FEW_CATEGORIES:
+            self._last_categories[name] = categories, None
+            return to_labels(values, name)
+        if (labels := seen[1]) is None:
+            every = pd.Categorical.from_codes([*range(len(categories)), -1], dtype=values.dtype)
+            labels = to_labels(every, name)
+            self._last_categories[name] = categories, labels
+        return labels.take(values.codes)
 
     def _locate(self, columns: pd.Index) -> tuple[Array, list[int]]:
         # Looking up hundreds of names costs more than the rest of a one-row read, and updates

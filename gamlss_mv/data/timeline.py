@@ -46,13 +46,12 @@ class Timeline:
         """The timeline of these rows followed by others."""
         if not self.is_comparable(later):
             return self if later.last is None else later
+        if self.last < later.first:
+            is_increasing = self.increasing and later.increasing
+            return Timeline(self.first, later.last, is_increasing, self.fall or later.fall)
         between = (self.last, later.first) if _falls(self.last, later.first) else None
-        return Timeline(
-            min(self.first, later.first),
-            max(self.last, later.last),
-            self.increasing and later.increasing and self.last < later.first,
-            self.fall or later.fall or between,
-        )
+        first, last = min(self.first, later.first), max(self.last, later.last)
+        return Timeline(first, last, False, self.fall or later.fall or between)
 
     def is_comparable(self, other: "Timeline") -> bool:
         """Whether both have times, and of one kind: a date with a zone is not one without."""

@@ -115,6 +115,7 @@ class _Limits(NamedTuple):
     exponential_below: Array  # The lower knot lies below this.
     margins: Array
     forget: Array
+    fastest: float  # The greatest of `forget`.
     is_needed: bool  # Whether any element can be wild at all.
 
 
@@ -144,7 +145,7 @@ def covariates_with(
     ranges: CovariateRanges | None, layout: Layout, rows: Rows
 ) -> CovariateRanges | None:
     """The columns' ranges once `rows` are learned, if the guard keeps them."""
-    return ranges and ranges_with(ranges, rows, _limits_of(layout).forget.max())
+    return ranges and ranges_with(ranges, rows, _limits_of(layout).fastest)
 
 
 def with_covariates(spans: dict[int, Span], ranges: CovariateRanges | None) -> dict[int, Span]:
@@ -164,9 +165,13 @@ def span_with(
 
     With `knots`, a row beyond them counts only if its response bears the predictor out.
     """
-    forget, fading = _limits_of(layout).forget, None
-    if forget.any():
-        total, n = rows.sum(_totals, layout, state.coef, forget.max(), knots)
+    limits, fading = _limits_of(layout), None
+    forget, fades = limits.forget, limits.fastest > 0
+    if span is not None and rows.only_row and knots is None and not fades:
+        (eta,) = predictors_of_row(rows.only_row, layout, state.coef)
+        return Span(np.fmin(span.low, eta), np.fmax(span.high, eta), span.covariates)
+    if fades:
+        total, n = rows.sum(_totals, layout, state.coef, limits.fastest, knots)
         fading = total / n, units_of(layout, state)
         span = span and span.faded(*fading, (1 - forget) ** rows.count)
     (new,) = rows.sum(_span, layout, state.coef, fading, knots, span is None)
@@ -175,13 +180,19 @@ def span_with(
 
 def span_around(span: Span, layout: Layout, state: State, eta: Array) -> Span:
     """A quick `span_with` for the predictors of one row that the span holds."""
-    forget = _limits_of(layout).forget
-    return span.faded(eta, units_of(layout, state), 1 - forget) if forget.any() else span
+    limits = _limits_of(layout)
+    return span.faded(eta, units_of(layout, state), 1 - limits.forget) if limits.fastest else span
 
 
 def guarded_predictors(layout: Layout, coef: Array, x: Array) -> Array:
     """The predictors of the elements after the means. Offsets are known, and so left out."""
-    return predictors(x, layout.columns, coef, layout.elements["mu"].stop, len(layout.ids), False)
+    return layout.columns.predictors(x, coef, layout.elements["mu"].stop, len(layout.ids), False)
+
+
+def predictors_of_row(chunk: Chunk, layout: Layout, coef: Array) -> tuple[Array]:
+    """The guarded predictors of the only row. A chunk without it adds zeros."""
+    eta = guarded_predictors(layout, coef, chunk.x)
+    return (eta[:, 0] if eta.shape[1] else np.zeros(len(eta)),)
 
 
 def knots_of(layout: Layout, state: State, span: Span) -> Knots:
@@ -238,8 +249,9 @@ def units_of(layout: Layout, state: State) -> Array:
 
     Where the predictor has the data's units, it is the change that one row could just detect.
     """
-    unit, entries = _limits_of(layout).unit.copy(), _limits_of(layout).information
-    for stage, elements, where in entries:
+    limits = _limits_of(layout)
+    unit = limits.unit.copy()
+    for stage, elements, where in limits.information:
         information = np.fmax(state.grams[stage.number][where], 1e-300)
         unit[elements] = np.sqrt(state.n[stage.names[0]] / information)
     return unit
@@ -271,7 +283,7 @@ def _span(
         eta = _faded(eta.T, *fading, (1 - _limits_of(layout).forget) ** chunk.age[:, None]).T
     span, limits = Span.of(eta, counts), _limits_of(layout)
     if is_first and limits.is_needed:
-        span = replace(span, covariates=first_ranges(chunk, layout, limits.forget.max()))
+        span = replace(span, covariates=first_ranges(chunk, layout, limits.fastest))
     return (span,)
 
 
@@ -290,25 +302,26 @@ def _is_borne_out(chunk: Chunk, layout: Layout, coef: Array, eta: Array, knots: 
 
 
 def _limits_of(layout: Layout) -> _Limits:
-    if layout not in _limits:
-        by_element = np.ones((len(layout.ids), 4))
-        for name, whole in layout.parameter_links.items():
-            own = by_element[layout.elements[name]]
-            for positions, link in whole.by_family(len(own)):
-                own[positions] = _limits_of_parameter(name, link)
-        unit, lowest, highest, below = by_element[layout.elements["mu"].stop :].T
-        slopes = np.diff(layout.columns.start) - (layout.intercepts >= 0)
-        varies = slopes[layout.elements["mu"].stop :] > 0
-        lowest, highest = np.where(varies, lowest, np.inf), np.where(varies, highest, -np.inf)
-        information = _information_entries(layout, np.isnan(unit) & varies)
-        names = np.repeat(list(layout.elements), list(layout.likelihood.sizes.values()))
-        names = names[layout.elements["mu"].stop :]
-        margins = np.where(np.isin(names, SHAPES), SHAPE_MARGINS, 1.0)
-        forget = np.array([0.0 if name in SHAPES else layout.forget[name] for name in names])
-        unit = np.nan_to_num(unit, nan=1.0)
-        _limits[layout] = _Limits(
-            unit, information, lowest, highest, below, margins, forget, bool(varies.any())
-        )
+    if (known := _limits.get(layout)) is not None:
+        return known
+    by_element = np.ones((len(layout.ids), 4))
+    for name, whole in layout.parameter_links.items():
+        own = by_element[layout.elements[name]]
+        for positions, link in whole.by_family(len(own)):
+            own[positions] = _limits_of_parameter(name, link)
+    unit, lowest, highest, below = by_element[layout.elements["mu"].stop :].T
+    slopes = np.diff(layout.columns.start) - (layout.intercepts >= 0)
+    varies = slopes[layout.elements["mu"].stop :] > 0
+    lowest, highest = np.where(varies, lowest, np.inf), np.where(varies, highest, -np.inf)
+    information = _information_entries(layout, np.isnan(unit) & varies)
+    names = np.repeat(list(layout.elements), list(layout.likelihood.sizes.values()))
+    names = names[layout.elements["mu"].stop :]
+    margins = np.where(np.isin(names, SHAPES), SHAPE_MARGINS, 1.0)
+    forget = np.array([0.0 if name in SHAPES else layout.forget[name] for name in names])
+    unit, fastest = np.nan_to_num(unit, nan=1.0), float(forget.max(initial=0))
+    _limits[layout] = _Limits(
+        unit, information, lowest, highest, below, margins, forget, fastest, bool(varies.any())
+    )
     return _limits[layout]
 
 

@@ -25,6 +25,7 @@ from gamlss_mv.model.guard import (
     covariates_with,
     guarded_predictors,
     knots_of,
+    predictors_of_row,
     span_around,
     span_with,
     units_of,
@@ -56,7 +57,7 @@ def screen(guard: Guard | None, size: int, layout: Layout, state: State, rows: R
     if guard.recent_wild:
         guard = replace(guard, recent_wild=guard.recent_wild * (1 - 1 / MEMORY_ROWS) ** rows.count)
     if rows.count == 1:
-        (eta,) = rows.sum(_total_predictors, layout, state.coef)
+        (eta,) = rows.sum(predictors_of_row, layout, state.coef)
         if span.holds(eta):
             return Screened(rows, guard, eta)
         if span.holds(eta, units_of(layout, state)):  # No knot lies so near.
@@ -114,10 +115,6 @@ def widened(
     if not screened.has_wild:  # Else the responses may not bear the new values out.
         ranges = covariates_with(ranges, layout_of(max(states)), rows)
     return replace(guard, spans=with_covariates(spans, ranges))
-
-
-def _total_predictors(chunk: Chunk, layout: Layout, coef: Array) -> tuple[Array]:
-    return (guarded_predictors(layout, coef, chunk.x).sum(axis=1),)
 
 
 def _wild_ages(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gamlss_mv.forecast.labels import abbreviate
-from gamlss_mv.model import learning
+from gamlss_mv.model import updating
 from gamlss_mv.model.calibration.monitor import LEVEL
 from gamlss_mv.model.model_setup import ModelSetup
 from gamlss_mv.model.model_state import ModelState
@@ -48,7 +48,7 @@ class CalibrationMethods:
 
     def _take_record(self, earlier: Any, rows: pd.DataFrame) -> None:
         """In a backtest by refits: go on from the model before, which has forecast `rows`."""
-        record = learning.record_with(earlier._setup, earlier._learned, rows)
+        record = updating.record_with(earlier._setup, earlier._learned, rows)
         self._learned = replace(self._learned, record=record)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from gamlss_mv import plots
 from gamlss_mv.data.frames import as_frame
 from gamlss_mv.forecast import Forecast
-from gamlss_mv.model import learning, prediction, storage
+from gamlss_mv.model import learning, prediction, storage, updating
 from gamlss_mv.model.model_setup import ModelSetup
 from gamlss_mv.model.model_state import ModelState
 from gamlss_mv.model.refitting import same_specification, selected_specification
@@ -127,7 +127,7 @@ class FittedModel(
         >>> gamlss("temp_max ~ temp_min", data=weather[:100]).update(weather.iloc[100]).nobs
         101
         """
-        model = learning.updated(self._setup, self._learned, data, weights, overlap)
+        model = updating.updated(self._setup, self._learned, data, weights, overlap)
         self._setup, self._learned = model
         return self
 

@@ -11,6 +11,7 @@ import numpy as np
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.rows import Chunk, Rows
 from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.parallel import kernel
 
 TYPICAL_COLUMN = 3.0  # In standard deviations. What lies further out is forgotten with its row.
 
@@ -46,9 +47,21 @@ def ranges_with(ranges: CovariateRanges, rows: Rows, forget: float) -> Covariate
         ends = np.where(is_dummy, ends, _faded(ends, (1 - forget) ** rows.count))
     if rows.count > 1:
         return CovariateRanges(ends, is_dummy) + rows.sum(_ranges, len(is_dummy), forget)[0]
-    (x,), (low, high) = rows.sum(_only_row, len(is_dummy)), ends
-    is_dummy = is_dummy & ((x == low) | (x == high) | (low == high))
-    return CovariateRanges(np.array([np.fmin(low, x), np.fmax(high, x)]), is_dummy)
+    (x,) = rows.sum(_only_row, len(is_dummy))
+    ends, is_dummy = ends.copy(), is_dummy.copy()
+    _take_in(ends, is_dummy, x)
+    return CovariateRanges(ends, is_dummy)
+
+
+@kernel
+def _take_in(ends: Array, is_dummy: Array, x: Array) -> None:
+    for k in range(len(x)):
+        low, high = ends[0, k], ends[1, k]
+        is_dummy[k] &= (x[k] == low) | (x[k] == high) | (low == high)
+        if x[k] < low or low != low:
+            ends[0, k] = x[k]
+        if x[k] > high or high != high:
+            ends[1, k] = x[k]
 
 
 def _first_moving_column(layout: Layout) -> int | None:
