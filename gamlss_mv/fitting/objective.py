@@ -292,6 +292,8 @@ class Objective:
             gradient[stage.coefs] += of_rows
             if stage.needs_rss or guessing:
                 tuning.rss[stage.elements] = self.past.rss[stage.elements] + rss
+            if stage.needs_rss and not guessing:
+                tuning.rss[stage.elements] *= self._rows_per_observed(stage)
             ridge, threads = tuning.ridge, self.control.threads
             gram, factor = self.past.with_rows(stage, gram, self.rows.count, ridge, threads)
             total = np.add.reduce(of_rows + stage.system.diagonal(gram))
@@ -304,6 +306,12 @@ class Objective:
                 self._kept[stage.number] = KeptFactor(factor, self._total_gain, 0)
             factors[stage.number] = factor
         return value, factors
+
+    def _rows_per_observed(self, stage: Stage) -> Array:
+        """The criterion divides by all rows, so a gap must count as an average residual."""
+        (gaps,) = self.rows.sum(sums.unobserved, self.layout, stage.number, self.coef)
+        n = self.n[stage.names[0]]
+        return n / np.maximum(n - gaps, 1e-9 * n)
 
     def _set_gram(self, stage: Stage, gram: Array, is_finite: bool) -> None:
         if self.is_one_row_update and len(stage.mean_weights):

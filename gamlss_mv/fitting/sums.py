@@ -59,6 +59,16 @@ def _expansion(
     return gradient, _gram(chunk, layout, stage.information, weights), rss
 
 
+def unobserved(chunk: Chunk, layout: Layout, number: int, coef: Array) -> tuple[Array]:
+    """By element of a stage: the weight of the rows whose gaps leave nothing to tell of it."""
+    stage, has_gap = layout.stages[number], np.isnan(chunk.y).any(axis=0)
+    if not has_gap.any():
+        return (np.zeros(stage.elements.stop - stage.elements.start),)
+    weights = list(map(chunk.at(layout, coef).weights, stage.information.couplings))
+    own = np.concatenate(list(_diagonals(layout, stage.information, weights).values()))
+    return (summed(chunk, 1.0 * (has_gap & ~(own > 0)), stage.forget),)
+
+
 def slope(chunk: Chunk, layout: Layout, number: int, coef: Array) -> tuple[Array, Array]:
     """A stage's objective and gradient."""
     stage, point = layout.stages[number], chunk.at(layout, coef)

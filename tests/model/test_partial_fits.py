@@ -6,7 +6,17 @@ import pytest
 from scipy import optimize, stats
 from textbook import STRUCTURES, LinearModel, estimates, log_density
 
-from gamlss_mv import Control, DataError, GaussianCopula, MvNormal, MvT, gamlss, load, mvgamlss
+from gamlss_mv import (
+    Control,
+    DataError,
+    GaussianCopula,
+    Lasso,
+    MvNormal,
+    MvT,
+    gamlss,
+    load,
+    mvgamlss,
+)
 
 TIGHT = Control(tol=1e-10, max_iter=500)
 NAMES = ["y0", "y1", "y2"]
@@ -246,3 +256,19 @@ def test_the_estimator_takes_missing_targets(data):
     assert estimator.score(X, y) == pytest.approx(estimator.model_.loglik / len(data))
     with pytest.raises(DataError, match="NaN"):
         estimators.MvGamlssRegressor().fit(X, y)
+
+
+def test_selection_by_rss_counts_only_the_observed_cells():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.normal(size=(600, 22))).add_prefix("x")
+    data = data.assign(a=data.pop("x20"), b=(data.pop("x21") + data["x0"])[::5])
+    terms = " + ".join(f"x{k}" for k in range(20))
+    options = {"data": data[:580], "penalty": Lasso(selection="rss", criterion="aic")}
+    copula = {"family": GaussianCopula("NO"), "na_action": "partial"}
+    fit = mvgamlss(f"cbind(a, b) ~ {terms}", **copula, **options)
+    alone = gamlss(f"b ~ {terms}", **options)
+    for _ in range(2):
+        ours = fit.coef().query("parameter == 'mu' and element == 'b'")["estimate"]
+        np.testing.assert_allclose(ours, alone.coef()["estimate"][:21], atol=0.03)
+        assert np.count_nonzero(ours) < 10
+        fit.update(data[580:]), alone.update(data[580:])
