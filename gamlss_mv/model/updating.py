@@ -13,11 +13,8 @@ from gamlss_mv.fitting.rows import Rows
 from gamlss_mv.forecast.labels import abbreviate
 from gamlss_mv.model import chronology, wild_rows
 from gamlss_mv.model.calibration import level_jumps
-from gamlss_mv.model.calibration.stale_past import (
-    can_go_stale,
-    share_their_errors,
-    without_stale_past,
-)
+from gamlss_mv.model.calibration.shared_errors import share_of_row, share_their_errors
+from gamlss_mv.model.calibration.stale_past import can_go_stale, without_stale_past
 from gamlss_mv.model.calibration.tracking import TrackRecord, tracked, warn_of_miscalibration
 from gamlss_mv.model.censoring import sleeping
 from gamlss_mv.model.copula.correlation import Correlation, track
@@ -110,7 +107,7 @@ def _with_rows(
         return replace(passed, guard=screened.guard, **counts)
     is_series = not share_their_errors(learned.timeline, reading.timeline, given.count)
     learned = without_stale_past(setup, learned, given.count) if is_series else learned
-    record, is_off = _tracked(setup, learned, screened)
+    record, is_off = _tracked(setup, learned, screened, reading.timeline)
 
     learned, is_woken = sleeping.woken_by(given, spec, layout, learned)
     rows = unmoved = sleeping.without_sleepers(given, learned.asleep)
@@ -200,10 +197,11 @@ def record_with(setup: ModelSetup, learned: ModelState, data: Any) -> TrackRecor
     spec, layout = setup.spec, setup.layout(learned.size)
     fill = lag_filler(setup, learned)
     data, weights, _ = chronology.prepare_update(spec, learned.history, data, None, fill)
-    rows = later_rows(spec, setup.design, data, weights).rows.map(setup.scaling)
+    reading = later_rows(spec, setup.design, data, weights)
+    rows = reading.rows.map(setup.scaling)
     screened = wild_rows.screen(learned.guard, learned.size, layout, learned.state, rows)
     with np.errstate(all="ignore"):
-        record, is_off = _tracked(setup, learned, screened)
+        record, is_off = _tracked(setup, learned, screened, reading.timeline)
     if is_off:
         warn_of_miscalibration(spec, record.monitor)
     return record
@@ -245,14 +243,15 @@ def _across_jumps(
 
 
 def _tracked(
-    setup: ModelSetup, learned: ModelState, screened: wild_rows.Screened
+    setup: ModelSetup, learned: ModelState, screened: wild_rows.Screened, new: Timeline
 ) -> tuple[TrackRecord, bool]:
     span = learned.guard.spans[learned.size] if learned.guard and screened.has_wild else None
     layout, rows = (
         setup.layout(learned.size),
         sleeping.without_sleepers(screened.rows, learned.asleep),
     )
-    return tracked(learned.record, setup.spec, layout, learned.state, rows, span)
+    share = share_of_row(new, rows.count)
+    return tracked(learned.record, setup.spec, layout, learned.state, rows, span, share)
 
 
 def _missing_columns(setup: ModelSetup, data: Any) -> str:

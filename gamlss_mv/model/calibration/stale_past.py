@@ -9,9 +9,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from gamlss_mv.data.timeline import Timeline
 from gamlss_mv.model.calibration.monitor import Monitor
 from gamlss_mv.model.model_setup import ModelSetup
 from gamlss_mv.model.model_state import ModelState
@@ -26,18 +24,6 @@ def can_go_stale(setup: ModelSetup) -> bool:
     layout = setup.layout(setup.spec.sizes[0])
     has_shape = "nu" in layout.coefs and layout.coefs["nu"].start < layout.coefs["nu"].stop
     return has_shape and all(stage.forget for stage in layout.stages)
-
-
-def share_their_errors(learned: Timeline, new: Timeline, count: int) -> bool:
-    """Whether the rows are a panel's, or a batch with several rows a day.
-
-    One bad day would then pass for a lasting change, and forgetting for it would cause the next.
-    """
-    if not learned.increasing:
-        return True
-    if count == 1 or not isinstance(new.last, pd.Timestamp):
-        return False
-    return count > (new.last - new.first).days + 2  # A day of the clock may have 23 hours.
 
 
 def without_stale_past(setup: ModelSetup, learned: ModelState, count: int) -> ModelState:

@@ -11,6 +11,7 @@ from gamlss_mv.forecast.labels import abbreviate
 from gamlss_mv.model.calibration.monitor import HORIZON, LEVEL, Monitor, with_scores
 from gamlss_mv.model.calibration.predicted import outcomes
 from gamlss_mv.model.calibration.recalibration import CentralInterval, Recalibration
+from gamlss_mv.model.calibration.shared_errors import with_shared_scores
 from gamlss_mv.model.guard import Span
 from gamlss_mv.model.specification import Specification
 from gamlss_mv.support.warnings import CalibrationWarning, warn
@@ -34,25 +35,31 @@ def tracked(
     state: State,
     rows: Rows,
     span: Span | None = None,
+    share: float = 1.0,
 ) -> tuple[TrackRecord, bool]:
     """The record with `rows`, which `state` has not learned, and whether a warning is due.
 
     The monitor judges what `predict` gave for these rows, so all of them under the recalibration
-    as it stood before the first. `span` is the guard's, if it damps any of them.
+    as it stood before the first. `span` is the guard's, if it damps any of them. Each row counts
+    as a `share` of one.
     """
     (monitor, recalibration), rate = record, spec.recalibrate
     sums, learned, df = monitor.sums, state.n["mu"], state.edf / spec.dimension
-    if rows.count > HORIZON:
+    horizon = int(HORIZON / share)
+    if rows.count > horizon:
         sums = np.zeros(sums.shape)
-    count = rows.count if rate else HORIZON
+    count = rows.count if rate else horizon
     for predicted, y, weights, age, jumps in outcomes(layout, state, rows, count, span):
         if rate:
             interval = CentralInterval.of(predicted)
             recalibration = recalibration.after(interval, y, rate)
             y = record.recalibration.undone(interval, y)
-        if age < HORIZON:
+        if age < horizon:
             scores = predicted.scores(y, monitor.rows + rows.count - age - len(weights), jumps)
-            sums = with_scores(sums, np.ascontiguousarray(scores), weights, learned, df)
+            if share < 1:
+                sums = with_shared_scores(sums, scores, weights, learned, df, share)
+            else:
+                sums = with_scores(sums, np.ascontiguousarray(scores), weights, learned, df)
     monitor, warns = monitor.judged(sums, rows.count)
     return TrackRecord(monitor, recalibration), warns
 
