@@ -245,8 +245,9 @@ class Objective:
     ) -> tuple[Array, Array, Array, Array]:
         """The rows' objective, the gradient, the quadratics' optimum and the gradient there."""
         gradient, tuning, coef = self.past.gradient.copy(), self.tuning.copy(), self.coef
+        factors: dict[int, Array | None] = {}
         if row := self._direct_row():
-            value, factors = self._add_row(row, stages, gradient), {}
+            value = self._add_row(row, stages, gradient)
         else:
             value, factors = self._add_rows(stages, options, gradient, tuning)
         fixed = self.fixed_lambda

@@ -46,7 +46,7 @@ class Point:
                 values[name] = parameter_values(layout, name, coef, x)
             else:
                 values[name] = link.values(eta[elements])
-        point = cls(layout, values, y, old and old.evaluation)
+        point = cls(layout, values, y, old.evaluation if old else None)
         point._key = key
         return point
 

@@ -31,8 +31,13 @@ class Term(NamedTuple):
 
     @property
     def name(self) -> str:
-        multiplier = [] if self.scale == 1 else [f"{self.scale:g}"]
-        return ":".join([*multiplier, *map(label_of, self.factors)]) or "Intercept"
+        return _name_of(self)
+
+
+@lru_cache(maxsize=4096)  # The formulas of hundreds of elements share most of their terms.
+def _name_of(term: Term) -> str:
+    multiplier = [] if term.scale == 1 else [f"{term.scale:g}"]
+    return ":".join([*multiplier, *map(label_of, term.factors)]) or "Intercept"
 
 
 def unordered(name: str) -> tuple[str, ...]:

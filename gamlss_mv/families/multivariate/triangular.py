@@ -13,6 +13,8 @@ from gamlss_mv.support.parallel import kernel
 class Triangular(Structure):
     """A structure that is known by the entries of Λ."""
 
+    _whitened: tuple[Array, Array] | None = None
+
     @abstractmethod
     def entries(self) -> tuple[Array, Array, Array, Array]:
         """Λ's diagonal (D, n); then −Λ_ij/Λ_ii for its other entries, and their i and j."""
@@ -44,7 +46,10 @@ class Triangular(Structure):
         return 2 * np.add.reduce(np.log(self.bands[:, 0]))
 
     def whiten(self, r: Array) -> Array:
-        return self._times(np.ascontiguousarray(r, dtype=float), False)
+        # The density and each score ask in turn, with the same residuals.
+        if (latest := self._whitened) is None or latest[0] is not r:
+            latest = self._whitened = r, self._times(np.ascontiguousarray(r, dtype=float), False)
+        return latest[1]
 
     def precision_times(self, r: Array) -> Array:
         return self._times(self.whiten(r), True)

@@ -62,7 +62,8 @@ def _information(point: Point, name: str) -> Array:
 
 def _are_heavy(chunk: Chunk, layout: Layout, state: State) -> tuple[int]:
     point, names = chunk.at(layout, state.coef), [s.names[0] for s in _stages_without_units(layout)]
-    return (sum(np.count_nonzero(_information(point, name) > MOST_INFORMATION) for name in names),)
+    is_heavy = [_information(point, name) > MOST_INFORMATION for name in names]
+    return (int(np.count_nonzero(is_heavy)),)
 
 
 def _average_information(layout: Layout, state: State, stage: Stage) -> Array:
