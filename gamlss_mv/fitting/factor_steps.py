@@ -23,7 +23,6 @@ from gamlss_mv.fitting import sums
 from gamlss_mv.fitting.layout import Layout, Stage
 from gamlss_mv.fitting.objective import Objective
 from gamlss_mv.fitting.rows import Chunk
-from gamlss_mv.solvers import quadratic
 from gamlss_mv.support.arrays import Array
 
 MOST_HALVINGS = 8
@@ -222,7 +221,7 @@ def _sums(
     weights, gradient = chunk.discounted(stages[0].forget), np.zeros(layout.size)
     for name in (name for stage in stages for name in stage.names):
         scores, first = point.score(name) * weights, layout.elements[name].start
-        gradient[layout.coefs[name]] = quadratic.gradient(chunk.x, layout.columns, scores, first)
+        gradient[layout.coefs[name]] = layout.columns.gradient(chunk.x, scores, first)
     scale, own = vars(point.evaluation)["scale"], np.arange(len(typical))
     # The t cannot tell a common rise of the noise from a row in its tail, however large D is.
     nu = point.values["nu"].theta[0] if "nu" in point.values else np.zeros(len(weights))

@@ -5,14 +5,13 @@ import numpy as np
 from gamlss_mv.families.likelihood import Coupling, Evaluation
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.parameter_link import BARRIER_WEIGHT, LEAST_INFORMATION, Values
-from gamlss_mv.solvers.quadratic import predictors
 from gamlss_mv.support.arrays import Array
 
 
 def parameter_values(layout: Layout, name: str, coef: Array, x: Array) -> Values:
     """Evaluate a parameter's predictors and its link."""
     elements, parameter_link = layout.elements[name], layout.parameter_links[name]
-    eta = predictors(x, layout.columns, coef, elements.start, elements.stop, True)
+    eta = layout.columns.predictors(x, coef, elements.start, elements.stop, True)
     return parameter_link.values(eta)
 
 

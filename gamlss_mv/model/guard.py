@@ -24,7 +24,6 @@ from gamlss_mv.model.calibration.covariate_ranges import (
     first_ranges,
     ranges_with,
 )
-from gamlss_mv.solvers.quadratic import predictors
 from gamlss_mv.support.arrays import Array
 
 # A knot lies one unit and this share of the span's width beyond the span. Few rows leave more of
@@ -289,7 +288,7 @@ def _span(
 
 def _is_borne_out(chunk: Chunk, layout: Layout, coef: Array, eta: Array, knots: Knots) -> Array:
     """Whether a predictor is within its knots, or its row is no more likely with damping."""
-    exact = predictors(chunk.x, layout.columns, coef, 0, len(layout.ids), True)
+    exact = layout.columns.predictors(chunk.x, coef, 0, len(layout.ids), True)
     damped = exact.copy()
     damped[layout.elements["mu"].stop :] += knots.damped(eta) - eta
 

@@ -19,7 +19,7 @@ from gamlss_mv.fitting.parameter_link import Values
 from gamlss_mv.fitting.point import Point
 from gamlss_mv.fitting.rows import Chunk, Rows
 from gamlss_mv.fitting.sums import weighted
-from gamlss_mv.solvers.quadratic import Pairs, gram, predictors
+from gamlss_mv.solvers.quadratic import Pairs
 from gamlss_mv.support.arrays import Array
 
 STEP = 1e-5  # In standard deviations of what one row says about a predictor.
@@ -149,16 +149,16 @@ def _sums(
         discounts = (1 - pairing.rates[:, None]) ** chunk.age
         scores *= discounts
         curvatures *= discounts[narrow.a]
-        expected = gram(x, columns, narrow, curvatures * discounts[narrow.b])
+        expected = columns.gram(x, narrow, curvatures * discounts[narrow.b])
     products = (scores * chunk.weights)[wide.a] * scores[wide.b]
-    return gram(x, columns, narrow, curvatures), gram(x, columns, wide, products), expected
+    return columns.gram(x, narrow, curvatures), columns.gram(x, wide, products), expected
 
 
 def _derivatives(
     chunk: Chunk, layout: Layout, pairing: Pairing, coef: Array, steps: Array
 ) -> tuple[Array, Array]:
     """The scores (elements, n), and their slopes (elements, directions, n)."""
-    eta = predictors(chunk.x, layout.columns, coef, 0, len(layout.ids), True)
+    eta = layout.columns.predictors(chunk.x, coef, 0, len(layout.ids), True)
     count, n, directions = pairing.elements, eta.shape[1], pairing.elements // pairing.groups
     shifts = pairing.moves.copy()
     shifts[:count] *= steps[:, None]

@@ -58,16 +58,19 @@ class Columns(NamedTuple):
         return (coefs - self.start[element]) * (np.diff(self.start)[element] + 1)
 
     def predictors(self, x: Array, coef: Array, first: int, last: int, offsets: bool) -> Array:
+        """The linear predictors of elements `first:last`, of shape (elements, n)."""
         eta = np.zeros((last - first, x.shape[1]))
         _add_predictors(eta, x, *self, coef, first, offsets)
         return eta
 
     def gradient(self, x: Array, scores: Array, first: int) -> Array:
+        """Xᵀs for the elements from `first` on, one per row of `scores`."""
         result = np.empty(self.start[first + len(scores)] - self.start[first])
         _fill_gradient(result, x, self.start, self.source, scores, first)
         return result
 
     def gram(self, x: Array, pairs: "Pairs", weights: Array) -> Array:
+        """XₐᵀWX_b for every pair, with one row of `weights` per pair."""
         result = np.zeros(pairs.start[-1])
         if x.shape[1] < FEW_ROWS:
             _add_row_by_row(result, x, self, pairs, weights, np.empty(len(self.source)))
@@ -76,6 +79,7 @@ class Columns(NamedTuple):
         return result
 
     def add_product(self, result: Array, pairs: "Pairs", gram: Array, vector: Array) -> None:
+        """Add G·vector to `result`."""
         _add_product(result, self.start, *pairs, gram, vector)
 
 
@@ -89,23 +93,6 @@ class Pairs(NamedTuple):
     @classmethod
     def of(cls, a: Array, b: Array, columns: Columns) -> "Pairs":
         return cls(a, b, np.concatenate([[0], np.cumsum(columns.block_sizes(a, b))]))
-
-
-def predictors(
-    x: Array, columns: Columns, coef: Array, first: int, last: int, offsets: bool
-) -> Array:
-    """The linear predictors of elements `first:last`, of shape (elements, n)."""
-    return columns.predictors(x, coef, first, last, offsets)
-
-
-def gradient(x: Array, columns: Columns, scores: Array, first: int) -> Array:
-    """Xᵀs for the elements from `first` on, one per row of `scores`."""
-    return columns.gradient(x, scores, first)
-
-
-def gram(x: Array, columns: Columns, pairs: Pairs, weights: Array) -> Array:
-    """XₐᵀWX_b for every pair, with one row of `weights` per pair."""
-    return columns.gram(x, pairs, weights)
 
 
 @kernel

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gamlss_mv.solvers import cholesky
-from gamlss_mv.solvers.quadratic import Columns, Pairs, gram, product
+from gamlss_mv.solvers.quadratic import Columns, Pairs, product
 
 
 @settings(max_examples=30, deadline=None, derandomize=True)
@@ -18,7 +18,7 @@ def test_a_ragged_band_is_solved_as_the_dense_matrix_is(seed, widths, has_twin):
     kept = np.ones(size, dtype=bool)
     if has_twin and widths[0] > 1:
         x[1], kept[1] = x[0], False
-    blocks = gram(x, columns, pairs, np.where(a == b, 1, 0.15)[:, None] * np.ones(60))
+    blocks = columns.gram(x, pairs, np.where(a == b, 1, 0.15)[:, None] * np.ones(60))
     dense = np.array([product(columns, pairs, blocks, unit) for unit in np.eye(size)])
     ridge, right = rng.random(size) * (np.arange(size) > 1), rng.standard_normal(size)
 

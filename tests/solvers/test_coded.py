@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from gamlss_mv.solvers.coded import CodedColumns
 from gamlss_mv.solvers.elimination import Cluster
-from gamlss_mv.solvers.quadratic import Pairs, gradient, gram, predictors, product
+from gamlss_mv.solvers.quadratic import Pairs, product
 
 
 def problem(rng, n, levels):
@@ -26,7 +26,7 @@ def problem(rng, n, levels):
     weights = np.einsum("akn,bkn->abn", root, root)
     element = np.repeat(np.arange(3), np.diff(start))
     whole = np.einsum("in,ijn,jn->ij", dummies, weights[element][:, element], dummies)
-    blocks = gram(x, columns, pairs, weights[pairs.a, pairs.b])
+    blocks = columns.gram(x, pairs, weights[pairs.a, pairs.b])
     return x, columns, pairs, dummies, element, whole, blocks
 
 
@@ -37,8 +37,8 @@ def test_sums_equal_those_of_dummies(seed, n, levels):
     x, columns, pairs, dummies, element, whole, blocks = problem(rng, n, levels)
     coef, scores = rng.normal(size=len(element)), rng.normal(size=(3, n))
     eta = [coef[element == e] @ dummies[element == e] for e in range(3)]
-    assert_allclose(predictors(x, columns, coef, 0, 3, True), eta, atol=1e-12)
-    assert_allclose(gradient(x, columns, scores, 0), (dummies * scores[element]).sum(1), atol=1e-12)
+    assert_allclose(columns.predictors(x, coef, 0, 3, True), eta, atol=1e-12)
+    assert_allclose(columns.gradient(x, scores, 0), (dummies * scores[element]).sum(1), atol=1e-12)
     assert_allclose(product(columns, pairs, blocks, coef), whole @ coef, atol=1e-9)
     assert_allclose(columns.values(x, np.arange(len(coef))), dummies)
     for a, b, begin in zip(*pairs, strict=False):

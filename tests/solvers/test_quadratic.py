@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gamlss_mv.solvers.cholesky import PlainBlocks
-from gamlss_mv.solvers.quadratic import Columns, Pairs, gradient, gram, predictors, product
+from gamlss_mv.solvers.quadratic import Columns, Pairs, product
 
 
 def problem(seed, widths, n):
@@ -29,12 +29,12 @@ widths = st.lists(st.integers(0, 9), min_size=1, max_size=4)
 def test_kernels_equal_dense_algebra(seed, widths, n):
     x, columns, pairs, weights, dense, spans = problem(seed, widths, n)
     coef, design = np.random.default_rng(seed).standard_normal(len(dense)), x[columns.source]
-    ours = product(columns, pairs, gram(x, columns, pairs, weights), coef)
+    ours = product(columns, pairs, columns.gram(x, pairs, weights), coef)
     np.testing.assert_allclose(ours, dense @ coef, atol=1e-9)
-    eta = predictors(x, columns, coef, 0, len(spans), True)
+    eta = columns.predictors(x, coef, 0, len(spans), True)
     np.testing.assert_allclose(eta, [coef[s] @ design[s] + x[11] for s in spans], atol=1e-12)
     expected = np.concatenate([design[s] @ row for s, row in zip(spans, eta, strict=True)])
-    np.testing.assert_allclose(gradient(x, columns, eta, 0), expected, atol=1e-9)
+    np.testing.assert_allclose(columns.gradient(x, eta, 0), expected, atol=1e-9)
 
 
 @given(st.integers(0, 10**6), widths)
@@ -42,7 +42,7 @@ def test_banded_cholesky_solves_and_counts_degrees_of_freedom(seed, widths):
     x, columns, pairs, weights, dense, _ = problem(seed, widths, 60)
     rng, blocks = np.random.default_rng(seed), PlainBlocks([range(len(widths))], columns, pairs)
     ridge, right = 50.0 * rng.integers(0, 2, len(dense)), rng.standard_normal(len(dense))
-    factor, edf = blocks.factorise(gram(x, columns, pairs, weights), ridge), np.zeros(len(dense))
+    factor, edf = blocks.factorise(columns.gram(x, pairs, weights), ridge), np.zeros(len(dense))
     blocks.step(factor, ridge, np.zeros(len(edf)), np.zeros(len(edf)), edf)
     inverse = np.linalg.inv(dense + np.diag(ridge))
     np.testing.assert_allclose(blocks.solve(factor, right), inverse @ right, atol=1e-12)
@@ -54,7 +54,7 @@ def test_a_rank_one_update_equals_a_new_factor():
     pairs, none = Pairs.of(np.arange(2), np.arange(2), columns), np.zeros(12)
     blocks = PlainBlocks([[0], [1]], columns, pairs)
     old, row = (
-        gram(x[:, rows].copy(), columns, pairs, weights[:2, rows].copy())
+        columns.gram(x[:, rows].copy(), pairs, weights[:2, rows].copy())
         for rows in (slice(39), slice(39, 40))
     )
     updated = blocks.add_row(blocks.factorise(old, none), row, old + row)

@@ -18,7 +18,6 @@ from gamlss_mv.families.univariate import Normal
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.rows import Chunk
 from gamlss_mv.fitting.sums import weighted
-from gamlss_mv.solvers import quadratic
 from gamlss_mv.solvers.quadratic import Pairs
 from gamlss_mv.support.arrays import Array
 
@@ -73,10 +72,10 @@ def expansion(chunk: Chunk, layout: Layout, move: Move, coef: Array) -> tuple[Ar
     gradient = np.zeros(layout.size)
     for name in move.names:
         scores, first = point.score(name) * weights, layout.elements[name].start
-        gradient[layout.coefs[name]] = quadratic.gradient(chunk.x, layout.columns, scores, first)
+        gradient[layout.coefs[name]] = layout.columns.gradient(chunk.x, scores, first)
     fisher = np.concatenate([point.weights(coupling) for coupling in move.couplings])
     fisher *= weights
-    gram = np.append(quadratic.gram(chunk.x, layout.columns, move.pairs, fisher), 0.0)
+    gram = np.append(layout.columns.gram(chunk.x, move.pairs, fisher), 0.0)
     if move.exact:
         return np.zeros(0), gradient, gram
     if move.by_row:

@@ -13,7 +13,6 @@ from gamlss_mv.fitting.state import State
 from gamlss_mv.forecast import EllipticalForecast, Forecast, MarginsForecast
 from gamlss_mv.model.random_effects.mixture import Mixture
 from gamlss_mv.model.random_effects.variances import effect_covariances
-from gamlss_mv.solvers.quadratic import predictors
 from gamlss_mv.support.arrays import Array
 
 
@@ -108,7 +107,7 @@ class RowEffects(NamedTuple):
         if not np.isinf(eta).any():
             return eta
         own, columns = self.layout.elements[name], self.layout.columns  # Rounded to an end.
-        exact = predictors(self.x, columns, self.state.coef, own.start, own.stop, True)
+        exact = columns.predictors(self.x, self.state.coef, own.start, own.stop, True)
         return np.where(np.isinf(eta), exact, eta)
 
 
