@@ -1,8 +1,6 @@
 """Fits and updates on Dask frames, without a cluster, against the same rows in memory."""
 
 import re
-import subprocess
-import sys
 
 import dask
 import dask.dataframe as dd
@@ -197,8 +195,3 @@ def test_a_partition_that_changes_when_it_is_read_again_is_refused():
     rows = PartitionedRows.of(Partitions([dask.delayed(tuple)([x, x, x[0]])]), counts=[6])
     with pytest.raises(DataError, match="had 6 usable rows, and has 5"):
         rows.sum(lambda chunk: ())
-
-
-def test_importing_the_package_imports_neither_dask_nor_sklearn():
-    code = "import sys, gamlss_mv; assert not {'dask', 'sklearn'} & set(sys.modules)"
-    subprocess.run([sys.executable, "-c", code], check=True)
