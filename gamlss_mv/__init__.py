@@ -123,7 +123,7 @@ from gamlss_mv.support.warnings import (
     GamlssWarning,
 )
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ArgumentError",
