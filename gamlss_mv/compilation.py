@@ -41,7 +41,8 @@ def _solvers(data: pd.DataFrame, rng: np.random.Generator) -> None:
 
 
 def _families(data: pd.DataFrame) -> None:
-    gamlss("a ~ ewm(x, 5)", family="TF", data=data[:-1], recalibrate=0.05).update(data[-1:])
+    student = gamlss("a ~ ewm(x, 5)", "~ z", family="TF", data=data[:-1], recalibrate=0.05)
+    student.update(data[-1:])
     for family in ("PIG", "Tweedie", BetaBinomial(trials=10)):
         gamlss("count ~ 1", family=family, data=data[:-1]).update(data[-1:])
     gaps = data.assign(b=data["b"].where(data["z"] < 1))
