@@ -88,7 +88,7 @@ def serve(path: str) -> None:
         start = time.process_time()
         fit = first_fit()
         first = time.process_time() - start
-        rows = [later.iloc[[row]] for row in range(400)]
+        rows = [later.iloc[[row]] for row in range(len(later))]
         fit.update(rows[0]).predict(rows[1])
         return first_fit, fit, itertools.cycle(rows[1:]), first
 
@@ -139,15 +139,15 @@ def race(folders: list[Path], data: str, names: list[str], works: list[str], tur
 
 
 def compilation(folders: list[Path], data: str, names: list[str]) -> None:
-    """Each line is the first fit of a new process, with no kernel compiled."""
+    """Each line is the first fit of a new process, with no kernel compiled. Three turns."""
     for name in names:
         times = []
-        for folder in folders:
+        for folder in folders * 3:
             with tempfile.TemporaryDirectory() as empty:
                 worker = Worker(folder, data, NUMBA_CACHE_DIR=empty)
                 times.append(worker.seconds(name, "first"))
                 worker.close()
-        report(name, "first run", [times])
+        report(name, "first run", np.reshape(times, (-1, 2)))
 
 
 def main() -> None:
@@ -157,7 +157,7 @@ def main() -> None:
     parser.add_argument("--only", choices=list(MODELS))
     parser.add_argument("--model", action="append", help="such as NBI; may be repeated")
     parser.add_argument("--work", action="append", choices=WORKS)
-    parser.add_argument("--turns", type=int, default=9)
+    parser.add_argument("--turns", type=int, default=15, help="up to 36, or the rows run out")
     parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.serve:

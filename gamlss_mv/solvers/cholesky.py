@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gamlss_mv.solvers.blocks import ALIASED, NEGLIGIBLE, Blocks
-from gamlss_mv.solvers.factorisation import PANEL_ROWS, Panels, fill_factor
+from gamlss_mv.solvers.factorisation import PANEL_ROWS, Panels, fill_factors
 from gamlss_mv.solvers.lanes import add_multiple, dot
 from gamlss_mv.solvers.quadratic import Columns, Pairs
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.parallel import kernel, kernel_part, thread_map
+from gamlss_mv.support.parallel import kernel_entry, kernel_part, thread_map
 
 FACTOR_COST = 0.1  # Relative to a λ path.
 
@@ -58,7 +58,7 @@ class PlainBlocks:
         arguments = (blocks.start, blocks.members, *self.envelope[:2], gram, ridge, *self._panels)
 
         def fill(chosen: Array) -> None:
-            _factorise(factor, chosen, *arguments, np.empty(self._panel_size))
+            fill_factors(factor, chosen, *arguments, np.empty(self._panel_size))
 
         if self._is_worth_threads:
             thread_map(fill, self.blocks.shares(threads, FACTOR_COST), threads)
@@ -87,7 +87,10 @@ class PlainBlocks:
         """
         step, work = np.zeros(len(coef)), np.zeros(len(self.blocks.members))
         shape = self.blocks.start, self.blocks.members, *self.envelope[:2]
-        return step, _step(step, factor, *shape, ridge, coef, gradient, edf, work)
+        is_aliased = _count(factor, *shape, ridge, coef, gradient, edf, work)
+        _solve(step, factor, *shape, work)
+        coef += step
+        return step, is_aliased
 
 
 def solve_dense(gram: Array, right: Array) -> Array:
@@ -98,29 +101,7 @@ def solve_dense(gram: Array, right: Array) -> Array:
     return block.solve(block.factorise(gram.ravel(), np.zeros(size)), right)
 
 
-@kernel
-def _factorise(
-    factor: Array,
-    chosen: Array,
-    start: Array,
-    members: Array,
-    first: Array,
-    row_start: Array,
-    gram: Array,
-    ridge: Array,
-    first_panel: Array,
-    piece_start: Array,
-    pieces: Array,
-    panel: Array,
-) -> None:
-    for block in chosen:
-        own, own_start = slice(start[block], start[block + 1]), piece_start[first_panel[block] :]
-        fill_factor(
-            factor, first[own], row_start[own], members[own], gram, ridge, own_start, pieces, panel
-        )
-
-
-@kernel
+@kernel_entry
 def _add_row(
     factor: Array, blocks: Blocks, envelope: Envelope, pairs: Pairs, of_row: Array, gram: Array
 ) -> bool:
@@ -162,9 +143,8 @@ def _forward(factor: Array, first: Array, row_start: Array, vector: Array, top: 
         vector[i] = (vector[i] - explained) * (1 / pivot) if pivot > 0 else 0.0
 
 
-@kernel
-def _step(
-    step: Array,
+@kernel_entry
+def _count(
     factor: Array,
     start: Array,
     members: Array,
@@ -176,12 +156,16 @@ def _step(
     edf: Array,
     work: Array,
 ) -> bool:
-    """A coefficient's degrees of freedom are 1 − ridge·(G + diag(ridge))⁻¹ on the diagonal."""
+    """Write the degrees of freedom, which are 1 − ridge·(G + diag(ridge))⁻¹ on the diagonal.
+
+    `work` comes as zeros, and ends as the right-hand side of the step.
+    """
     is_aliased = False
     for block in range(len(start) - 1):
         begin, end = start[block], start[block + 1]
         first, row_start, vector = firsts[begin:end], row_starts[begin:end], work[begin:end]
-        for i, member in enumerate(members[begin:end]):
+        for i in range(end - begin):
+            member = members[begin + i]
             edf[member] = 1.0 if factor[row_start[i] + i] > 0 else 0.0
             is_aliased |= edf[member] == 0
             if ridge[member] > 0:
@@ -190,15 +174,12 @@ def _step(
                 for k in range(i, end - begin):
                     edf[member] -= ridge[member] * vector[k] * vector[k]
                     vector[k] = 0.0
-    for k, member in enumerate(members):
-        work[k] = gradient[member] - ridge[member] * coef[member]
-    _solve(step, factor, start, members, firsts, row_starts, work)
-    for member in members:
-        coef[member] += step[member]
+            # The later members need zeros from their own place on.
+            vector[i] = gradient[member] - ridge[member] * coef[member]
     return is_aliased
 
 
-@kernel
+@kernel_entry
 def _solve(
     step: Array,
     factor: Array,

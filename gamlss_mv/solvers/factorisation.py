@@ -12,7 +12,7 @@ from gamlss_mv.solvers.blocks import ALIASED, NEGLIGIBLE, Blocks
 from gamlss_mv.solvers.lanes import LANES, copy, load, store, unsigned
 from gamlss_mv.solvers.quadratic import Columns, Pairs
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.parallel import kernel_part
+from gamlss_mv.support.parallel import kernel_entry, kernel_part
 
 PANEL_ROWS = 3 * LANES
 
@@ -52,42 +52,49 @@ class Panels(NamedTuple):
         return cls(first, np.searchsorted(number[order], np.arange(first[-1] + 1)), pieces[order])
 
 
-@kernel_part
-def fill_factor(
+@kernel_entry
+def fill_factors(
     factor: Array,
-    first: Array,
-    row_start: Array,
+    chosen: Array,
+    start: Array,
     members: Array,
+    firsts: Array,
+    row_starts: Array,
     gram: Array,
     ridge: Array,
+    first_panel: Array,
     piece_start: Array,
     pieces: Array,
     panel: Array,
 ) -> None:
-    """Write the factor of one block of G + diag(ridge).
+    """Write the factors of the `chosen` blocks of G + diag(ridge).
 
-    `first` and `row_start` are its part of the `Envelope`, and `piece_start` of `Panels.start`.
-    `panel` is working space for `PANEL_ROWS` numbers a column.
+    The arguments are the arrays of `Blocks`, `Envelope` and `Panels`. `panel` is working space for
+    `PANEL_ROWS` numbers a column.
     """
-    for number, top in enumerate(range(0, len(first), PANEL_ROWS)):
-        bottom, low = min(top + PANEL_ROWS, len(first)), top
-        for i in range(top, bottom):
-            low = min(low, first[i])
-        for at in range(unsigned(low * PANEL_ROWS), unsigned(bottom * PANEL_ROWS)):
-            panel[at] = 0.0
-        for p in range(piece_start[number], piece_start[number + 1]):
-            source, width, place, rows = pieces[p, 0], pieces[p, 1], pieces[p, 2], pieces[p, 3]
-            for k in range(pieces[p, 4]):
-                copy(gram, source + k * width, panel, place + k * PANEL_ROWS, rows)
-        for i in range(top, bottom):
-            panel[i * PANEL_ROWS + i - top] += ridge[members[i]]
-            factor[row_start[i] + i] = panel[i * PANEL_ROWS + i - top]
-        j = low
-        while j < bottom:
-            j += _columns(factor, first, row_start, panel, j, low, top, bottom)
-        for i in range(top, bottom):
-            for k in range(first[i], i + 1):
-                factor[unsigned(row_start[i] + k)] = panel[unsigned(k * PANEL_ROWS + i - top)]
+    for block in chosen:
+        begin, size = start[block], start[block + 1] - start[block]
+        first, row_start = firsts[begin:], row_starts[begin:]
+        for number in range(first_panel[block], first_panel[block + 1]):
+            low = top = (number - first_panel[block]) * PANEL_ROWS
+            bottom = min(top + PANEL_ROWS, size)
+            for i in range(top, bottom):
+                low = min(low, first[i])
+            for at in range(unsigned(low * PANEL_ROWS), unsigned(bottom * PANEL_ROWS)):
+                panel[at] = 0.0
+            for p in range(piece_start[number], piece_start[number + 1]):
+                source, width, place, rows = pieces[p, 0], pieces[p, 1], pieces[p, 2], pieces[p, 3]
+                for k in range(pieces[p, 4]):
+                    copy(gram, source + k * width, panel, place + k * PANEL_ROWS, rows)
+            for i in range(top, bottom):
+                panel[i * PANEL_ROWS + i - top] += ridge[members[begin + i]]
+                factor[row_start[i] + i] = panel[i * PANEL_ROWS + i - top]
+            j = low
+            while j < bottom:
+                j += _columns(factor, first, row_start, panel, j, low, top, bottom)
+            for i in range(top, bottom):
+                for k in range(first[i], i + 1):
+                    factor[unsigned(row_start[i] + k)] = panel[unsigned(k * PANEL_ROWS + i - top)]
 
 
 @kernel_part

@@ -4,7 +4,7 @@ import numpy as np
 
 from gamlss_mv.solvers.system import Tuning
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.parallel import kernel
+from gamlss_mv.support.parallel import kernel_entry
 
 
 def gains(
@@ -22,7 +22,7 @@ def gains(
     return by_coef, by_group
 
 
-@kernel
+@kernel_entry
 def _fill_gains(
     by_coef: Array,
     by_group: Array,

@@ -5,7 +5,7 @@ import numpy as np
 from gamlss_mv.solvers.homotopy import lasso_path
 from gamlss_mv.solvers.sweep import square_matrix
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.parallel import kernel
+from gamlss_mv.support.parallel import kernel_entry
 
 TOLERANCE, MOST_SWEEPS = 1e-9, 1000
 
@@ -20,7 +20,7 @@ def graphical_lasso(sample: Array, lam: float) -> tuple[Array, int]:
     return fitted, int(np.count_nonzero(np.tril((slopes != 0) | (slopes.T != 0), -1)))
 
 
-@kernel
+@kernel_entry
 def _regress_in_turn(sample: Array, lam: float, fitted: Array, slopes: Array) -> None:
     """Each column is a LASSO regression on the others, with `fitted` as its Gram matrix."""
     size = len(sample)

@@ -4,10 +4,10 @@ import numpy as np
 
 from gamlss_mv.solvers.lanes import LANES, load, store, unsigned
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.parallel import kernel
+from gamlss_mv.support.parallel import kernel_entry
 
 
-@kernel
+@kernel_entry
 def add_row(
     gram: Array,
     before: Array,

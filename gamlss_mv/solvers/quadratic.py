@@ -12,7 +12,7 @@ import numpy as np
 
 from gamlss_mv.solvers.lanes import add_multiple, dot, unsigned
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.parallel import kernel, kernel_part
+from gamlss_mv.support.parallel import kernel_entry, kernel_part
 
 ROWS_IN_CACHE = 512
 FEW_ROWS = 8
@@ -95,7 +95,7 @@ class Pairs(NamedTuple):
         return cls(a, b, np.concatenate([[0], np.cumsum(columns.block_sizes(a, b))]))
 
 
-@kernel
+@kernel_entry
 def _add_predictors(
     eta: Array,
     x: Array,
@@ -126,7 +126,7 @@ def _add_predictors(
                     total[t] += value * column[t]
 
 
-@kernel
+@kernel_entry
 def _fill_gradient(
     result: Array, x: Array, start: Array, source: Array, scores: Array, first: int
 ) -> None:
@@ -143,7 +143,7 @@ def _fill_gradient(
             result[unsigned(k - base)] = total
 
 
-@kernel
+@kernel_entry
 def _add_row_by_row(
     result: Array, x: Array, columns: Columns, pairs: Pairs, weights: Array, values: Array
 ) -> None:
@@ -159,7 +159,7 @@ def _add_row_by_row(
                 add_multiple(result, pairs.start[p] + i * width, weighted, values, left, width)
 
 
-@kernel
+@kernel_entry
 def _add_in_tiles(
     result: Array, x: Array, columns: Columns, pairs: Pairs, weights: Array, weighted: Array
 ) -> None:
@@ -198,7 +198,7 @@ def _add_in_tiles(
                         block[j * width + i] = block[i * width + j]
 
 
-@kernel
+@kernel_entry
 def _add_product(
     result: Array, start: Array, a: Array, b: Array, blocks: Array, gram: Array, vector: Array
 ) -> None:

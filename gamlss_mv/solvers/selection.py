@@ -8,7 +8,7 @@ from gamlss_mv.solvers.blocks import Blocks
 from gamlss_mv.solvers.path import Reduced, Terms, descent_path, exact_path, reduce
 from gamlss_mv.solvers.quadratic import Pairs, add_block_product
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.parallel import kernel, kernel_part
+from gamlss_mv.support.parallel import kernel_entry, kernel_part
 
 # The values of `descent`. Numba drops a branch on None, so a plain LASSO never compiles the other.
 HOMOTOPY, DESCENT = None, True
@@ -104,7 +104,7 @@ def coefficients(problem: Reduced, members: Array, terms: Terms, coef: Array, b:
     return values
 
 
-@kernel
+@kernel_entry
 def candidates(
     block: int,
     descent: bool | None,
@@ -131,7 +131,7 @@ def candidates(
     return values, table
 
 
-@kernel
+@kernel_entry
 def solve_blocks(
     chosen: Array,
     descent: bool | None,

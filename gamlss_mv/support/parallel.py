@@ -37,13 +37,22 @@ _OPTIONS: dict[str, Any] = {
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use, and keep the machine code on disk where possible."""
+    return _compiled(function, _OPTIONS)
+
+
+def kernel_entry(function: Function) -> Function:
+    """A `kernel` that no other kernel calls. It need not be inlined, and so compiles quicker."""
+    return _compiled(function, {**_OPTIONS, "forceinline": False})
+
+
+def _compiled(function: Function, options: dict[str, Any]) -> Function:
     # Numba notices a change to a kernel's own file, but not to the kernels that it calls, and would
     # go on running their old code. The name is part of the cache's key.
     function.__qualname__ += f"_{_checksum(Path(function.__code__.co_filename).parent):08x}"
     try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **options)(function)
     except (RuntimeError, OSError):  # A read-only install, and no writable cache folder either.
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, numba.njit(**options)(function))
     if hasattr(compiled, "_cache"):  # Not under NUMBA_DISABLE_JIT.
         compiled._cache = _ForgivingCache(compiled._cache)
     return cast(Function, compiled)
