@@ -48,9 +48,9 @@ def of_shapes(
     for stage in stages:
         if stage.names[0] in layout.likelihood.max_steps:
             own = stage.coefs
-            length = np.bincount(layout.group_of[own], step[own] * change[own])
-            if max(length.tolist()) > 2 * longest:
-                share = np.sqrt(longest / np.maximum(length / 2, longest))
+            if step[own].dot(change[own]) > 2 * longest:  # Else no group's part of it can be.
+                length = np.bincount(layout.group_of[own], 0.5 * step[own] * change[own])
+                share = np.sqrt(longest / np.maximum(length, longest))
                 for groups, part in by_family(layout.likelihood):
                     if stage.names[0] not in part.max_steps:
                         share[groups[groups < len(share)]] = 1.0

@@ -14,7 +14,7 @@ from gamlss_mv.solvers.factorisation import PANEL_ROWS, Panels, fill_factors
 from gamlss_mv.solvers.lanes import add_multiple, dot
 from gamlss_mv.solvers.quadratic import Columns, Pairs
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.parallel import kernel_entry, kernel_part, thread_map
+from gamlss_mv.support.parallel import kernel_entry, kernel_in_place, kernel_part, thread_map
 
 FACTOR_COST = 0.1  # Relative to a λ path.
 
@@ -143,7 +143,7 @@ def _forward(factor: Array, first: Array, row_start: Array, vector: Array, top: 
         vector[i] = (vector[i] - explained) * (1 / pivot) if pivot > 0 else 0.0
 
 
-@kernel_entry
+@kernel_in_place
 def _count(
     factor: Array,
     start: Array,
@@ -179,7 +179,7 @@ def _count(
     return is_aliased
 
 
-@kernel_entry
+@kernel_in_place
 def _solve(
     step: Array,
     factor: Array,

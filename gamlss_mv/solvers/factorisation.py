@@ -12,7 +12,7 @@ from gamlss_mv.solvers.blocks import ALIASED, NEGLIGIBLE, Blocks
 from gamlss_mv.solvers.lanes import LANES, copy, load, store, unsigned
 from gamlss_mv.solvers.quadratic import Columns, Pairs
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.parallel import kernel_entry, kernel_part
+from gamlss_mv.support.parallel import kernel_in_place, kernel_part
 
 PANEL_ROWS = 3 * LANES
 
@@ -52,7 +52,7 @@ class Panels(NamedTuple):
         return cls(first, np.searchsorted(number[order], np.arange(first[-1] + 1)), pieces[order])
 
 
-@kernel_entry
+@kernel_in_place
 def fill_factors(
     factor: Array,
     chosen: Array,

@@ -4,7 +4,7 @@ import numpy as np
 
 from gamlss_mv.solvers.system import Tuning
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.parallel import kernel_entry
+from gamlss_mv.support.parallel import kernel_in_place
 
 
 def gains(
@@ -22,7 +22,7 @@ def gains(
     return by_coef, by_group
 
 
-@kernel_entry
+@kernel_in_place
 def _fill_gains(
     by_coef: Array,
     by_group: Array,

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gamlss_mv.solvers.lanes import add_multiple, dot, unsigned
+from gamlss_mv.solvers.lanes import LANES, add_multiple, load, repeated, store, total, unsigned
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.parallel import kernel_entry, kernel_part
+from gamlss_mv.support.parallel import kernel_in_place, kernel_part
 
 ROWS_IN_CACHE = 512
 FEW_ROWS = 8
@@ -95,7 +95,7 @@ class Pairs(NamedTuple):
         return cls(a, b, np.concatenate([[0], np.cumsum(columns.block_sizes(a, b))]))
 
 
-@kernel_entry
+@kernel_in_place
 def _add_predictors(
     eta: Array,
     x: Array,
@@ -126,7 +126,7 @@ def _add_predictors(
                     total[t] += value * column[t]
 
 
-@kernel_entry
+@kernel_in_place
 def _fill_gradient(
     result: Array, x: Array, start: Array, source: Array, scores: Array, first: int
 ) -> None:
@@ -143,7 +143,7 @@ def _fill_gradient(
             result[unsigned(k - base)] = total
 
 
-@kernel_entry
+@kernel_in_place
 def _add_row_by_row(
     result: Array, x: Array, columns: Columns, pairs: Pairs, weights: Array, values: Array
 ) -> None:
@@ -159,7 +159,7 @@ def _add_row_by_row(
                 add_multiple(result, pairs.start[p] + i * width, weighted, values, left, width)
 
 
-@kernel_entry
+@kernel_in_place
 def _add_in_tiles(
     result: Array, x: Array, columns: Columns, pairs: Pairs, weights: Array, weighted: Array
 ) -> None:
@@ -198,7 +198,7 @@ def _add_in_tiles(
                         block[j * width + i] = block[i * width + j]
 
 
-@kernel_entry
+@kernel_in_place
 def _add_product(
     result: Array, start: Array, a: Array, b: Array, blocks: Array, gram: Array, vector: Array
 ) -> None:
@@ -212,12 +212,28 @@ def add_block_product(
 ) -> None:
     """Add G·vector to `result`, for the symmetric G that has only the block at `gram[at:]`."""
     top, left, width = start[a], start[b], start[b + 1] - start[b]
-    for i in range(start[a + 1] - top):
-        entry = vector[unsigned(top + i)]
-        if entry != 0:  # The LASSO leaves many as they are.
-            add_multiple(result, left, entry, gram, at + i * width, width)
+    height, whole = start[a + 1] - top, width & -LANES
+    for i in range(0, height, 2):  # Two rows at a time. One over the edge counts for nothing.
+        has_second = i + 1 < height
+        first, second = at + i * width, at + (i + has_second) * width
+        u, v = vector[unsigned(top + i)], vector[unsigned(top + i + 1)] if has_second else 0.0
+        if a == b and u == 0 and v == 0:  # The LASSO leaves many as they are.
+            continue
+        of_first, of_second = repeated(0.0), repeated(0.0)
+        for j in range(0, whole, LANES):
+            g, h, right = load(gram, first + j), load(gram, second + j), load(vector, left + j)
+            of_first, of_second = of_first + g * right, of_second + h * right
+            store(result, left + j, load(result, left + j) + u * g + v * h)
+        s, t = total(of_first), total(of_second)
+        j = whole
+        for _ in range(LANES - 1):
+            if j < width:
+                c, d, k = gram[unsigned(first + j)], gram[unsigned(second + j)], unsigned(left + j)
+                s, t, result[k] = s + c * vector[k], t + d * vector[k], result[k] + u * c + v * d
+                j += 1
         if a != b:
-            result[unsigned(top + i)] += dot(gram, at + i * width, vector, left, width)
+            result[unsigned(top + i)] += s
+            result[unsigned(top + i + has_second)] += t if has_second else 0.0
 
 
 def product(

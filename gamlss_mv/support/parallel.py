@@ -45,6 +45,11 @@ def kernel_entry(function: Function) -> Function:
     return _compiled(function, {**_OPTIONS, "forceinline": False})
 
 
+def kernel_in_place(function: Function) -> Function:
+    """A `kernel_entry` that allocates nothing. It then counts no references to its arrays."""
+    return _compiled(function, {**_OPTIONS, "forceinline": False, "_nrt": False})
+
+
 def _compiled(function: Function, options: dict[str, Any]) -> Function:
     # Numba notices a change to a kernel's own file, but not to the kernels that it calls, and would
     # go on running their old code. The name is part of the cache's key.

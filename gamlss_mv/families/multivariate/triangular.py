@@ -7,7 +7,7 @@ import numpy as np
 from gamlss_mv.families.multivariate.structure import Pattern, Structure
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.lazy import lazy
-from gamlss_mv.support.parallel import kernel_entry
+from gamlss_mv.support.parallel import kernel_in_place
 
 
 class Triangular(Structure):
@@ -102,7 +102,7 @@ def innovation_regressions(pattern: Pattern, covariance: Array) -> tuple[Array, 
     return variances, slopes
 
 
-@kernel_entry
+@kernel_in_place
 def _fill_bands(bands: Array, diagonal: Array, ratios: Array, rows: Array, columns: Array) -> None:
     dimension, n = diagonal.shape
     for i in range(dimension):
@@ -114,7 +114,7 @@ def _fill_bands(bands: Array, diagonal: Array, ratios: Array, rows: Array, colum
             entry[t] = -ratio[t] * own[t]
 
 
-@kernel_entry
+@kernel_in_place
 def _add_times(product: Array, bands: Array, r: Array, transposed: bool) -> None:
     """Λr, or Λᵀr."""
     dimension, width, n = bands.shape
@@ -126,7 +126,7 @@ def _add_times(product: Array, bands: Array, r: Array, transposed: bool) -> None
                 total[t] += entry[t] * residual[t]
 
 
-@kernel_entry
+@kernel_in_place
 def _add_precision_entries(entries: Array, bands: Array, a: Array, b: Array) -> None:
     dimension, width, n = bands.shape
     for pair in range(len(a)):
@@ -136,7 +136,7 @@ def _add_precision_entries(entries: Array, bands: Array, a: Array, b: Array) -> 
                 total[t] += left[t] * right[t]
 
 
-@kernel_entry
+@kernel_in_place
 def _fill_covariance_bands(covariance: Array, bands: Array) -> None:
     """Σ within Λ's band, from ΛΣ = Λ⁻ᵀ, whose lower triangle is known."""
     dimension, width, n = bands.shape
