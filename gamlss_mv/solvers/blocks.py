@@ -13,9 +13,8 @@ from gamlss_mv.support.parallel import thread_count
 ALIASED = 1e-11
 # Under forgetting a silent column's information decays until it is mere rounding error.
 NEGLIGIBLE = 1e-250
-# Below this work on λ paths, waking a thread costs more than it saves. A block's work is the cube
-# of its size, and small blocks cost at least so much a column.
-WORTH_A_THREAD, LEAST_WORK = 1e6, 1000
+# Below this sum of cubed block sizes, waking a thread for λ paths costs more than it saves.
+WORTH_A_THREAD = 1e6
 
 
 class Blocks(NamedTuple):
@@ -61,6 +60,6 @@ class Blocks(NamedTuple):
     def shares(self, threads: int | None, cost: float = 1.0) -> list[Array]:
         """Deal the blocks out to the threads. `cost` is a block's work relative to a λ path's."""
         blocks = len(self.start) - 1
-        work = len(self.members) * max((len(self.members) / max(blocks, 1)) ** 2, LEAST_WORK)
-        count = min(thread_count(threads), blocks) if cost * work > WORTH_A_THREAD else 1
+        worthwhile = cost * len(self.members) ** 3 > WORTH_A_THREAD * blocks**2
+        count = min(thread_count(threads), blocks) if worthwhile else 1
         return [np.arange(first, blocks, count) for first in range(count)]
