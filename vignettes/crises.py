@@ -6,7 +6,7 @@ and 2022. France's forecast of generation stands for that of renewables, and the
 the fuels that a market's file lacks.
 Germany's calm years, 2019 and 2020, show what recalibration costs where it is not needed.
 
-    python vignettes/crises.py FOLDER [--market NAME] [--small] [--figures DIR]
+    python vignettes/crises.py FOLDER [--market NAME] [--batch-size DAYS] [--small] [--figures DIR]
 """
 
 import argparse
@@ -55,13 +55,13 @@ def read_market(folder: Path, market: str) -> tuple[pd.DataFrame, dict[str, str]
 
 
 def run(
-    train: pd.DataFrame, test: pd.DataFrame, arguments: dict[str, Any]
+    train: pd.DataFrame, test: pd.DataFrame, arguments: dict[str, Any], batch_size: int = 1
 ) -> tuple[pd.DataFrame, list[warnings.WarningMessage]]:
     """Each day's CRPS, coverage of 90% intervals and widest 98% interval, and the warnings."""
     fit = mvgamlss(**MODEL, **arguments, components=HOURS, forget=1 / 365, data=train)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", GamlssWarning)
-        forecast = backtest(fit, test, progress=False)
+        forecast = backtest(fit, test, batch_size=batch_size, progress=False)
     prices = test[[f"price_{hour}" for hour in HOURS]].to_numpy()
     lowest, low, high, highest = np.moveaxis(forecast.quantile([0.01, 0.05, 0.95, 0.99]), -1, 0)
     daily = score(forecast, test, rules=["crps"])
@@ -96,6 +96,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path, help="the folder of the data, or any file in it")
     parser.add_argument("--market", choices=STUDIED, help="only this one")
+    parser.add_argument("--batch-size", type=int, default=1, help="learn only every so many days")
     parser.add_argument("--small", action="store_true", help="twelve days around France's spike")
     parser.add_argument("--figures", type=Path, metavar="DIR", help="save the pictures here")
     arguments = parser.parse_args(argv)
@@ -108,7 +109,8 @@ def main(argv: Sequence[str] | None = None) -> None:
         print(f"\n{f'{market}, {count} days':30}{'CRPS':>12}{'coverage':>10}{'widest 98%':>14}")
         results = {}
         for name, own in RUNS.items():
-            results[name], caught = run(days[:-count], days[-count:], {**formulas, **own})
+            train, test = days[:-count], days[-count:]
+            results[name], caught = run(train, test, {**formulas, **own}, arguments.batch_size)
             print_run(name, results[name], caught)
         if arguments.figures:
             draw(results, arguments.figures / f"crises_{market}.png")
