@@ -3,7 +3,7 @@
     python benchmarks/release.py path/to/release path/to/electricity_germany.csv
 
 The first path is a folder that holds the release's `gamlss_mv`. Each side runs in a process of its
-own, and they take turns, so that a slow spell of the machine hits both. A ratio is the release's
+own, and they take turns on one core, so that a slow spell of it hits both. A ratio is the release's
 time over ours, as the median of the turns.
 
 - small: models of one to three responses on 1,000 simulated rows.
@@ -165,6 +165,8 @@ def main() -> None:
         return
     if not (arguments.release / "gamlss_mv").is_dir():
         parser.error(f"{arguments.release} has no folder gamlss_mv")
+    if hasattr(os, "sched_setaffinity"):  # Virtual cores differ in speed from minute to minute.
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     folders = [arguments.release.resolve(), ROOT.resolve()]
     print(f"{'CPU milliseconds':28}{'release':>12}{'ours':>12}{'ratio':>8}")
     for part, names in MODELS.items():
