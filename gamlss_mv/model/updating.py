@@ -164,6 +164,8 @@ def _followed(setup: ModelSetup, learned: ModelState, rows: Rows, labels: Any) -
         except NotFinite as error:
             first, last = labels[[0, -1]].tolist()
             where = f"in row {first!r}" if rows.count == 1 else f"in rows {first!r} to {last!r}"
+            if not learned.state.converged:  # The rows may then be blameless.
+                where += ", under a model that had not converged and may need a new fit"
             raise not_finite(error, where) from None
 
 
