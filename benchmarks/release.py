@@ -115,8 +115,12 @@ class Worker:
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         self.process = subprocess.Popen(command, env=environment, text=True, **pipes)
 
-    def seconds(self, name: str, work: str) -> float:
+    def begin(self, name: str, work: str) -> "Worker":
         print(f"{name};{work}", file=self.process.stdin, flush=True)
+        return self
+
+    def seconds(self) -> float:
+        """Wait for the work that was begun, and return its CPU time."""
         return float(self.process.stdout.readline())
 
     def close(self) -> None:
@@ -133,21 +137,27 @@ def race(folders: list[Path], data: str, names: list[str], works: list[str], tur
     workers = [Worker(folder, data) for folder in folders]
     for name, work in itertools.product(names, works):
         count = max(turns // 3, 1) if work == "fit" and name in MODELS["study"] else turns
-        report(name, work, [[each.seconds(name, work) for each in workers] for _ in range(count)])
+        times = [[each.begin(name, work).seconds() for each in workers] for _ in range(count)]
+        report(name, work, times)
     for worker in workers:
         worker.close()
 
 
 def compilation(folders: list[Path], data: str, names: list[str]) -> None:
-    """Each line is the first fit of a new process, with no kernel compiled. Three turns."""
+    """Each line is the first fit of a new process, with no kernel compiled. Three turns.
+
+    A turn outlasts a slow spell, so here both sides run at once, and share the core.
+    """
     for name in names:
         times = []
-        for folder in folders * 3:
+        for _ in range(3):
             with tempfile.TemporaryDirectory() as empty:
-                worker = Worker(folder, data, NUMBA_CACHE_DIR=empty)
-                times.append(worker.seconds(name, "first"))
-                worker.close()
-        report(name, "first run", np.reshape(times, (-1, 2)))
+                workers = [Worker(folder, data, NUMBA_CACHE_DIR=empty) for folder in folders]
+                begun = [worker.begin(name, "first") for worker in workers]
+                times.append([worker.seconds() for worker in begun])
+                for worker in workers:
+                    worker.close()
+        report(name, "first run", times)
 
 
 def main() -> None:
