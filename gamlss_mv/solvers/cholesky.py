@@ -11,7 +11,7 @@ import numpy as np
 
 from gamlss_mv.solvers.blocks import ALIASED, NEGLIGIBLE, Blocks
 from gamlss_mv.solvers.factorisation import PANEL_ROWS, Panels, fill_factors
-from gamlss_mv.solvers.lanes import add_multiple, dot
+from gamlss_mv.solvers.lanes import add_multiple, dot, keep_loops_plain
 from gamlss_mv.solvers.quadratic import Columns, Pairs
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.parallel import kernel_entry, kernel_in_place, kernel_part, thread_map
@@ -137,6 +137,7 @@ def _add_row(
 @kernel_part
 def _forward(factor: Array, first: Array, row_start: Array, vector: Array, top: int) -> None:
     """Overwrite `vector`, which is zero above `top`, with L⁻¹·vector."""
+    keep_loops_plain()
     for i in range(top, len(first)):
         shared, pivot = max(first[i], top), factor[row_start[i] + i]
         explained = dot(factor, row_start[i] + shared, vector, shared, i - shared)
@@ -160,6 +161,7 @@ def _count(
 
     `work` comes as zeros, and ends as the right-hand side of the step.
     """
+    keep_loops_plain()
     is_aliased = False
     for block in range(len(start) - 1):
         begin, end = start[block], start[block + 1]
@@ -190,6 +192,7 @@ def _solve(
     right: Array,
 ) -> None:
     """`right` runs over `Blocks.members`, and is overwritten."""
+    keep_loops_plain()
     for block in range(len(start) - 1):
         begin, end = start[block], start[block + 1]
         first, row_start, vector = firsts[begin:end], row_starts[begin:end], right[begin:end]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gamlss_mv.solvers.blocks import ALIASED, NEGLIGIBLE, Blocks
-from gamlss_mv.solvers.lanes import LANES, copy, load, store, unsigned
+from gamlss_mv.solvers.lanes import LANES, copy, keep_loops_plain, load, store, unsigned
 from gamlss_mv.solvers.quadratic import Columns, Pairs
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.parallel import kernel_in_place, kernel_part
@@ -72,6 +72,7 @@ def fill_factors(
     The arguments are the arrays of `Blocks`, `Envelope` and `Panels`. `panel` is working space for
     `PANEL_ROWS` numbers a column.
     """
+    keep_loops_plain()
     for block in chosen:
         begin, size = start[block], start[block + 1] - start[block]
         first, row_start = firsts[begin:], row_starts[begin:]
@@ -112,6 +113,7 @@ def _columns(
 
     Column j needs row j of the factor, whose entry k is `rows[s0 + k * stride]`.
     """
+    keep_loops_plain()
     if j < top:
         rows, stride, begin, count = factor, 1, max(first[j], low), 1
         while count < 4 and j + count < top and max(first[j + count], low) == begin:

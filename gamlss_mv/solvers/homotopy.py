@@ -9,6 +9,7 @@ import numpy as np
 from gamlss_mv.solvers.lanes import (
     LANES,
     counting,
+    keep_loops_plain,
     largest,
     load,
     repeated,
@@ -34,6 +35,7 @@ def lasso_path(
     is as wide, gets the solution, `loss` its bᵀCb − 2cᵀb and `df` its size. Returns False if ties
     made the path go round in circles.
     """
+    keep_loops_plain()
     width, most_kinks = matrix.shape[1], 6 * size + 20
     changes, by_kink = np.empty((most_kinks, width)), np.empty((2, most_kinks))
     inverse_pivots, shares = by_kink[0], by_kink[1]
@@ -101,6 +103,7 @@ def _swept_column(
     matrix: Array, changes: Array, inverse_pivots: Array, shares: Array, count: int, k: int
 ) -> None:
     """Write column k after `count` sweeps to `changes[count]`. Its own entry is left wrong."""
+    keep_loops_plain()
     width, group = matrix.shape[1], 4 * LANES
     for p in range(count):
         shares[p] = changes[p, unsigned(k)] * inverse_pivots[p]

@@ -63,6 +63,13 @@ def largest(values: Lanes) -> float:
     return values.max()
 
 
+def keep_loops_plain() -> None:
+    """Tell the compiler not to vectorise or unroll the loops of the kernel that calls this.
+
+    Short loops gain nothing from that, and it takes up much of the time to compile them.
+    """
+
+
 @kernel_part
 def copy(source: Array, at: int, target: Array, to: int, count: int) -> None:
     """Copy `count` entries of a vector to a flat position of another array."""
@@ -195,6 +202,7 @@ def _register() -> None:
         lambda b, data, at, values: b.store(values, _address(b, data, at), align=8),
         (*place, lanes),
     )
+    _compile_as(keep_loops_plain, types.none, lambda b: b.function.attributes.add("optsize"), ())
     _compile_as(repeated, _LANES, lambda _, values: values, (number,))
     _compile_as(counting, _LANES, lambda _: _VECTOR([float(k) for k in range(LANES)]), ())
     _compile_as(total, types.float64, _folded(_arithmetic("fadd")), (lanes,))

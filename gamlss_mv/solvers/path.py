@@ -10,8 +10,16 @@ import numpy as np
 
 from gamlss_mv.solvers.blocks import ALIASED, NEGLIGIBLE, Blocks
 from gamlss_mv.solvers.descent import descend
-from gamlss_mv.solvers.homotopy import lasso_path
-from gamlss_mv.solvers.lanes import LANES, copy, load, repeated, store, total, unsigned
+from gamlss_mv.solvers.lanes import (
+    LANES,
+    copy,
+    keep_loops_plain,
+    load,
+    repeated,
+    store,
+    total,
+    unsigned,
+)
 from gamlss_mv.solvers.quadratic import Pairs
 from gamlss_mv.solvers.sweep import square_matrix, sweep
 from gamlss_mv.support.arrays import Array
@@ -51,6 +59,7 @@ def reduce(
     n: float,
 ) -> Reduced:
     """Set up a block's problem from the quadratic around `coef`."""
+    keep_loops_plain()
     members = blocks.members[blocks.start[block] : blocks.start[block + 1]]
     size = len(members)
     swept = square_matrix(size)
@@ -110,6 +119,7 @@ def _gather_whole(
     matrix: Array, block: int, blocks: Blocks, start: Array, pairs: Pairs, gram: Array
 ) -> None:
     """Copy both triangles of a block's Gram matrix."""
+    keep_loops_plain()
     for place in range(blocks.pair_start[block], blocks.pair_start[block + 1]):
         p = blocks.pair_ids[place]
         a, b = pairs.a[p], pairs.b[p]
@@ -127,6 +137,7 @@ def _gather_whole(
 @kernel_part
 def _grid(largest: float, alpha: float, n: float, lambdas: Array) -> None:
     """Fill `lambdas` from where all coefficients vanish to far below the noise, 1/√n."""
+    keep_loops_plain()
     largest = max(largest, 1e-12)
     low = min(1e-3 * largest, 0.01 / np.sqrt(n)) / (max(largest, 1.0) if alpha < 1 else 1.0)
     value = largest / max(alpha, 1e-3 * min(largest, 1.0))
@@ -137,17 +148,16 @@ def _grid(largest: float, alpha: float, n: float, lambdas: Array) -> None:
 
 
 @kernel_part
-def exact_path(problem: Reduced, n: float, fixed: float, count: int) -> tuple[Array, Array]:
-    """The LASSO's padded solutions, or none if it fails, and a table of their λ, loss and df."""
-    size = len(problem.kept)
-    path, table, largest = np.empty((count, problem.matrix.shape[1])), np.zeros((5, count)), 0.0
+def lasso_table(problem: Reduced, n: float, fixed: float, count: int) -> Array:
+    """A table with the λ of the LASSO's path in its first row."""
+    keep_loops_plain()
+    size, table, largest = len(problem.kept), np.zeros((5, count)), 0.0
     for j in range(size):
         largest = max(largest, abs(problem.matrix[size, j]))
     _grid(largest, 1.0, n, table[0])
     if fixed >= 0:
         table[0, 0] = fixed
-    sound = lasso_path(problem.matrix, size, table[0], path, table[1], table[2])
-    return path[: count if sound else 0], table
+    return table
 
 
 @kernel_part

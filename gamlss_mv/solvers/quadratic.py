@@ -10,7 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gamlss_mv.solvers.lanes import LANES, add_multiple, load, repeated, store, total, unsigned
+from gamlss_mv.solvers.lanes import (
+    LANES,
+    add_multiple,
+    keep_loops_plain,
+    load,
+    repeated,
+    store,
+    total,
+    unsigned,
+)
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.parallel import kernel_in_place, kernel_part
 
@@ -202,6 +211,7 @@ def _add_in_tiles(
 def _add_product(
     result: Array, start: Array, a: Array, b: Array, blocks: Array, gram: Array, vector: Array
 ) -> None:
+    keep_loops_plain()
     for p in range(len(a)):
         add_block_product(result, start, a[p], b[p], blocks[p], gram, vector)
 
@@ -211,6 +221,7 @@ def add_block_product(
     result: Array, start: Array, a: int, b: int, at: int, gram: Array, vector: Array
 ) -> None:
     """Add G·vector to `result`, for the symmetric G that has only the block at `gram[at:]`."""
+    keep_loops_plain()
     top, left, width = start[a], start[b], start[b + 1] - start[b]
     height, whole = start[a + 1] - top, width & -LANES
     for i in range(0, height, 2):  # Two rows at a time. One over the edge counts for nothing.

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gamlss_mv.solvers.blocks import Blocks
-from gamlss_mv.solvers.path import Reduced, Terms, descent_path, exact_path, reduce
+from gamlss_mv.solvers.homotopy import lasso_path
+from gamlss_mv.solvers.lanes import keep_loops_plain
+from gamlss_mv.solvers.path import Reduced, Terms, descent_path, lasso_table, reduce
 from gamlss_mv.solvers.quadratic import Pairs, add_block_product
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.parallel import kernel_entry, kernel_part
@@ -56,39 +58,45 @@ def block_path(
     it that is not misfit, and the degrees of freedom by coefficient, which are empty if each
     non-zero one simply counts one. The path is empty if ties defeat the homotopy.
     """
+    keep_loops_plain()
     count = 1 if fixed >= 0 else rule.length
     if descent is None:
-        path, table = exact_path(problem, rule.n, fixed, count)
-        edf = np.zeros((0, 0))
+        table, matrix = lasso_table(problem, rule.n, fixed, count), problem.matrix
+        path, edf = np.empty((count, matrix.shape[1])), np.zeros((0, 0))
+        if not lasso_path(matrix, len(problem.kept), table[0], path, table[1], table[2]):
+            path = edf
     else:
         path, table, edf = descent_path(problem, members, terms, rule.alpha, rule.n, fixed, count)
-    free = 0.0
-    for i in range(len(members)):
-        free += problem.swept[i, i] < 0
-    for k in range(len(path)):
-        misfit = rule.n * table[1, k]
-        table[1, k] = problem.loss + misfit
-        dragged = rule.spillover * rule.n * table[0, k] ** 2 * table[2, k]
-        table[2, k] += free
-        table[4, k] = rule.cost * table[2, k] + dragged
-        table[3, k] = misfit
-    if fixed == FIRST_GUESS:
-        for k in range(len(path)):
-            scarcity = rule.n / max(rule.n - table[2, k], 1e-12)
-            table[4, k] = max(rule.cost, np.log(rule.n)) * table[2, k] * scarcity
-    if rule.by_rss or fixed == FIRST_GUESS:
-        for k in range(len(path)):
-            table[3, k] = rule.n * np.log(max(rss + table[1, k], 1e-12 * rss) / rule.n)
-    for k in range(len(path)):
-        # Close to interpolation every criterion fails, as the variance estimate collapses.
-        too_many = k > 0 and table[2, k] > rule.n / 2
-        table[3, k] = np.inf if too_many else table[3, k] + table[4, k]
+    _add_criteria(table, len(path), problem, rule, fixed == FIRST_GUESS, rss)
     return path, table, edf
+
+
+@kernel_part
+def _add_criteria(
+    table: Array, count: int, problem: Reduced, rule: PenaltyRule, is_guess: bool, rss: float
+) -> None:
+    """Complete the first `count` columns of a path's table."""
+    keep_loops_plain()
+    free, n = 0.0, rule.n
+    for i in range(len(problem.constrained)):
+        free += problem.swept[i, i] < 0
+    for k in range(count):
+        misfit, df = n * table[1, k], table[2, k] + free
+        loss = problem.loss + misfit
+        charge = rule.cost * df + rule.spillover * n * table[0, k] * table[0, k] * table[2, k]
+        if is_guess:
+            charge = max(rule.cost, np.log(n)) * df * n / max(n - df, 1e-12)
+        if rule.by_rss or is_guess:
+            misfit = n * np.log(max(rss + loss, 1e-12 * rss) / n)
+        table[1, k], table[2, k], table[4, k] = loss, df, charge
+        # Close to interpolation every criterion fails, as the variance estimate collapses.
+        table[3, k] = np.inf if k > 0 and df > n / 2 else misfit + charge
 
 
 @kernel_part
 def coefficients(problem: Reduced, members: Array, terms: Terms, coef: Array, b: Array) -> Array:
     """A block's coefficients for a solution `b` of its reduced problem."""
+    keep_loops_plain()
     size, swept = len(members), problem.swept
     values = np.zeros(size)
     for i, k in enumerate(members):
@@ -121,6 +129,7 @@ def candidates(
     rss: float,
 ) -> tuple[Array, Array]:
     """A block's coefficients all along its path, and `block_path`'s table."""
+    keep_loops_plain()
     members = blocks.members[blocks.start[block] : blocks.start[block + 1]]
     problem = reduce(block, blocks, start, pairs, gram, terms, ridge, coef, gradient, rule.n)
     path, table, _ = block_path(problem, members, terms, rule, fixed, rss, descent)
@@ -152,6 +161,7 @@ def solve_blocks(
     `lam`, `choice` and `rss` are by element, and a block's elements share their values. Returns
     how many blocks are done, which is all unless one has an empty path.
     """
+    keep_loops_plain()
     coef, back = solution.coef, np.zeros(len(solution.coef))
     for done, block in enumerate(chosen):
         members = blocks.members[blocks.start[block] : blocks.start[block + 1]]

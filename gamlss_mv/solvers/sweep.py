@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gamlss_mv.solvers.lanes import LANES, load, store
+from gamlss_mv.solvers.lanes import LANES, keep_loops_plain, load, store
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.parallel import kernel_part
 
@@ -21,6 +21,7 @@ def sweep(matrix: Array, size: int, k: int) -> None:
     Row `size` is a right-hand side: it ends as the solution on A and the gradient elsewhere. The
     last row is working space.
     """
+    keep_loops_plain()
     width, pivot = matrix.shape[1], matrix[k, k]
     column = (size + 1) * width
     for j in range(0, width, LANES):
