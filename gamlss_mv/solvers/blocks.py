@@ -1,13 +1,13 @@
 """Blocks: the sets of elements whose coefficients are solved together."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from gamlss_mv.solvers.quadratic import Columns, Pairs
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.parallel import thread_count
+from gamlss_mv.support.parallel import thread_count, thread_map
 
 # A column is aliased when the earlier ones explain all but this share of its square.
 ALIASED = 1e-11
@@ -57,9 +57,24 @@ class Blocks(NamedTuple):
     def sizes(self) -> Array:
         return self.start[1:] - self.start[:-1]
 
-    def shares(self, threads: int | None, cost: float = 1.0) -> list[Array]:
-        """Deal the blocks out to the threads. `cost` is a block's work relative to a λ path's."""
-        blocks = len(self.start) - 1
-        worthwhile = cost * len(self.members) ** 3 > WORTH_A_THREAD * blocks**2
-        count = min(thread_count(threads), blocks) if worthwhile else 1
-        return [np.arange(first, blocks, count) for first in range(count)]
+
+class Shares:
+    """The blocks, dealt out to threads. `cost` is a block's work relative to a λ path's."""
+
+    def __init__(self, blocks: Blocks, cost: float = 1.0) -> None:
+        self._work = cost * blocks.sizes.astype(float) ** 3
+        self._is_worthwhile = len(self._work) > 1 and self._work.sum() > WORTH_A_THREAD
+        self.everything = np.arange(len(self._work))
+        self._by_count = dict[int, list[Array]]()
+
+    def run(self, function: Callable[[Array], object], threads: int | None) -> None:
+        """Call `function` with the numbers of each thread's blocks."""
+        count = thread_count(threads) if self._is_worthwhile else 1
+        if count == 1:
+            function(self.everything)
+            return
+        if count not in self._by_count:
+            # Neighbours stay together, since threads that write side by side stall each other.
+            owner = (np.cumsum(self._work) - self._work / 2) * count // self._work.sum()
+            self._by_count[count] = np.split(self.everything, np.flatnonzero(np.diff(owner)) + 1)
+        thread_map(function, self._by_count[count], count)

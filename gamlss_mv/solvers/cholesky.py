@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gamlss_mv.solvers.blocks import ALIASED, NEGLIGIBLE, Blocks
+from gamlss_mv.solvers.blocks import ALIASED, NEGLIGIBLE, Blocks, Shares
 from gamlss_mv.solvers.factorisation import PANEL_ROWS, Panels, fill_factors
 from gamlss_mv.solvers.lanes import add_multiple, dot, keep_loops_plain
 from gamlss_mv.solvers.quadratic import Columns, Pairs
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.parallel import kernel_entry, kernel_in_place, kernel_part, thread_map
+from gamlss_mv.support.parallel import kernel_entry, kernel_in_place, kernel_part
 
 FACTOR_COST = 0.1  # Relative to a λ path.
 
@@ -47,8 +47,7 @@ class PlainBlocks:
         self.columns, self.pairs = columns, pairs
         self.blocks = Blocks.of(groups, columns, pairs)
         self.envelope = Envelope.of(self.blocks, columns, pairs)
-        self._everything = np.arange(len(groups))
-        self._is_worth_threads = len(self.blocks.shares(2, FACTOR_COST)) > 1
+        self._shares = Shares(self.blocks, FACTOR_COST)
         self._panel_size = PANEL_ROWS * int(self.blocks.sizes.max(initial=0))
         self._panels = Panels.of(self.blocks, columns, pairs)
 
@@ -60,10 +59,7 @@ class PlainBlocks:
         def fill(chosen: Array) -> None:
             fill_factors(factor, chosen, *arguments, np.empty(self._panel_size))
 
-        if self._is_worth_threads:
-            thread_map(fill, self.blocks.shares(threads, FACTOR_COST), threads)
-        else:
-            fill(self._everything)
+        self._shares.run(fill, threads)
         return factor
 
     def add_row(self, factor: Array, of_row: Array, gram: Array) -> Array | None:

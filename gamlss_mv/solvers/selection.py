@@ -1,6 +1,6 @@
 """Solve penalised blocks one after another, each at the λ that its criterion prefers."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -144,14 +144,10 @@ def candidates(
 def solve_blocks(
     chosen: Array,
     descent: bool | None,
-    blocks: Blocks,
+    records: tuple[Any, ...],
     start: Array,
-    pairs: Pairs,
     gram: Array,
-    terms: Terms,
     ridge: Array,
-    rule: PenaltyRule,
-    solution: Solution,
     lam: Array,
     choice: Array,
     rss: Array,
@@ -159,9 +155,12 @@ def solve_blocks(
     """Move the `chosen` blocks to their optimum. A block whose `lam` is negative chooses one.
 
     `lam`, `choice` and `rss` are by element, and a block's elements share their values. Returns
-    how many blocks are done, which is all unless one has an empty path.
+    how many blocks are done, which is all unless one has an empty path. The `records` come as
+    plain tuples, which Numba takes in at a third of the cost of named ones.
     """
     keep_loops_plain()
+    blocks, pairs, terms = Blocks(*records[0]), Pairs(*records[1]), Terms(*records[2])
+    rule, solution = PenaltyRule(*records[3]), Solution(*records[4])
     coef, back = solution.coef, np.zeros(len(solution.coef))
     for done, block in enumerate(chosen):
         members = blocks.members[blocks.start[block] : blocks.start[block + 1]]

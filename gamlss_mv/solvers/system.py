@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gamlss_mv.solvers.blocks import Blocks
+from gamlss_mv.solvers.blocks import Blocks, Shares
 from gamlss_mv.solvers.cholesky import PlainBlocks
 from gamlss_mv.solvers.coupled import Coupled
 from gamlss_mv.solvers.monotone import Monotony
@@ -24,7 +24,6 @@ from gamlss_mv.solvers.selection import (
 )
 from gamlss_mv.solvers.smoothness import Smoothing, SmoothPenalty
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.parallel import thread_map
 
 # From this many columns on, updating a Cholesky factor beats computing it anew.
 WORTH_KEEPING_A_FACTOR = 64
@@ -87,28 +86,31 @@ class PathBlocks:
     """The blocks that share a penalty."""
 
     def __init__(
-        self, penalty: ElasticNet, groups: Sequence[Sequence[int]], columns: Columns, pairs: Pairs
+        self,
+        penalty: ElasticNet,
+        groups: Sequence[Sequence[int]],
+        columns: Columns,
+        pairs: Pairs,
+        terms: Terms,
     ) -> None:
         self.penalty, self.blocks = penalty, Blocks.of(groups, columns, pairs)
-        self.elements = np.flatnonzero(self.blocks.block_of >= 0)
-        self.leaders = self.blocks.leaders
-        self.everything = np.arange(len(groups))
-        self.is_worth_threads = len(self.blocks.shares(2)) > 1
+        self.elements = _as_slice(np.flatnonzero(self.blocks.block_of >= 0))
+        self.leaders, self._first = self.blocks.leaders, int(self.blocks.leaders[0])
+        self.shares = Shares(self.blocks)
         self.method = HOMOTOPY if penalty.alpha == 1 and not penalty.bounds else DESCENT
+        self.records = tuple(self.blocks), tuple(pairs), tuple(terms)
 
-    def rule(self, n: float, tuning: Tuning) -> PenaltyRule:
-        penalty = self.penalty
+    def rule(self, n: float, tuning: Tuning) -> tuple[Any, ...]:
+        """The fields of a `PenaltyRule`."""
+        penalty, spillover = self.penalty, tuning.spillover.item(self._first)
         cost = cost_per_coefficient(penalty.criterion, n)
-        spillover, by_rss = float(tuning.spillover[self.leaders[0]]), penalty.selection == "rss"
-        return PenaltyRule(penalty.alpha, penalty.n_lambda, n, cost, spillover, by_rss)
+        return penalty.alpha, penalty.n_lambda, n, cost, spillover, penalty.selection == "rss"
 
-    def solve(self, chosen: Array, arguments: Any) -> None:
+    def solve(self, arguments: Any, chosen: Array) -> None:
         """Call `solve_blocks`, and give descent any block on which the homotopy fails."""
-        while len(chosen):
-            chosen = chosen[solve_blocks(chosen, self.method, *arguments) :]
-            if len(chosen):
-                solve_blocks(chosen[:1], DESCENT, *arguments)
-                chosen = chosen[1:]
+        while (done := solve_blocks(chosen, self.method, *arguments)) < len(chosen):
+            solve_blocks(chosen[done : done + 1], DESCENT, *arguments)
+            chosen = chosen[done + 1 :]
 
 
 class System:
@@ -125,7 +127,7 @@ class System:
     ) -> None:
         self.columns, self.pairs, self.terms = columns, pairs, terms
         self.plain = PlainBlocks(plain, columns, pairs)
-        self.paths = [PathBlocks(penalty, groups, columns, pairs) for penalty, groups in penalised]
+        self.paths = [PathBlocks(*each, columns, pairs, terms) for each in penalised]
         self.smoothing = Smoothing(smooths)
         self._ridge_entries = self.diagonal_entries(self.smoothing.ridged)
         members = [self.plain.blocks.members, *(part.blocks.members for part in self.paths)]
@@ -203,6 +205,7 @@ class System:
                 self._choose_by_likelihood(part, quadratic, tuning, judge)
         if factor is None and len(self.plain.blocks.members):
             factor = self.plain.factorise(quadratic.gram, tuning.ridge, options.threads)
+        tuned = tuning.ridge, tuning.lam, tuning.choice, tuning.rss
         for turn in range(options.passes if self.coupled else 1):
             if self.coupled and turn:
                 unseen = self.coupled.polish(quadratic.gram, solution)
@@ -210,7 +213,9 @@ class System:
             if factor is not None:
                 self._solve_plain(quadratic.gram, factor, tuning.ridge, solution)
             for part in self.paths:
-                self._solve_paths(part, quadratic, solution, tuning, options.threads)
+                records = *part.records, part.rule(quadratic.n, tuning), tuple(solution)
+                solve = partial(part.solve, (records, self.columns.start, quadratic.gram, *tuned))
+                part.shares.run(solve, 1 if self.coupled else options.threads)
 
     def _note_spillover(self, unseen: float, quadratic: Quadratic, tuning: Tuning) -> None:
         """Spread the loss from shrinkage that no block sees over their n·λ²·df."""
@@ -229,23 +234,6 @@ class System:
             return
         l2[ridged] = ridge[ridged]
         gradient -= product(self.columns, self.pairs, gram, step)
-
-    def _solve_paths(
-        self,
-        part: PathBlocks,
-        quadratic: Quadratic,
-        solution: Solution,
-        tuning: Tuning,
-        threads: int | None,
-    ) -> None:
-        problem = (part.blocks, self.columns.start, self.pairs, quadratic.gram, self.terms)
-        rule = part.rule(quadratic.n, tuning)
-        arguments = (*problem, tuning.ridge, rule, solution, tuning.lam, tuning.choice, tuning.rss)
-        if self.coupled or not part.is_worth_threads:
-            part.solve(part.everything, arguments)
-        else:
-            shares = part.blocks.shares(threads)
-            thread_map(lambda chosen: part.solve(chosen, arguments), shares, threads)
 
     def _choose_by_likelihood(
         self, part: PathBlocks, quadratic: Quadratic, tuning: Tuning, judge: Judge
@@ -276,9 +264,15 @@ class System:
         gram, gradient, coef, n = quadratic
         problem = (blocks, self.columns.start, self.pairs, gram, self.terms, tuning.ridge)
         fixed = -1.0 if part.penalty.lam is None else float(part.penalty.lam)
-        rule, rss = part.rule(n, tuning), tuning.rss[part.leaders[block]]
+        rule, rss = PenaltyRule(*part.rule(n, tuning)), tuning.rss[part.leaders[block]]
         for method in (part.method, DESCENT):
             values, table = candidates(block, method, *problem, rule, coef, gradient, fixed, rss)
             if len(values):
                 break
         return members, values, table
+
+
+def _as_slice(positions: Array) -> Array | slice:
+    """Ascending positions as a slice if they have no gap, which indexes quicker."""
+    first, last = int(positions[0]), int(positions[-1])
+    return slice(first, last + 1) if last - first + 1 == len(positions) else positions

@@ -103,7 +103,10 @@ def _checksum(folder: Path) -> int:
 
 def thread_count(threads: int | None = None) -> int:
     """Return `threads`, or else the fewest that Numba, OMP_NUM_THREADS and a CPU quota allow."""
-    return threads or int(min(_numba_threads(), allowed_cores()))
+    if threads:
+        return threads
+    most = _numba_threads()
+    return most if most == 1 else int(min(most, allowed_cores()))
 
 
 def _numba_threads() -> int:
