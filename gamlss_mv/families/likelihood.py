@@ -84,6 +84,8 @@ class Likelihood(ABC):
         Parameters that have an objective of their own.
     restarts
         Whether `restart` has anything to offer.
+    shortest_memory
+        Faster forgetting must leave at least so many rows.
     domains, caps, max_steps
         By parameter: the valid values; where one that runs off is stopped; the longest step.
     """
@@ -94,6 +96,7 @@ class Likelihood(ABC):
     groups: int = 1
     separate: tuple[str, ...] = ()
     restarts: bool = False
+    shortest_memory: int = 0
     domains: dict[str, Interval]
     caps: dict[str, Interval]
     max_steps: dict[str, float]

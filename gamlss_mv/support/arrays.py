@@ -1,5 +1,6 @@
 """The name of the array type, and small helpers for rows."""
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,7 +11,14 @@ Array: TypeAlias = NDArray[Any]
 
 def all_true(values: Array) -> bool:
     """`values.all()`, at a third of its cost for one row."""
+    if values.size == 1:
+        return bool(values.item())
     return np.count_nonzero(values) == values.size
+
+
+def has_gaps(values: Array) -> bool:
+    """Whether any of the values is NaN, or infinities of both signs meet."""
+    return math.isnan(np.add.reduce(values, None))
 
 
 def with_gaps(values: Array, keep: Array) -> Array:

@@ -1,6 +1,5 @@
 """The likelihood of a tail composed with a structure."""
 
-import math
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -10,7 +9,7 @@ from gamlss_mv.families.links import Link
 from gamlss_mv.families.multivariate.complete_rows import JointEvaluation, MarginalMeans, tail_at
 from gamlss_mv.families.multivariate.partial_rows import PartialEvaluation
 from gamlss_mv.families.multivariate.structure import Pattern, Structure, pairs_within
-from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.arrays import Array, has_gaps
 
 START_NU = 10.0
 # Storing all pairs is quadratic in the elements. Past this many, updates go without.
@@ -30,7 +29,7 @@ class Elliptical(Likelihood):
         marginal_means: bool = False,
     ) -> None:
         self.structure, self.pattern, self.links = structure, pattern, links
-        self.marginal_means = marginal_means
+        self.marginal_means, self.shortest_memory = marginal_means, structure.shortest_memory
         dimension = pattern.dimension
         self.sizes = {"mu": dimension, "sigma": dimension, "dependence": len(pattern.keys)}
         self.stages = (("mu",), *structure.stages)
@@ -80,7 +79,7 @@ class Elliptical(Likelihood):
     def evaluate(self, y: Array, theta: Parameters, like: Evaluation | None = None) -> Evaluation:
         kind = MarginalMeans if self.marginal_means else JointEvaluation
         if not isinstance(like, JointEvaluation):
-            if like is not None or math.isnan(y.sum()):
+            if like is not None or has_gaps(y):
                 return PartialEvaluation(y, theta, self.scale(theta), self.marginal_means, like)
             return kind(theta, y - theta["mu"], self.scale(theta), tail_at(len(y), theta))
         old, scale, tail = like.theta, like.scale, like.tail

@@ -28,6 +28,9 @@ class DiagonalPlusLowRank(Structure):
 
     size_argument = "rank"
     second_key = "column"
+    # Loadings take up a shift of all components, and no link limits their steps. On a shorter
+    # memory they run away.
+    shortest_memory = 60
 
     @classmethod
     def keys(cls, dimension: int, size: int) -> list[Key]:

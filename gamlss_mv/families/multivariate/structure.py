@@ -72,6 +72,7 @@ class Structure(Scale):
     constant_dependence: ClassVar[bool] = False
     #: Whether, for the normal, `couplings` lists every pair with information.
     sparse_information: ClassVar[bool] = False
+    shortest_memory: ClassVar[int] = 0  # See `Likelihood`.
 
     def __init__(self, pattern: Pattern, sigma: Array, dependence: Array) -> None:
         self.pattern, self.sigma, self.dependence = pattern, sigma, dependence

@@ -17,16 +17,14 @@ from gamlss_mv.model.model_state import ModelState
 MOST_BIAS, LEAST_SPREAD, LEAST_COVERAGE = 1.0, 0.5, 0.7  # Of the median component.
 EXTRA_FORGET = 0.05
 FEWEST_ROWS, ROWS_PER_COLUMN = 15, 2  # The memory stays at least this long.
-# Loadings take up a shift of all components, and no link limits their steps. On a shorter memory
-# they run away.
-FEWEST_ROWS_WITH_LOADINGS = 60
 
 
 def can_go_stale(setup: ModelSetup) -> bool:
     """Whether the model has a shape, and is meant to forget in all its parameters."""
     layout = setup.layout(setup.spec.sizes[0])
-    has_shape = "nu" in layout.coefs and layout.coefs["nu"].start < layout.coefs["nu"].stop
-    return has_shape and all(stage.forget for stage in layout.stages)
+    if not all(stage.forget for stage in layout.stages):
+        return False
+    return "nu" in layout.coefs and layout.coefs["nu"].start < layout.coefs["nu"].stop
 
 
 def without_stale_past(setup: ModelSetup, learned: ModelState, count: int) -> ModelState:
@@ -40,9 +38,8 @@ def without_stale_past(setup: ModelSetup, learned: ModelState, count: int) -> Mo
     if not can_go_stale(setup):
         return learned
     layout, n = setup.layout(learned.size), learned.state.n
-    fewest = max(FEWEST_ROWS, ROWS_PER_COLUMN * np.diff(layout.columns.start).max())
-    if getattr(getattr(layout.likelihood, "structure", None), "size_argument", None) == "rank":
-        fewest = max(fewest, FEWEST_ROWS_WITH_LOADINGS)
+    widest = np.diff(layout.columns.start).max()
+    fewest = max(FEWEST_ROWS, ROWS_PER_COLUMN * widest, layout.likelihood.shortest_memory)
     fastest = max(layout.stages, key=lambda stage: stage.forget)
     kept = max((1 - EXTRA_FORGET) ** count, fewest / n[fastest.names[0]])
     rows = int(math.log(kept) / math.log1p(-fastest.forget))
