@@ -185,7 +185,7 @@ def _read_blocks(frame: pd.DataFrame, positions: Array) -> Array | None:
         manager = frame._mgr
         blocks, block_numbers, places = manager.blocks, manager.blknos, manager.blklocs
         wanted = block_numbers[positions]
-        used = sorted(set(wanted.tolist()))
+        used = np.bincount(wanted).nonzero()[0].tolist()
         arrays = [blocks[number].values for number in used]
     except AttributeError:
         return None

@@ -17,6 +17,7 @@ from gamlss_mv.design.like_factors import Evaluator, grouped
 from gamlss_mv.support import limits
 from gamlss_mv.support.arrays import Array, all_true
 from gamlss_mv.support.errors import DataError, GamlssError
+from gamlss_mv.support.quiet import quietly
 
 _CELLS_AT_ONCE = 2**21  # Keeps the working copies small beside a long design.
 _FEW_ROWS = 32  # Up to so many, like factors are quicker evaluated together.
@@ -87,31 +88,29 @@ class Matrix:
         limits.check_design_bytes(width, count)
         step = max(_CELLS_AT_ONCE // max(self._pool_size, width), 1)
         if 0 < count <= step:
-            return self._evaluate(table, allow_gaps)
+            return quietly(self._evaluate, table, allow_gaps)
         values = np.empty((width, count))
         for start in range(0, count, step):
             rows = slice(start, start + step)
-            values[:, rows] = self._evaluate(table.take(rows), allow_gaps)
+            values[:, rows] = quietly(self._evaluate, table.take(rows), allow_gaps)
         return values
 
     def _evaluate(self, table: VariableTable, allow_gaps: bool) -> Array:
-        with np.errstate(all="ignore"):
-            blocks = self._blocks_around_gaps(table) if allow_gaps else self._blocks(table)
-            pool = np.concatenate([np.ones((1, len(table))), table.numbers, *blocks])
-            values = np.ascontiguousarray(pool.take(self._first, 0))
-            for is_sum, columns, sources in self._steps:
-                if is_sum:
-                    values[columns] += pool[sources]
-                else:
-                    values[columns] *= pool[sources]
-            for column, scale in self._scales:
-                values[column] *= scale
+        blocks = self._blocks_around_gaps(table) if allow_gaps else self._blocks(table)
+        pool = np.concatenate([np.ones((1, len(table))), table.numbers, *blocks])
+        values = np.ascontiguousarray(pool.take(self._first, 0))
+        for is_sum, columns, sources in self._steps:
+            if is_sum:
+                values[columns] += pool[sources]
+            else:
+                values[columns] *= pool[sources]
+        for column, scale in self._scales:
+            values[column] *= scale
         if allow_gaps:
             if np.isinf(values).any():
                 raise self._overflow(table, int(np.isinf(values).any(axis=0).argmax()))
         elif not all_true(np.isfinite(values)):
-            with np.errstate(all="ignore"):
-                raise self._not_finite(table, int(np.isfinite(values).all(axis=0).argmin()))
+            raise self._not_finite(table, int(np.isfinite(values).all(axis=0).argmin()))
         return values
 
     @cached_property

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.parallel import kernel
+from gamlss_mv.support.parallel import kernel_entry, kernel_in_place, kernel_part
 
 SHIFT = 10
 
@@ -29,14 +29,16 @@ def trigamma_gap(x: Array, step: float) -> Array:
     return _elementwise(_trigamma_gaps, x, float(step))
 
 
-def _elementwise(function: Callable[..., Array], x: Array, *arguments: Any) -> Array:
+def _elementwise(fill: Callable[..., None], x: Array, *arguments: Any) -> Array:
     x = np.asarray(x, dtype=float)
-    return function(x.flatten(), *arguments).reshape(x.shape)
+    result = np.empty(x.size)
+    fill(result, x.flatten(), *arguments)
+    return result.reshape(x.shape)
 
 
-@kernel
-def _log_half_ratios(x: Array) -> Array:
-    squares, series = np.empty(len(x)), np.empty(len(x))
+@kernel_entry
+def _log_half_ratios(series: Array, x: Array) -> None:
+    squares = np.empty(len(x))
     for k in range(len(x)):
         above, below = 1.0, 1.0
         for shift in range(1, SHIFT):
@@ -49,12 +51,10 @@ def _log_half_ratios(x: Array) -> Array:
         series[k] = (s * (1 / 192 - s * rest) - 1 / 8) / y
     for k in range(len(x)):  # Apart, since a logarithm keeps its loop from vectorising.
         series[k] += 0.5 * np.log(squares[k])
-    return series
 
 
-@kernel
-def _log_half_ratio_slopes(x: Array) -> Array:
-    slopes = np.empty(len(x))
+@kernel_in_place
+def _log_half_ratio_slopes(slopes: Array, x: Array) -> None:
     for k in range(len(x)):
         total = 0.0
         for shift in range(SHIFT):
@@ -63,19 +63,20 @@ def _log_half_ratio_slopes(x: Array) -> Array:
         s = 1 / (x[k] + SHIFT) ** 2
         rest = 1 / 128 - s * (17 / 2048 - s * (31 / 2048 - s * 691 / 16384))
         slopes[k] = total + s * (1 / 8 - s * (1 / 64 - s * rest))
-    return slopes
 
 
-@kernel
-def _trigamma_gaps(x: Array, step: float) -> Array:
-    gaps = np.zeros(len(x))
+@kernel_in_place
+def _trigamma_gaps(gaps: Array, x: Array, step: float) -> None:
     for k in range(len(x)):
-        for start, sign in ((x[k], 1.0), (x[k] + step, -1.0)):
-            total = 0.0
-            for shift in range(16):
-                total += 1 / (start + shift) ** 2
-            r = 1 / (start + 16)
-            s = r * r
-            series = 1 / 6 - s * (1 / 30 - s * (1 / 42 - s * (1 / 30 - s * 5 / 66)))
-            gaps[k] += sign * (total + r + s / 2 + r * s * series)
-    return gaps
+        gaps[k] = _trigamma(x[k]) - _trigamma(x[k] + step)
+
+
+@kernel_part
+def _trigamma(x: float) -> float:
+    total = 0.0
+    for shift in range(16):
+        total += 1 / ((x + shift) * (x + shift))
+    r = 1 / (x + 16)
+    s = r * r
+    series = 1 / 6 - s * (1 / 30 - s * (1 / 42 - s * (1 / 30 - s * 5 / 66)))
+    return total + r + s / 2 + r * s * series

@@ -1,6 +1,5 @@
 """Independent univariate models, one per component, fitted side by side."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -11,7 +10,7 @@ from gamlss_mv.families.univariate import Family
 from gamlss_mv.families.univariate.base import has_quick_score
 from gamlss_mv.families.univariate.limited.wrapper import Wrapper
 from gamlss_mv.families.univariate.machinery.guards import logpdf_inside
-from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.arrays import Array, has_gaps
 from gamlss_mv.support.errors import ArgumentError
 from gamlss_mv.support.lazy import lazy
 
@@ -53,7 +52,7 @@ class Margins(Likelihood):
 
 
 def _on_observed_cells(family: Family, y: Array, theta: Parameters) -> Evaluation:
-    if math.isnan(y.sum()):
+    if has_gaps(y):
         return _ObservedCells(family, y, theta)
     return _MarginsEvaluation(family, y, theta)
 

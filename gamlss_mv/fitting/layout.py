@@ -8,6 +8,7 @@ import numpy as np
 
 from gamlss_mv.families.likelihood import Coupling, Likelihood, Role
 from gamlss_mv.families.margins import Margins
+from gamlss_mv.families.mixed_margins import by_family
 from gamlss_mv.families.multivariate.elliptical import Elliptical
 from gamlss_mv.fitting.parameter_link import ParameterLink
 from gamlss_mv.solvers.coded import CodedColumns
@@ -64,6 +65,7 @@ class Layout:
     ) -> None:
         self.likelihood, self.columns = likelihood, columns
         self.terms, self.smooths = terms, smooths
+        self.by_family = by_family(likelihood)
         self.ids = ids  # By element: a number that it has at every band or rank.
         self.intercepts = intercepts  # By element: the number of its intercept, or -1.
         self.penalties, self.forget = penalties, forget

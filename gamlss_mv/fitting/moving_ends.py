@@ -9,7 +9,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from gamlss_mv.families.likelihood import Coupling
-from gamlss_mv.families.mixed_margins import by_family
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.objective import Objective
 from gamlss_mv.fitting.rows import Chunk
@@ -22,7 +21,7 @@ WIDENINGS = 0.05 * 2.0 ** np.arange(10)  # Of the scale, on its link scale.
 
 def enter_support(objective: Objective) -> None:
     """Move the end away from rows that lie at or beyond it, to where the objective is best."""
-    for groups, part in by_family(objective.layout.likelihood):
+    for groups, part in objective.layout.by_family:
         names = getattr(getattr(part, "family", None), "moving_end", ())
         if names and objective.layout.joint:
             _enter(objective, groups, names)

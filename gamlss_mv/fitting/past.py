@@ -6,6 +6,7 @@ import numpy as np
 
 from gamlss_mv.fitting.layout import Layout, Stage
 from gamlss_mv.fitting.state import State
+from gamlss_mv.solvers.gains import moved
 from gamlss_mv.support.arrays import Array
 
 
@@ -62,11 +63,10 @@ class PastQuadratic(NamedTuple):
     def after(self, move: PastChange) -> "PastQuadratic":
         """The same quadratic, written around the coefficients that a move leads to."""
         layout, rss = self.layout, self.rss
-        gains = self.gains(move)
         if layout.needs_rss:
-            rss = rss - 2 * np.bincount(layout.element_of, gains, len(rss))
-        loglik, gradient = self.loglik + np.add.reduce(gains), self.gradient - move.gradient_change
-        return PastQuadratic(layout, self.state, self.is_empty, loglik, gradient, rss)
+            rss = rss - 2 * np.bincount(layout.element_of, self.gains(move), len(rss))
+        gain, gradient = moved(move.step, self.gradient, move.gradient_change)
+        return PastQuadratic(layout, self.state, self.is_empty, self.loglik + gain, gradient, rss)
 
     def with_rows(
         self, stage: Stage, of_rows: Array, count: int, ridge: Array, threads: int | None

@@ -49,6 +49,9 @@ class Point:
         point._key = key
         return point
 
+    def is_at(self, layout: Layout, coef: Array) -> bool:
+        return self.layout is layout and self._key == coef.tobytes()
+
     def objective(self, name: str) -> Array:
         """What a step in a parameter must not lower, by group and row."""
         objective = self.evaluation.objective(name)

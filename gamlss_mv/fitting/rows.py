@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from gamlss_mv.fitting.layout import Layout
-from gamlss_mv.fitting.point import Point
+from gamlss_mv.fitting.parameter_link import Values
+from gamlss_mv.fitting.point import Point, parameter_values
 from gamlss_mv.support.arrays import Array, all_true
 from gamlss_mv.support.parallel import thread_map
 from gamlss_mv.support.quiet import is_quiet, quietly
@@ -50,6 +51,12 @@ class Chunk:
         """The model at `coef`. What the last call computed is reused where it still holds."""
         self._point = point = Point.reusing(self._point, layout, coef, self.x, self.y)
         return point
+
+    def values(self, layout: Layout, name: str, coef: Array) -> Values:
+        """One parameter at `coef`, without evaluating the others."""
+        if self._point is not None and self._point.is_at(layout, coef):
+            return self._point.values[name]
+        return parameter_values(layout, name, coef, self.x)
 
     def pieces(self, width: int) -> Iterator["Chunk"]:
         """Equal pieces for a model of `width` cells a row. The cuts ignore the threads at hand."""

@@ -67,7 +67,7 @@ class State:
 
     @property
     def edf(self) -> float:
-        return float(self.tuning.edf.sum())
+        return float(np.add.reduce(self.tuning.edf))
 
     def dispersions(self, layout: Layout, edf: Array) -> Array:
         """By coefficient: the factor that its variance lacks, as a smooth shrinks the residuals."""

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from gamlss_mv.families.mixed_margins import by_family
 from gamlss_mv.fitting import sums
 from gamlss_mv.fitting.layout import Layout, Stage
 from gamlss_mv.fitting.rows import Chunk, Rows
@@ -51,7 +50,7 @@ def of_shapes(
             if step[own].dot(change[own]) > 2 * longest:  # Else no group's part of it can be.
                 length = np.bincount(layout.group_of[own], 0.5 * step[own] * change[own])
                 share = np.sqrt(longest / np.maximum(length, longest))
-                for groups, part in by_family(layout.likelihood):
+                for groups, part in layout.by_family:
                     if stage.names[0] not in part.max_steps:
                         share[groups[groups < len(share)]] = 1.0
                 shares = _lowered(shares, layout, stage, share)
@@ -59,7 +58,7 @@ def of_shapes(
 
 
 def _is_short(chunk: Chunk, layout: Layout, step: Array) -> bool:
-    """A quick test of all elements at once, for one row."""
+    """Whether `by_links` would find no limit. For one row, it can test all elements at once."""
     first = layout.first_limited
     change = layout.columns.predictors(chunk.x, step, first, len(layout.ids), False)
     return True not in (np.abs(change[:, 0]) > layout.max_steps[first:]).tolist()

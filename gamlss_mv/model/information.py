@@ -11,7 +11,6 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from gamlss_mv.families.likelihood import Coupling
-from gamlss_mv.families.mixed_margins import by_family
 from gamlss_mv.families.univariate import BoxCoxPowerExponential, PowerExponential
 from gamlss_mv.families.univariate.limited.wrapper import unwrapped
 from gamlss_mv.fitting.layout import Layout
@@ -124,7 +123,7 @@ def _steps(layout: Layout, pairing: Pairing, coef: Array, rows: Rows) -> Array:
         own = STEP * np.sqrt(n / np.where(total > 0, total, n))
         has_units = np.isinf(layout.parameter_links[name].max_step)
         steps.append(np.where(has_units, own, np.minimum(own, LONGEST_STEP)))
-        for groups, part in by_family(layout.likelihood):
+        for groups, part in layout.by_family:
             if name == "mu" and isinstance(unwrapped(getattr(part, "family", None)), CUSPED):
                 steps[-1][groups] = own[groups] * STEP_OVER_CUSP / STEP
     return np.concatenate(steps)

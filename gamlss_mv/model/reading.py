@@ -108,7 +108,7 @@ def _reading(spec: Specification, design: Design, read: KeptRows, data: Any) -> 
         timeline = Timeline.of(times_in_index(read.index))
     else:
         timeline = Timeline.of(read_times(as_frame(data, [spec.time]), spec.time)[read.kept])
-    nobs = float(read.weights.sum())
+    nobs = float(np.add.reduce(read.weights))
     return Reading(
         rows, nobs, read.dropped, read.index, timeline, log_jacobian, read.partly_observed
     )

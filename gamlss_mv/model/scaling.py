@@ -1,6 +1,5 @@
 """Columns shifted and scaled by constants of the first fit, for conditioning only."""
 
-import math
 from collections.abc import Sequence
 from functools import partial
 
@@ -10,7 +9,7 @@ from gamlss_mv.design.elements import Element
 from gamlss_mv.fitting.rows import Chunk, Rows
 from gamlss_mv.fitting.sums import weighted
 from gamlss_mv.support import limits
-from gamlss_mv.support.arrays import Array
+from gamlss_mv.support.arrays import Array, has_gaps
 
 SCALED, CENTRED = 1, 2
 ROUNDING = 1e-13  # A column that varies by less than this share of its mean is constant.
@@ -128,6 +127,6 @@ class Scaling:
         return values
 
     def __call__(self, chunk: Chunk) -> Chunk:
-        if math.isnan(chunk.y.sum()):  # Then covariates that no response needs may be missing too.
+        if has_gaps(chunk.y):  # Then covariates that no response needs may be missing too.
             chunk = _filled(self.stand_ins(), chunk)
         return Chunk(self.apply(chunk.x), chunk.y, chunk.weights, chunk.age, self.levels)

@@ -64,6 +64,12 @@ def updated(
     setup: ModelSetup, learned: ModelState, data: Any, weights: Any, overlap: str | None = None
 ) -> tuple[ModelSetup, ModelState]:
     """The model once the rows of `data` are added. Only new levels change its setup."""
+    return quietly(_updated, setup, learned, data, weights, overlap)
+
+
+def _updated(
+    setup: ModelSetup, learned: ModelState, data: Any, weights: Any, overlap: str | None
+) -> tuple[ModelSetup, ModelState]:
     spec = setup.spec
     if overlap is None and learned.history is not None and learned.timeline.increasing:
         overlap = "raise"
@@ -90,7 +96,7 @@ def updated(
     joined = learned.timeline.then(reading.timeline)
     counts["timeline"] = Timeline(joined.first, joined.last, learned.timeline.increasing)
     counts["nobs"] = learned.nobs + reading.nobs
-    return setup, quietly(_with_rows, setup, learned, reading, counts)
+    return setup, _with_rows(setup, learned, reading, counts)
 
 
 def _with_rows(

@@ -45,3 +45,18 @@ def _fill_gains(
     else:
         for k in range(len(coef)):
             by_group[group_of[k]] += by_coef[k]
+
+
+def moved(step: Array, gradient: Array, change: Array) -> tuple[float, Array]:
+    """The quadratic's own gain from such a step, and its gradient at the end of it."""
+    after = np.empty(len(step))
+    return _fill_moved(after, step, gradient, change), after
+
+
+@kernel_in_place
+def _fill_moved(after: Array, step: Array, gradient: Array, change: Array) -> float:
+    gain = 0.0
+    for k in range(len(step)):
+        gain += step[k] * (gradient[k] - 0.5 * change[k])
+        after[k] = gradient[k] - change[k]
+    return gain

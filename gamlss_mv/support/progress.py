@@ -26,11 +26,14 @@ def progress_bar(progress: bool | None, description: str, total: int | None, uni
 
     `None` shows a bar in a terminal or notebook once the work passes two seconds.
     """
-    watched = "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
-    if not (watched if progress is None else progress):
+    if not (_is_watched() if progress is None else progress):
         return _NoBar()
     # In a notebook without ipywidgets, tqdm.auto warns before it falls back on a text bar.
     tqdm = import_module("tqdm.auto" if find_spec("ipywidgets") else "tqdm").tqdm
 
     delay = QUIET_SECONDS if progress is None else 0
     return tqdm(desc=description, total=total, unit=unit, delay=delay, leave=False)
+
+
+def _is_watched() -> bool:
+    return "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()

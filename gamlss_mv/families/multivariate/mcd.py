@@ -49,5 +49,6 @@ class ModifiedCholesky(Triangular):
         a, b = coupling.a, coupling.b
         if coupling.first == "sigma":
             return (0.5 / (self.sigma * self.sigma)).take(a, 0) * (a == b)[:, None]
-        rows, columns = self.pattern.rows, self.pattern.columns
-        return (u / self.sigma).take(rows[a], 0) * r.take(columns[a], 0) * r.take(columns[b], 0)
+        earlier = r.take(self.pattern.columns, 0)
+        weighted = (u / self.sigma).take(self.pattern.rows, 0) * earlier
+        return weighted.take(a, 0) * earlier.take(b, 0)

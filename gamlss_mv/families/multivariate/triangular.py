@@ -13,7 +13,7 @@ from gamlss_mv.support.parallel import kernel_in_place
 class Triangular(Structure):
     """A structure that is known by the entries of Λ."""
 
-    _whitened: tuple[Array, Array] | None = None
+    _whitened: tuple[Array, tuple[Array, Array]] | None = None
 
     @abstractmethod
     def entries(self) -> tuple[Array, Array, Array, Array]:
@@ -43,21 +43,30 @@ class Triangular(Structure):
 
     @lazy
     def log_det(self) -> Array:
-        return 2 * np.add.reduce(np.log(self.bands[:, 0]))
+        total = np.zeros(self.bands.shape[2])
+        _add_log_det(total, self.bands)
+        return total
 
     def whiten(self, r: Array) -> Array:
+        return self._white_and_squares(r)[0]
+
+    def mahalanobis(self, r: Array) -> Array:
+        return self._white_and_squares(r)[1]
+
+    def _white_and_squares(self, r: Array) -> tuple[Array, Array]:
         # The density and each score ask in turn, with the same residuals.
         if (latest := self._whitened) is None or latest[0] is not r:
             latest = self._whitened = r, self._times(np.ascontiguousarray(r, dtype=float), False)
         return latest[1]
 
     def precision_times(self, r: Array) -> Array:
-        return self._times(self.whiten(r), True)
+        return self._times(self.whiten(r), True)[0]
 
-    def _times(self, r: Array, transposed: bool) -> Array:
-        product = np.zeros(self.bands.shape[::2])
-        _add_times(product, self.bands, r, transposed)
-        return product
+    def _times(self, r: Array, transposed: bool) -> tuple[Array, Array]:
+        dimension, _, n = self.bands.shape
+        product, squares = np.zeros((dimension, n)), np.zeros(n)
+        _add_times(product, squares, self.bands, r, transposed)
+        return product, squares
 
     def precision_entries(self, a: Array, b: Array) -> Array:
         entries = np.zeros((len(a), self.bands.shape[2]))
@@ -115,8 +124,16 @@ def _fill_bands(bands: Array, diagonal: Array, ratios: Array, rows: Array, colum
 
 
 @kernel_in_place
-def _add_times(product: Array, bands: Array, r: Array, transposed: bool) -> None:
-    """Λr, or Λᵀr."""
+def _add_log_det(total: Array, bands: Array) -> None:
+    dimension, _, n = bands.shape
+    for i in range(dimension):
+        for t in range(n):
+            total[t] += 2 * np.log(bands[i, 0, t])
+
+
+@kernel_in_place
+def _add_times(product: Array, squares: Array, bands: Array, r: Array, transposed: bool) -> None:
+    """Λr and its squared length, or Λᵀr."""
     dimension, width, n = bands.shape
     for i in range(dimension):
         for lag in range(min(i + 1, width)):
@@ -124,6 +141,8 @@ def _add_times(product: Array, bands: Array, r: Array, transposed: bool) -> None
             total, entry, residual = product[target], bands[i, lag], r[source]
             for t in range(n):
                 total[t] += entry[t] * residual[t]
+        for t in range(0 if transposed else n):
+            squares[t] += product[i, t] * product[i, t]
 
 
 @kernel_in_place

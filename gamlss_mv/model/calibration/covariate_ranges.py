@@ -11,7 +11,7 @@ import numpy as np
 from gamlss_mv.fitting.layout import Layout
 from gamlss_mv.fitting.rows import Chunk, Rows
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.parallel import kernel
+from gamlss_mv.support.parallel import kernel_in_place
 
 TYPICAL_COLUMN = 3.0  # In standard deviations. What lies further out is forgotten with its row.
 
@@ -53,7 +53,7 @@ def ranges_with(ranges: CovariateRanges, rows: Rows, forget: float) -> Covariate
     return CovariateRanges(ends, is_dummy)
 
 
-@kernel
+@kernel_in_place
 def _take_in(ends: Array, is_dummy: Array, x: Array) -> None:
     for k in range(len(x)):
         low, high = ends[0, k], ends[1, k]
@@ -81,7 +81,9 @@ def _ranges(chunk: Chunk, columns: int | None, forget: float) -> tuple[Covariate
 
 
 def _only_row(chunk: Chunk, columns: int) -> tuple[Array]:
-    return (np.add.reduce(chunk.x[:columns], axis=1),)
+    """The only row of an update. A chunk without it adds zeros."""
+    x = chunk.x[:columns]
+    return (x.ravel() if x.size else np.zeros(columns),)
 
 
 def _ranges_of(values: Array) -> CovariateRanges:

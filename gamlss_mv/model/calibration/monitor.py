@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from gamlss_mv.support.arrays import Array
-from gamlss_mv.support.parallel import kernel
+from gamlss_mv.support.parallel import kernel_in_place
 
 MEMORY = 100  # A forecast that is k rows old has the weight (1 − 1/MEMORY)^k.
 HORIZON = 25 * MEMORY  # Older ones no longer show in ten digits.
@@ -53,7 +53,7 @@ class Monitor(NamedTuple):
     def judged(self, sums: Array, rows: int) -> tuple["Monitor", bool]:
         """The monitor with the `sums` that `rows` more rows gave, and whether to warn."""
         distances, quiet = _distances(sums), max(self.quiet - rows, 0)
-        if max(distances.tolist()) <= RECOVERED:
+        if max(distances.tolist()) <= (1 if True not in self.warned.tolist() else RECOVERED):
             return Monitor(sums, self.rows + rows, np.zeros(len(distances), dtype=bool), 0), False
         adrift = distances > RECOVERED
         if not (adrift & self.warned).any():
@@ -63,10 +63,15 @@ class Monitor(NamedTuple):
         return Monitor(sums, self.rows + rows, adrift & (self.warned | (quiet > 0)), quiet), warns
 
 
-@kernel
 def with_scores(sums: Array, scores: Array, weights: Array, learned: float, df: float) -> Array:
     """Add `scores` (D, n), from a model with `learned` rows and `df` coefficients a component."""
-    sums, kept = sums.copy(), 1 - 1 / MEMORY
+    _add_scores(sums := sums.copy(), np.ascontiguousarray(scores), weights, learned, df)
+    return sums
+
+
+@kernel_in_place
+def _add_scores(sums: Array, scores: Array, weights: Array, learned: float, df: float) -> None:
+    kept = 1 - 1 / MEMORY
     for i in range(scores.shape[0]):
         for t in range(scores.shape[1]):
             for k in range(len(sums)):
@@ -82,12 +87,15 @@ def with_scores(sums: Array, scores: Array, weights: Array, learned: float, df: 
             sums[COVERED, i] += weight * (abs(score) <= EDGE)
             sums[PER_ROW, i] += weight * weight / learned
             sums[DF_PER_ROW, i] += weight * weight * df / learned
-    return sums
 
 
-@kernel
 def _distances(sums: Array) -> Array:
-    distances = np.zeros(sums.shape[1])
+    _fill_distances(distances := np.zeros(sums.shape[1]), sums)
+    return distances
+
+
+@kernel_in_place
+def _fill_distances(distances: Array, sums: Array) -> None:
     for i in range(len(distances)):
         total = sums[WEIGHT, i]
         rows = total * total / sums[SQUARED_WEIGHT, i]
@@ -108,4 +116,3 @@ def _distances(sums: Array) -> Array:
             log_spread / (widest if log_spread > 0 else narrowest),
             (LEVEL - sums[COVERED, i] / total) / (most_misses - (1 - LEVEL)),
         )
-    return distances

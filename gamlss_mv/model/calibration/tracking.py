@@ -59,7 +59,7 @@ def tracked(
             if share < 1:
                 sums = with_shared_scores(sums, scores, weights, learned, df, share)
             else:
-                sums = with_scores(sums, np.ascontiguousarray(scores), weights, learned, df)
+                sums = with_scores(sums, scores, weights, learned, df)
     monitor, warns = monitor.judged(sums, rows.count)
     return TrackRecord(monitor, recalibration), warns
 

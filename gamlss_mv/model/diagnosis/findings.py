@@ -8,10 +8,9 @@ import numpy as np
 from gamlss_mv.data.frames import row_label
 from gamlss_mv.families.floors import at_floor, tail_floor
 from gamlss_mv.families.likelihood import Coupling
-from gamlss_mv.families.mixed_margins import by_family
 from gamlss_mv.families.multivariate.cc import ConstantCorrelation
 from gamlss_mv.fitting.layout import Layout
-from gamlss_mv.fitting.point import Point, parameter_values
+from gamlss_mv.fitting.point import Point
 from gamlss_mv.fitting.rows import Chunk, Rows
 from gamlss_mv.fitting.state import Cause, State
 from gamlss_mv.model.copula.correlation import Correlation
@@ -222,7 +221,7 @@ def _lost_term(fit: Fit) -> Finding | None:
 
 
 def _tail_at_floor(fit: Fit) -> Finding | None:
-    for groups, part in by_family(fit.layout.likelihood):
+    for groups, part in fit.layout.by_family:
         if (tail := tail_floor(part.caps)) and (finding := _at_floor(fit, groups, part, *tail)):
             return finding
     return None
@@ -232,19 +231,16 @@ def _at_floor(fit: Fit, groups: Array, part: Any, name: str, floor: float) -> Fi
     layout, coef, elements = fit.layout, fit.state.coef, fit.layout.elements[name]
     if layout.coefs[name].start == layout.coefs[name].stop:  # The user has fixed it.
         return None
+    (counts,) = fit.rows.sum(_rows_at_floor, layout, coef, name, floor)
+    if not any(counts.tolist()):
+        return None
     if fit.rows.count >= FLOOR_ROWS:
-        (counts,) = fit.rows.sum(_rows_at_floor, layout, coef, name, floor)
         found = counts >= max(FLOOR_SHARE * fit.rows.count, FLOOR_ROWS)
     else:  # Too few to go by. The columns are centred, so the intercept is a typical row's value.
         intercepts = layout.intercepts[elements]
         found = at_floor(layout.parameter_links[name].link.inverse(coef[intercepts]), floor)
-        if np.count_nonzero(found):
-            (counts,) = fit.rows.sum(_rows_at_floor, layout, coef, name, floor)
-            found &= (counts > 0) & (intercepts >= 0)
-    if (
-        not np.count_nonzero(found)
-        or not (found := found & np.isin(range(len(found)), groups)).any()
-    ):
+        found &= (counts > 0) & (intercepts >= 0)
+    if not (found := found & np.isin(range(len(found)), groups)).any():
         return None
     remedy = "Transform the response, with asinh or log, say"
     if part.links[name].domain[0] > 0:
@@ -291,4 +287,5 @@ def _collapsed_rows(chunk: Chunk, layout: Layout, coef: Array, usual: Array) -> 
 def _rows_at_floor(
     chunk: Chunk, layout: Layout, coef: Array, name: str, floor: float
 ) -> tuple[Array]:
-    return (at_floor(parameter_values(layout, name, coef, chunk.x).theta, floor).sum(axis=1),)
+    is_low = at_floor(chunk.values(layout, name, coef).theta, floor)
+    return (np.add.reduce(is_low, axis=1),)
