@@ -1,5 +1,6 @@
 """The rows in hand. The loop asks them only for sums, so they may lie anywhere."""
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -103,11 +104,14 @@ class LocalRows(Rows):
 
     # Only so many chunks' Gram matrices exist at once.
     CHUNKS_AT_A_TIME = 8
+    # A sum that was this quick stays on one thread the next time. Its result is the same.
+    QUICK_SECONDS = 1.5e-3
 
     def __init__(self, chunks: Sequence[Chunk], threads: int | None = None) -> None:
         self.chunks, self.threads = chunks, threads
         self.count = sum([len(chunk.weights) for chunk in chunks])
         self.only_row = chunks[0] if self.count == len(chunks) == 1 else None
+        self._quick: set[tuple[Any, ...]] = set()
 
     @classmethod
     def of(cls, x: Array, y: Array, weights: Array, threads: int | None = None) -> "LocalRows":
@@ -124,11 +128,15 @@ class LocalRows(Rows):
         def of_chunk(chunk: Chunk) -> tuple[Any, ...]:
             return quietly(summand, chunk, *arguments)
 
+        kind = summand, *_stage_numbers(arguments)
+        threads, begin = 1 if kind in self._quick else self.threads, time.perf_counter()
         total: tuple[Any, ...] = ()
         for first in range(0, len(self.chunks), self.CHUNKS_AT_A_TIME):
             batch = self.chunks[first : first + self.CHUNKS_AT_A_TIME]
-            for part in thread_map(of_chunk, batch, self.threads):
+            for part in thread_map(of_chunk, batch, threads):
                 total = add_sums(total, part)
+        is_quick = time.perf_counter() - begin < self.QUICK_SECONDS
+        (self._quick.add if is_quick else self._quick.discard)(kind)
         return total
 
     def map(self, function: Callable[[Chunk], Chunk]) -> Rows:
@@ -139,6 +147,12 @@ class LocalRows(Rows):
             return self
         pieces = [piece for chunk in self.chunks for piece in chunk.pieces(width)]
         return LocalRows(pieces, self.threads)
+
+
+def _stage_numbers(arguments: Sequence[Any]) -> list[int]:
+    """The whole numbers among a summand's arguments. One stage's sum may cost far more."""
+    listed = (each if isinstance(each, list) else [each] for each in arguments)
+    return [item for each in listed for item in each if isinstance(item, int)]
 
 
 def with_weight(x: Array, y: Array, weights: Array) -> tuple[Array, Array, Array]:
