@@ -7,6 +7,7 @@ Every figure is a ratio within this run, or stands beside one. Times are the bes
 
 import argparse
 import compileall
+import gc
 import os
 import statistics
 import subprocess
@@ -155,7 +156,12 @@ def cores() -> None:
 
     works = {"Fit at D = 96": partial(simulated_fit, data, 96), "Parallel work": exponentials}
     calls = [partial(work, threads=k) for work in works.values() for k in (1, 2)]
-    times = np.reshape([[seconds(call) for call in calls] for _ in range(20)], (-1, 2, 2))
+
+    def from_a_clean_heap(call: Callable[[], Any]) -> float:
+        gc.collect()  # A full collection comes with every other fit, and so would favour one side.
+        return seconds(call)
+
+    times = np.reshape([list(map(from_a_clean_heap, calls)) for _ in range(20)], (-1, 2, 2))
     ratios = {
         "of the best times": times[..., 0].min(axis=0) / times[..., 1].min(axis=0),
         "median by round": np.median(times[..., 0] / times[..., 1], axis=0),
