@@ -32,13 +32,12 @@ class Extremes(NamedTuple):
     high: float
 
     @classmethod
-    def of_columns(cls, numbers: Array) -> list["Extremes"]:
-        """One for each row of `numbers`."""
-        lows = np.fmin.reduce(numbers, axis=1, initial=np.inf).tolist()
-        highs = np.fmax.reduce(numbers, axis=1, initial=-np.inf).tolist()
+    def of_columns(cls, numbers: Array, lows: Array, highs: Array) -> list["Extremes"]:
+        """One for each row of `numbers`, which runs from its low to its high."""
+        no_codes = Counter[float]()
         return [
-            cls.of(values) if low in CODES or high in CODES else cls(Counter(), low, high)
-            for values, low, high in zip(numbers, lows, highs, strict=True)
+            cls.of(numbers[at]) if low in CODES or high in CODES else cls(no_codes, low, high)
+            for at, (low, high) in enumerate(zip(lows.tolist(), highs.tolist(), strict=True))
         ]
 
     @classmethod

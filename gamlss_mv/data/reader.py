@@ -12,6 +12,7 @@ from gamlss_mv.data.values import LABEL, NUMBER, LabelArray, to_labels, to_numbe
 from gamlss_mv.support import limits
 from gamlss_mv.support.arrays import Array, all_true
 from gamlss_mv.support.errors import DataError
+from gamlss_mv.support.lazy import lazy
 
 Variable = tuple[str, str]  # A column's name, and the kind as which it is read.
 
@@ -69,8 +70,9 @@ class VariableTable:
         """Return a column's labels, without the missing ones."""
         return [label for label in self.others[name, LABEL].tolist() if label is not None]
 
+    @lazy
     def ranges(self) -> tuple[Array, Array]:
-        """Return the least and the greatest value of each numeric column."""
+        """The least and the greatest value of each numeric column."""
         return (
             np.fmin.reduce(self.numbers, axis=1, initial=np.inf),
             np.fmax.reduce(self.numbers, axis=1, initial=-np.inf),

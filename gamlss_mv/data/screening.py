@@ -20,7 +20,8 @@ class Census(NamedTuple):
     @classmethod
     def of(cls, table: VariableTable, weights: Array) -> "Census":
         table = table if weights.all() else table.take(weights > 0)
-        extremes = dict(zip(table.slots, Extremes.of_columns(table.numbers), strict=True))
+        by_slot = Extremes.of_columns(table.numbers, *table.ranges)
+        extremes = dict(zip(table.slots, by_slot, strict=True))
         labels = [variable for variable in table.others if variable[1] == LABEL]
         return cls(extremes, {name: Counter(table.labels(name)) for name, _ in labels})
 

@@ -1,6 +1,6 @@
 """Evaluate columns for any rows, from factors whose state is already settled."""
 
-from collections.abc import Container, Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -43,14 +43,14 @@ class Matrix:
         factors: Sequence[Factor],
         column_specs: Sequence[ColumnSpec],
         read_all: bool = False,
-        unread: Container[int] = (),
+        unread: Collection[int] = (),
     ) -> None:
         """`read_all` also checks factors that have no column, such as one with one level.
 
         The columns of the `unread` factors are zero.
         """
         column_specs = [
-            ColumnSpec((), 0.0) if any(at in unread for at, _ in spec.parts) else spec
+            ColumnSpec((), 0.0) if unread and any(at in unread for at, _ in spec.parts) else spec
             for spec in column_specs
         ]
         needed = {number for column_spec in column_specs for number, _ in column_spec.parts}

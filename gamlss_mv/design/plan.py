@@ -222,7 +222,7 @@ def learn_plan(
         else Factor(each, ONE_COLUMN)
         for each in expressions
     ]
-    lows, highs = table.ranges()
+    lows, highs = table.ranges
     plan = formulas.plan(factors, lows, highs, levels, na_action)
     screen([Census.of(table, row_weights)], plan.computations)
     return plan, selection, row_weights

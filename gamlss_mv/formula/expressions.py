@@ -15,6 +15,7 @@ from gamlss_mv.formula.functions import BUILT_INS
 from gamlss_mv.formula.syntax import column_of, label_of, parse_python, shorten
 from gamlss_mv.formula.time_calls import TIME_CALL
 from gamlss_mv.support.errors import DataError, FormulaError, GamlssError
+from gamlss_mv.support.lazy import lazy
 from gamlss_mv.support.warnings import FormulaWarning, warn
 
 
@@ -105,7 +106,7 @@ class Expression:
     def is_column(self) -> bool:
         return self._function is None
 
-    @property
+    @lazy
     def is_numeric_column(self) -> bool:
         return self.is_column and self.variables[0][1] == NUMBER
 

@@ -138,7 +138,7 @@ def _read(
 
 def _summary(part: Part) -> _Summary:
     table, kept, weights, declared, _ = part
-    lows, highs = table.ranges()
+    lows, highs = table.ranges
     return _Summary(
         rows=len(kept),
         complete=len(table),

@@ -14,6 +14,7 @@ from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.parallel import kernel_in_place
 
 TYPICAL_COLUMN = 3.0  # In standard deviations. What lies further out is forgotten with its row.
+FIRST_LOOK = 16  # So many rows show of most columns that they are no dummies.
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,11 @@ def _only_row(chunk: Chunk, columns: int) -> tuple[Array]:
 
 def _ranges_of(values: Array) -> CovariateRanges:
     ends = _ends_of(values)
-    return CovariateRanges(ends, ~((ends[0] < values) & (values < ends[1])).any(axis=0))
+    is_dummy = np.ones(values.shape[1], dtype=bool)
+    for rows in (values[:FIRST_LOOK], values[FIRST_LOOK:]):
+        (low, high), own = ends[:, is_dummy], rows[:, is_dummy]
+        is_dummy[is_dummy] = ~((low < own) & (own < high)).any(axis=0)
+    return CovariateRanges(ends, is_dummy)
 
 
 def _ends_of(values: Array) -> Array:
