@@ -34,6 +34,7 @@ def compile_kernels() -> None:
 def _solvers(data: pd.DataFrame, rng: np.random.Generator) -> None:
     for penalty in ("lasso", "ridge"):
         gamlss("a ~ x + z", data=data, penalty=penalty).coef_path("mu")
+    gamlss("a ~ s(x)", data=data)
     width = WORTH_KEEPING_A_FACTOR
     wide = pd.DataFrame(rng.standard_normal((3 * width, width))).add_prefix("x")
     gamlss("x0 ~ .", data=wide[:-1]).update(wide[-1:])

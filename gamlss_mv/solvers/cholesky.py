@@ -81,10 +81,14 @@ class PlainBlocks:
 
         Returns the step, and whether some column is aliased.
         """
-        step, work = np.zeros(len(coef)), np.zeros(len(self.blocks.members))
-        shape = self.blocks.start, self.blocks.members, *self.envelope[:2]
-        is_aliased = _count(factor, *shape, ridge, coef, gradient, edf, work)
-        _solve(step, factor, *shape, work)
+        step, work = np.zeros(len(coef)), np.empty(len(self.blocks.members))
+        start, members, (first, rows, _) = self.blocks.start, self.blocks.members, self.envelope
+        is_aliased, is_ridged = _begin_step(
+            factor, start, members, rows, ridge, coef, gradient, edf, work
+        )
+        _solve(step, factor, start, members, first, rows, work)
+        if is_ridged:
+            _lower_edf(factor, start, members, first, rows, ridge, edf, np.zeros(len(work)))
         coef += step
         return step, is_aliased
 
@@ -141,40 +145,55 @@ def _forward(factor: Array, first: Array, row_start: Array, vector: Array, top: 
 
 
 @kernel_in_place
-def _count(
+def _begin_step(
+    factor: Array,
+    start: Array,
+    members: Array,
+    row_starts: Array,
+    ridge: Array,
+    coef: Array,
+    gradient: Array,
+    edf: Array,
+    right: Array,
+) -> tuple[bool, bool]:
+    """Write the step's right-hand side, and one degree of freedom for each column in use.
+
+    Returns whether some column is aliased, and whether some has a ridge.
+    """
+    keep_loops_plain()
+    is_aliased = is_ridged = False
+    for block in range(len(start) - 1):
+        for at in range(start[block], start[block + 1]):
+            member, is_used = members[at], factor[row_starts[at] + at - start[block]] > 0
+            edf[member], right[at] = is_used, gradient[member] - ridge[member] * coef[member]
+            is_aliased, is_ridged = is_aliased or not is_used, is_ridged or ridge[member] > 0
+    return is_aliased, is_ridged
+
+
+@kernel_in_place
+def _lower_edf(
     factor: Array,
     start: Array,
     members: Array,
     firsts: Array,
     row_starts: Array,
     ridge: Array,
-    coef: Array,
-    gradient: Array,
     edf: Array,
-    work: Array,
-) -> bool:
-    """Write the degrees of freedom, which are 1 − ridge·(G + diag(ridge))⁻¹ on the diagonal.
-
-    `work` comes as zeros, and ends as the right-hand side of the step.
-    """
+    zeros: Array,
+) -> None:
+    """Take the diagonal of ridge·(G + diag(ridge))⁻¹ off the degrees of freedom."""
     keep_loops_plain()
-    is_aliased = False
     for block in range(len(start) - 1):
         begin, end = start[block], start[block + 1]
-        first, row_start, vector = firsts[begin:end], row_starts[begin:end], work[begin:end]
+        first, row_start, vector = firsts[begin:end], row_starts[begin:end], zeros[begin:end]
         for i in range(end - begin):
             member = members[begin + i]
-            edf[member] = 1.0 if factor[row_start[i] + i] > 0 else 0.0
-            is_aliased |= edf[member] == 0
             if ridge[member] > 0:
                 vector[i] = 1.0
                 _forward(factor, first, row_start, vector, i)
                 for k in range(i, end - begin):
                     edf[member] -= ridge[member] * vector[k] * vector[k]
                     vector[k] = 0.0
-            # The later members need zeros from their own place on.
-            vector[i] = gradient[member] - ridge[member] * coef[member]
-    return is_aliased
 
 
 @kernel_in_place

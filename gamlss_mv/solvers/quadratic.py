@@ -117,38 +117,33 @@ def _add_predictors(
 ) -> None:
     n = x.shape[1]
     for element in range(first, first + len(eta)):
-        total = eta[element - first]
-        if offsets and offset[element] >= 0:
-            column = x[offset[element]]
-            for t in range(n):
-                total[t] = column[t]
+        own, begin, end = element - first, unsigned(start[element]), unsigned(start[element + 1])
         if n == 1:  # Entering a loop over the rows would cost more than the arithmetic.
             only = 0.0
-            for k in range(unsigned(start[element]), unsigned(start[element + 1])):
+            for k in range(begin, end):
                 only += coef[k] * x[unsigned(source[k]), 0] if coef[k] != 0 else 0.0
-            total[0] += only
+            eta[own, 0] = x[offset[element], 0] + only if offsets and offset[element] >= 0 else only
             continue
-        for k in range(start[element], start[element + 1]):
+        if offsets and offset[element] >= 0:
+            for t in range(n):
+                eta[own, t] = x[offset[element], t]
+        for k in range(begin, end):
             if coef[k] != 0:
-                column, value = x[source[k]], coef[k]
+                column, value = source[k], coef[k]
                 for t in range(n):
-                    total[t] += value * column[t]
+                    eta[own, t] += value * x[column, t]
 
 
 @kernel_in_place
 def _fill_gradient(
     result: Array, x: Array, start: Array, source: Array, scores: Array, first: int
 ) -> None:
-    base, n = start[first], x.shape[1]
+    base = start[first]
     for e in range(len(scores)):
-        score = scores[e]
         for k in range(start[first + e], start[first + e + 1]):
-            column, total = x[unsigned(source[k])], 0.0
-            if n == 1:
-                total = score[0] * column[0]
-            else:
-                for t in range(n):
-                    total += score[t] * column[t]
+            column, total = unsigned(source[k]), 0.0
+            for t in range(x.shape[1]):
+                total += scores[e, t] * x[column, t]
             result[unsigned(k - base)] = total
 
 
@@ -173,38 +168,35 @@ def _add_in_tiles(
     result: Array, x: Array, columns: Columns, pairs: Pairs, weights: Array, weighted: Array
 ) -> None:
     """Twelve sums at a time, which is as many as stay in the processor's registers."""
-    u0, u1, u2 = weighted[0], weighted[1], weighted[2]
+    start, source, _ = columns
     for begin in range(0, x.shape[1], ROWS_IN_CACHE):
-        count = min(ROWS_IN_CACHE, x.shape[1] - begin)
+        first, count = unsigned(begin), unsigned(min(ROWS_IN_CACHE, x.shape[1] - begin))
         for p in range(len(pairs.a)):
-            left = columns.source[columns.start[pairs.a[p]] : columns.start[pairs.a[p] + 1]]
-            right = columns.source[columns.start[pairs.b[p]] : columns.start[pairs.b[p] + 1]]
-            height, width, symmetric = len(left), len(right), pairs.a[p] == pairs.b[p]
-            block, weight = result[pairs.start[p] :], weights[p, begin:]
+            top, left, at = start[pairs.a[p]], start[pairs.b[p]], pairs.start[p]
+            height, width = start[pairs.a[p] + 1] - top, start[pairs.b[p] + 1] - left
+            symmetric, last = pairs.a[p] == pairs.b[p], left + width - 1
             for i in range(0, height, 3):
                 for k in range(3):  # A tile over the edge repeats the last column.
-                    target, column = weighted[k], x[left[min(i + k, height - 1)], begin:]
+                    column = source[top + min(i + k, height - 1)]
                     for t in range(count):
-                        target[t] = weight[t] * column[t]
+                        weighted[k, t] = weights[p, first + t] * x[column, first + t]
                 for j in range(0, min(i + 3, width) if symmetric else width, 4):
-                    v0, v1 = x[right[j], begin:], x[right[min(j + 1, width - 1)], begin:]
-                    v2 = x[right[min(j + 2, width - 1)], begin:]
-                    v3 = x[right[min(j + 3, width - 1)], begin:]
+                    s0, s1 = source[left + j], source[min(left + j + 1, last)]
+                    s2, s3 = source[min(left + j + 2, last)], source[min(left + j + 3, last)]
                     a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = c0 = c1 = c2 = c3 = 0.0
                     for t in range(count):
-                        a, b, c = u0[t], u1[t], u2[t]
-                        a0, b0, c0 = a0 + a * v0[t], b0 + b * v0[t], c0 + c * v0[t]
-                        a1, b1, c1 = a1 + a * v1[t], b1 + b * v1[t], c1 + c * v1[t]
-                        a2, b2, c2 = a2 + a * v2[t], b2 + b * v2[t], c2 + c * v2[t]
-                        a3, b3, c3 = a3 + a * v3[t], b3 + b * v3[t], c3 + c * v3[t]
+                        a, b, c, row = weighted[0, t], weighted[1, t], weighted[2, t], first + t
+                        v0, v1, v2, v3 = x[s0, row], x[s1, row], x[s2, row], x[s3, row]
+                        a0, b0, c0 = a0 + a * v0, b0 + b * v0, c0 + c * v0
+                        a1, b1, c1 = a1 + a * v1, b1 + b * v1, c1 + c * v1
+                        a2, b2, c2 = a2 + a * v2, b2 + b * v2, c2 + c * v2
+                        a3, b3, c3 = a3 + a * v3, b3 + b * v3, c3 + c * v3
                     tile = (a0, a1, a2, a3, b0, b1, b2, b3, c0, c1, c2, c3)
-                    for k in range(min(3, height - i)):
-                        for m in range(min(4, width - j)):
-                            block[(i + k) * width + j + m] += tile[4 * k + m]
-            if symmetric:
-                for i in range(height):
-                    for j in range(i):
-                        block[j * width + i] = block[i * width + j]
+                    for k in range(i, min(i + 3, height)):
+                        for m in range(j, min(j + 4, k + 1 if symmetric else width)):
+                            result[at + k * width + m] += tile[4 * (k - i) + m - j]
+                            if symmetric:
+                                result[at + m * width + k] = result[at + k * width + m]
 
 
 @kernel_in_place
