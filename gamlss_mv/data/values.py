@@ -16,6 +16,7 @@ import pandas as pd
 from gamlss_mv.data.frames import row_name
 from gamlss_mv.support.arrays import Array
 from gamlss_mv.support.errors import DataError
+from gamlss_mv.support.warnings import DataWarning, warn
 
 NUMBER, LABEL, TIME = "number", "label", "time"
 
@@ -23,10 +24,11 @@ _TIME_TYPES = (datetime.date, datetime.time, datetime.timedelta, pd.Period, np.d
 _DATE_TEXT = re.compile(r"(\d{4}-\d\d-\d\d|\d{1,4}([./-])\d\d?\2\d{2,4})([ T].*)?")
 _DRESSED_NUMBER = re.compile(r"[-+−–(<>'$€£¥\s]*[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?[-)%‰$€£¥°\s]*")
 _SEPARATED = re.compile(r"\s*[-+]?\d*([.,'’\s]\d+)+([eE][-+]?\d+)?\s*")
-_WITH_UNIT = re.compile(r"\s*[-+−]?[.,]?\d[\d.,]*\s*[^\d\s]{1,8}\s*")
+_WITH_UNIT = re.compile(r"\s*(?P<number>[-+−]?[.,]?\d[\d.,]*)\s*(?P<unit>[^\d\s]{1,8})\s*")
 _TYPOGRAPHY = str.maketrans("\N{MINUS SIGN}\uff0d\uff0e", "--.")  # The last two are full-width.
 _TRUTH_VALUES = {"True": 1.0, "False": 0.0}  # As Dask writes a column of objects.
 _MANY_LEVELS, _FEW_LEVELS = 100, 31  # Few enough to be "3rd" or "11am" rather than "70 kg".
+_FEW_DOSES = 6
 
 
 class LabelArray(np.ndarray):
@@ -192,7 +194,24 @@ def infer_kind(values: Any, name: str, index: pd.Index, rows: int | None = None)
             f"Column {name!r} holds {len(present):,} different texts in {rows:,} rows, such "
             f"as {words[0]!r}. Convert it to numbers, or leave it out." + way_out
         )
+    _warn_of_units(name, present)
     return LABEL
+
+
+def _warn_of_units(name: str, levels: list[Any]) -> None:
+    """A few doses or age groups may be meant as levels, but hardly many or uneven measurements."""
+    found = [_WITH_UNIT.fullmatch(str(level)) for level in levels]
+    matches = [match for match in found if match]
+    if len(matches) < 0.9 * len(levels) or len({match["unit"] for match in matches}) > 1:
+        return
+    if len(matches) > _FEW_DOSES or any(re.search(r"[.,]", match["number"]) for match in matches):
+        warn(
+            f"Column {name!r} holds numbers with a unit, such as {matches[0].string!r}, and is "
+            f"used as {len(levels)} categories. Remove the unit to use it as a number, or write "
+            f"C({name}) if they are categories.",
+            DataWarning,
+            about=name,
+        )
 
 
 def _is_marker(word: Any) -> bool:

@@ -1,11 +1,13 @@
 """Expressions mean what pandas computes, or are refused."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from gamlss_mv import ConvergenceWarning, DataError, FormulaError, gamlss, mvgamlss
+from gamlss_mv import ConvergenceWarning, DataError, DataWarning, FormulaError, gamlss, mvgamlss
 
 
 @pytest.mark.parametrize(
@@ -65,3 +67,24 @@ def test_a_product_that_is_lost_to_rounding_warns(make_frame, formula, shift):
 def test_a_sum_that_was_rounded_is_aliased_without_a_warning(make_frame):
     data = make_frame(500).assign(total=lambda d: (d.x + d.z).round(7))
     assert gamlss("y ~ x + z + total", data=data).edf == 4
+
+
+@pytest.mark.parametrize("values", [["2.8 min", "3.5 min"], [f"{k}kg" for k in range(60, 70)]])
+def test_a_few_measurements_with_a_unit_warn_that_they_are_levels(learn, frame, values):
+    frame["wait"] = np.resize(values, len(frame))
+    with pytest.warns(DataWarning, match=f"numbers with a unit, such as '{values[0]}'"):
+        learn("y ~ wait", frame)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        learn("y ~ C(wait)", frame)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [["10 mg", "20 mg", "40 mg"], [f"{k}{half}" for k in range(1, 13) for half in ("am", "pm")]],
+)
+def test_doses_and_hours_are_levels_without_a_warning(learn, frame, values):
+    frame["group"] = np.resize(values, len(frame))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        learn("y ~ group", frame)
