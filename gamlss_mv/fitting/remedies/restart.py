@@ -30,6 +30,8 @@ def fit_with_restarts(
     best = rs_loop(layout, rows, starting_state(layout, rows, control), control, tick)
     if best.stop is None or best.stop.cause is not Cause.STALLED:
         return best
+    if rows.count * layout.likelihood.sizes["mu"] <= layout.size - layout.coded_size:
+        return best  # More coefficients than responses explain the stall, and no start mends that.
     for name in _simplifiable(layout):
         kept = ~_slopes(layout, name)
         coef = np.zeros(layout.size)
