@@ -59,3 +59,11 @@ def test_joint_forecasts_have_far_quantiles_too(family):
     for each in (forecast, forecast.condition(data[["a"]][:1])):
         q = each.quantile(PROBS)
         assert (q[..., 1:] >= q[..., :-1]).all() and (q[..., :20] < -1e3).all()
+
+
+@pytest.mark.parametrize("mu", [0.003, 0.5, 0.9])
+def test_a_very_narrow_beta_inverts_its_cdf(mu):
+    probs, p = np.array([1e-20, 1e-6, 0.2, 0.5, 0.99]), {"mu": mu, "sigma": 1e-6}
+    total = 1 / p["sigma"] ** 2 - 1
+    reached = special.betainc(mu * total, (1 - mu) * total, gm.Beta().quantile(probs, p))
+    assert_allclose(reached, probs, rtol=1e-5)

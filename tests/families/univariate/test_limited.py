@@ -166,3 +166,16 @@ def test_the_information_is_the_mean_product_of_the_scores(family):
 def test_wrong_arguments_are_named(make, message):
     with pytest.raises(ArgumentError, match=message):
         make()
+
+
+@pytest.mark.parametrize(("lower", "upper"), [(8.0, None), (40.0, None), (None, -40.0), (7.0, 7.3)])
+def test_a_far_truncated_normal_has_the_information_of_its_moments(lower, upper):
+    family = Truncated("NO", lower=lower, upper=upper)
+    edge = upper if lower is None else lower
+    mu = np.array([0.0, edge])  # The second row is never far.
+    p = {"mu": mu, "sigma": np.ones(2)}
+    information = family.cross_information(np.full(2, edge), p)["mu", "mu"]
+    limits = (lower or -np.inf) - mu, (upper or np.inf) - mu
+    variance = stats.truncnorm.var(*limits)  # The score of mu is y - mu.
+    assert_allclose(information[0], variance[0], rtol=1e-5)
+    assert_allclose(information[1], variance[1], rtol=0.01)  # By the nine nodes of the usual rule.

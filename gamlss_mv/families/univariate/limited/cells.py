@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from gamlss_mv.families.likelihood import Parameters
-from gamlss_mv.families.univariate.limited.log_tails import fill, log_between, shape_of
+from gamlss_mv.families.univariate.limited.log_tails import fill, log_between, shape_of, tail_nodes
 from gamlss_mv.families.univariate.machinery import differences
 from gamlss_mv.support.arrays import Array
 
@@ -87,3 +87,14 @@ def score_covariance(family: Any, p: Parameters, below: Any = 0.0, mass: Any = 1
     """The covariance (parameters, parameters, n) of the scores within a cell, by default all."""
     mean, products = score_moments(family, p, below, mass)
     return products - mean * mean[:, None]
+
+
+def far_score_covariance(family: Any, side: int, y: Array, end: Array, p: Parameters) -> Array:
+    """The same from `y` out to `end`, for a cell so far in a tail that its quantiles are costly."""
+    parts = tail_nodes(family, side, y, end, p)
+    nodes, log_masses = map(np.concatenate, zip(*parts, strict=True))
+    weights = np.nan_to_num(special.softmax(log_masses, axis=0))
+    scores = np.array([family.score(name, nodes, p) for name in family.parameters])
+    scores = np.where(np.isfinite(scores) & (weights > 0), scores, 0.0)
+    scores -= (scores * weights).sum(axis=1, keepdims=True)  # Out here the mean dwarfs the spread.
+    return np.einsum("akn,bkn->abn", scores * weights, scores)

@@ -1,6 +1,6 @@
 """The logarithms of any family's tail probabilities, which stay finite however far out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from gamlss_mv.families.likelihood import Parameters
 from gamlss_mv.families.univariate.base import Family
 from gamlss_mv.families.univariate.machinery import integration
 from gamlss_mv.families.univariate.machinery.guards import quiet
+from gamlss_mv.families.univariate.real.normal import Normal
 from gamlss_mv.support.arrays import Array
 
 LOWER, UPPER = -1, 1
@@ -46,6 +47,8 @@ def shape_of(p: Parameters, *arrays: Any) -> tuple[int, ...]:
 @quiet
 def log_tail(family: Any, side: int, y: Array, p: Parameters) -> Array:
     """Return log P(Y ≤ y) on the LOWER side, and log P(Y > y) on the UPPER."""
+    if type(family) is Normal:
+        return np.asarray(special.log_ndtr(side * (p["mu"] - y) / p["sigma"]))
     own, other = (family.cdf, family.sf) if side == LOWER else (family.sf, family.cdf)
     tail = own(y, p)
     result = np.array(np.log(tail))
@@ -94,21 +97,37 @@ def _summed(family: Any, side: int, y: Array, end: Array, p: Parameters) -> Arra
 
 
 def _integrated(family: Any, side: int, y: Array, end: Array, p: Parameters) -> Array:
-    """Integrate over t > 0, the distance from `y`. A finite end is approached as exp(−t)."""
+    total = np.full(y.shape, -np.inf)
+    for _, log_masses in tail_nodes(family, side, y, end, p):
+        total = np.logaddexp(total, special.logsumexp(log_masses, axis=0))
+    return total
+
+
+def tail_nodes(
+    family: Any, side: int, y: Array, end: Array, p: Parameters
+) -> Iterator[tuple[Array, Array]]:
+    """Yield points between `y` and `end`, on a first axis, and the log of the mass of each.
+
+    The quadrature runs over t > 0, the distance from `y`. A finite end is approached as exp(−t).
+    """
     has_end = np.isfinite(end)
 
-    def log_density(t: Array) -> Array:
+    def point(t: Array) -> Array:
         at = np.where(has_end, y + (y - end) * np.expm1(-t), y + side * t)
-        at = np.where(has_end & (t > 1), end + (y - end) * np.exp(-t), at)
+        return np.where(has_end & (t > 1), end + (y - end) * np.exp(-t), at)
+
+    def log_density(t: Array, at: Array) -> Array:
         value = family.logpdf(at, p) + np.where(has_end, np.log(np.abs(y - end)) - t, 0.0)
         return np.where((at != end) & (value < np.inf), value, -np.inf)
 
-    start, exponent = log_density(np.zeros(y.shape)), np.zeros(y.shape)
+    exponent = np.zeros(y.shape)
+    start = log_density(exponent, point(exponent))
     for change in (128, 64, 32, 16, 8, 4, 2, 1, 0.5):  # Find how soon the density falls by e.
-        exponent += np.where(log_density(2.0**exponent) < start - 1.0, -change, change)
+        t = 2.0**exponent
+        exponent += np.where(log_density(t, point(t)) < start - 1.0, -change, change)
     width = 2.0**exponent
-    total = np.where(family.is_atom(end, p), family.logpdf(end, p), -np.inf)
+    at_end = np.where(family.is_atom(end, p), family.logpdf(end, p), -np.inf)
+    yield np.broadcast_to(end, y.shape)[None], np.broadcast_to(at_end, y.shape)[None]
     for nodes, weights in integration.chunks(integration.FINE, y.shape):
-        terms = log_density(width * nodes) + np.log(width * weights)
-        total = np.logaddexp(total, special.logsumexp(terms, axis=0))
-    return total
+        at = point(t := width * nodes)
+        yield at, log_density(t, at) + np.log(width * weights)

@@ -7,7 +7,14 @@ import numpy as np
 
 from gamlss_mv.families.likelihood import Parameters
 from gamlss_mv.families.univariate.limited import cells
-from gamlss_mv.families.univariate.limited.log_tails import fill, log_between, shape_of
+from gamlss_mv.families.univariate.limited.log_tails import (
+    LOWER,
+    UPPER,
+    fill,
+    log_between,
+    picked,
+    shape_of,
+)
 from gamlss_mv.families.univariate.limited.wrapper import Limit, Limited
 from gamlss_mv.families.univariate.machinery import root_finding
 from gamlss_mv.support.arrays import Array
@@ -53,6 +60,11 @@ class Truncated(Limited):
     def _log_mass(self, p: Parameters) -> Array:
         return log_between(self.family, *self._cell(p), self._own(p))
 
+    def _place(self, p: Parameters) -> tuple[Array, Array, Array]:
+        """The family's mass below the limits and within them, and whether that is too little."""
+        below, mass = self.family.cdf(self._cell(p)[0], self._own(p)), np.exp(self._log_mass(p))
+        return below, mass, mass < LEAST_MASS * below + 1e-250
+
     def response_ends(self, p: Parameters) -> tuple[Any, Any]:
         (lower, upper), (low, high) = self._limits(p), self.family.response_ends(self._own(p))
         low, high = np.maximum(low, lower), np.minimum(high, upper)
@@ -78,11 +90,10 @@ class Truncated(Limited):
         return np.exp(part - self._log_mass(p))
 
     def quantile(self, prob: Array, p: Parameters) -> Array:
-        own, mass = self._own(p), np.exp(self._log_mass(p))
-        below = self.family.cdf(self._cell(p)[0], own)
-        result = cells.quantile_between(self.family, prob, below, mass, own)
+        below, mass, is_far = self._place(p)
+        result = cells.quantile_between(self.family, prob, below, mass, self._own(p))
         result = np.array(np.clip(result, *self.response_ends(p)) + np.zeros(shape_of(p, prob)))
-        fill(result, mass < LEAST_MASS * below + 1e-250, self._far_quantile, prob, dict(p))
+        fill(result, is_far, self._far_quantile, prob, dict(p))
         return result
 
     def _far_quantile(self, prob: Array, p: Parameters) -> Array:
@@ -97,4 +108,18 @@ class Truncated(Limited):
         return self.family.score(name, y, own) - of_mass
 
     def _information(self, y: Array, p: Parameters) -> Array:
-        return cells.score_covariance(self, p)
+        if self.discrete:
+            return cells.score_covariance(self, p)
+        below, _, is_far = self._place(p)
+        if not is_far.any():
+            return cells.score_covariance(self, p)
+        result = np.zeros((len(self.parameters), len(self.parameters), len(y)))
+        if not is_far.all():
+            result[..., ~is_far] = cells.score_covariance(self, picked(dict(p), ~is_far))
+        # The near end of the cell comes first.
+        (low, high), own, is_high = self.response_ends(p), self._own(p), below > 0.5
+        for side, rows, cell in ((UPPER, is_high, (low, high)), (LOWER, ~is_high, (high, low))):
+            if (rows := rows & is_far).any():
+                there = [picked(values, rows) for values in (*cell, dict(own))]
+                result[..., rows] = cells.far_score_covariance(self.family, side, *there)
+        return result

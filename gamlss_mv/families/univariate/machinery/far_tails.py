@@ -9,6 +9,7 @@ from scipy import special
 from gamlss_mv.support.arrays import Array
 
 FAR = 1e-30  # SciPy's inverses are sound for larger probabilities.
+NARROW = 1e9  # With both shapes beyond this, the beta is all but normal.
 _TERMS = 40  # Of the continued fraction. The further out, the fewer it needs.
 
 
@@ -39,9 +40,20 @@ def _continued_fraction(x: Array, a: Array, b: Array) -> Array:
 
 
 def beta_quantile(prob: Array, a: Array, b: Array) -> Array:
-    x = np.array(special.betaincinv(a, b, prob))
-    far = np.broadcast_to((prob > 0) & (prob < FAR), x.shape)
-    if far.any():
-        odds = beta_log_odds(*(np.broadcast_to(value, x.shape)[far] for value in (prob, a, b)))
+    """SciPy's quantiles, but for the far tail and for shapes at which it takes milliseconds."""
+    prob, a, b = np.broadcast_arrays(prob, a, b)
+    narrow = (np.minimum(a, b) > NARROW) & (prob > 0) & (prob < 1)
+    x = np.array(special.betaincinv(a, b, np.where(narrow, 0.0, prob)))
+    if narrow.any():
+        x[narrow] = _nearly_normal_quantile(prob[narrow], a[narrow], b[narrow])
+    if (far := (prob > 0) & (prob < FAR) & ~narrow).any():
+        odds = beta_log_odds(prob[far], a[far], b[far])
         x[far] = np.maximum(special.expit(odds), np.finfo(float).tiny)  # 0 is outside the support.
     return x
+
+
+def _nearly_normal_quantile(prob: Array, a: Array, b: Array) -> Array:
+    """The expansion of Cornish and Fisher, up to the skewness."""
+    z, total = special.ndtri(prob), a + b
+    mean, rest = a / total, b / total
+    return mean + z * np.sqrt(mean * rest / (total + 1)) + (z * z - 1) * (rest - mean) / (3 * total)
