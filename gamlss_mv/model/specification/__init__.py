@@ -136,6 +136,11 @@ class Specification:
         )
         if spec.recalibrate:
             require_continuous(spec.margin)
+        if survival and any(survival.name in call for call in spec.time_calls):
+            raise FormulaError(
+                f"{survival.name} has no past for a time function, as some of its values are "
+                "only bounds. Name a column in place of {i}."
+            )
         return spec
 
     @property

@@ -14,6 +14,7 @@ from gamlss_mv import (
     DataError,
     DataWarning,
     FormulaError,
+    Transform,
     Truncated,
     backtest,
     gamlss,
@@ -153,5 +154,7 @@ def test_what_cannot_be_combined_is_refused(data):
         gamlss(RIGHT, family=Censored("WEI", upper=99), data=data)
     with pytest.raises(ArgumentError, match="recalibrate"):
         gamlss(RIGHT, family="WEI", data=data, recalibrate=0.05)
+    with pytest.raises(FormulaError, match="has no past for a time function"):
+        gamlss(RIGHT, data=data, transform=Transform("asinh", center="lag({i})"))
     with pytest.raises(FormulaError, match="one response of gamlss"):
         mvgamlss("cbind(Surv(time, event), gg) ~ x", data=data)
