@@ -107,8 +107,8 @@ class Reader:
         """Return all rows, and the mask of the complete ones."""
         index = frame.index
         number_positions, other_positions = self._locate(frame.columns)
-        limits.check_design_bytes(len(number_positions), len(index))
-        numbers = _read_numbers(frame, number_positions, self.number_names)
+        limits.check_design_bytes(len(number_positions), count := len(index))
+        numbers = _read_numbers(frame, number_positions, self.number_names, count)
         complete = np.logical_and.reduce(np.isfinite(numbers))
         if not all_true(complete) and np.isinf(numbers).any():
             row, slot = np.argwhere(np.isinf(numbers).T)[0]
@@ -123,17 +123,19 @@ class Reader:
             if kind != LABEL or None in values.tolist():
                 complete &= ~np.asarray(pd.isna(values))
             others[name, kind] = values
-        return VariableTable(numbers, self.slots, others, index, np.arange(len(index))), complete
+        return VariableTable(numbers, self.slots, others, index, np.arange(count)), complete
 
     def _labels(self, values: Any, name: str) -> LabelArray:
         if not isinstance(values, pd.Categorical):
             return to_labels(values, name)
         # Slices of one frame share their categories, and reading one costs a tenth of a row.
         categories, seen = values.categories, self._last_categories.get(name)
-        if seen is None or seen[0] is not categories or len(categories) > _FEW_CATEGORIES:
+        if seen is None or seen[0] is not categories:
             self._last_categories[name] = categories, None
             return to_labels(values, name)
         if (labels := seen[1]) is None:
+            if len(categories) > _FEW_CATEGORIES:
+                return to_labels(values, name)
             every = pd.Categorical.from_codes([*range(len(categories)), -1], dtype=values.dtype)
             labels = to_labels(every, name)
             self._last_categories[name] = categories, labels
@@ -163,13 +165,12 @@ def column_values(frame: pd.DataFrame, position: int) -> Any:
         return frame.iloc[:, position].array
 
 
-def _read_numbers(frame: pd.DataFrame, positions: Array, names: list[str]) -> Array:
-    index = frame.index
-    numbers = None
-    if len(positions) > _FEW_COLUMNS and len(index) * len(frame.columns) <= _FEW_CELLS:
+def _read_numbers(frame: pd.DataFrame, positions: Array, names: list[str], rows: int) -> Array:
+    index, numbers = frame.index, None
+    if len(positions) > _FEW_COLUMNS and (rows == 1 or frame.size <= _FEW_CELLS):
         numbers = _read_blocks(frame, positions)
     if numbers is None:
-        numbers = np.empty((len(positions), len(index)))
+        numbers = np.empty((len(positions), rows))
         for slot, position in enumerate(positions.tolist()):
             values = column_values(frame, position)
             is_plain = type(values) is np.ndarray and values.dtype.kind in "fiub"

@@ -35,16 +35,17 @@ class Point:
         old, key = old if old and old.layout is layout else None, coef.tobytes()
         if old and old._key == key:
             return old
-        values, eta = {}, None
-        if x.shape[1] == 1:  # A call then costs more than the arithmetic.
-            eta = layout.columns.predictors(x, coef, 0, len(layout.ids), True)
-        for name, link, elements, own in layout.parameters:
-            if old and old._key[own] == key[own]:
-                values[name] = old.values[name]
-            elif eta is None:
+        values, moved = dict(old.values) if old else {}, layout.parameters
+        if old:
+            moved = [each for each in moved if old._key[each[3]] != key[each[3]]]
+        if x.shape[1] == 1:  # A call then costs more than the arithmetic, so one serves them all.
+            first, last = moved[0][2].start, moved[-1][2].stop
+            eta = layout.columns.predictors(x, coef, first, last, True)
+            for name, link, elements, _ in moved:
+                values[name] = link.values(eta[elements.start - first : elements.stop - first])
+        else:
+            for name, *_ in moved:
                 values[name] = parameter_values(layout, name, coef, x)
-            else:
-                values[name] = link.values(eta[elements])
         point = cls(layout, values, y, old.evaluation if old else None)
         point._key = key
         return point

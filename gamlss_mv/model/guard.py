@@ -73,8 +73,7 @@ class FarRun(NamedTuple):
     errors: Array  # (D, rows), filled up with NaN.
 
 
-@dataclass(frozen=True)
-class Guard:
+class Guard(NamedTuple):
     """What the guard has learned."""
 
     spans: dict[int, Span]  # By band or rank.

@@ -52,7 +52,7 @@ def _with_new_levels(
     design, scaling = setup.design.with_new_groups(added), setup.scaling
     grown = ModelSetup(setup.spec, design, scaling.mean, scaling.spread)
     if learned.guard is not None:  # The states that it has noted lack the new levels.
-        learned = replace(learned, guard=replace(learned.guard, far_run=None, neutral=None))
+        learned = replace(learned, guard=learned.guard._replace(far_run=None, neutral=None))
     growths = {size: Growth(setup.layout(size), grown.layout(size)) for size in learned.states}
     states = {size: growths[size].state(state) for size, state in learned.states.items()}
     return grown, replace(
@@ -221,7 +221,7 @@ def _off_the_caps(
     """What is known, at neutral shapes if the first fit has left that for its first update."""
     if (guard := screened.guard) is None or guard.neutral is None:
         return learned, screened
-    screened = screened._replace(guard=replace(guard, neutral=None), inside=None)
+    screened = screened._replace(guard=guard._replace(neutral=None), inside=None)
     return replace(learned, states={learned.size: guard.neutral}), screened
 
 
@@ -247,7 +247,7 @@ def _across_jumps(
             level_jumps.SETTLING_ROWS,
         )
         screened = screened._replace(inside=None)
-    return learned, screened._replace(guard=replace(guard, far_run=run, settling=settling)), rows
+    return learned, screened._replace(guard=guard._replace(far_run=run, settling=settling)), rows
 
 
 def _tracked(

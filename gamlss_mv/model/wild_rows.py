@@ -55,7 +55,7 @@ def screen(guard: Guard | None, size: int, layout: Layout, state: State, rows: R
         return Screened(rows, None)
     span = guard.spans[size]
     if guard.recent_wild:
-        guard = replace(guard, recent_wild=guard.recent_wild * (1 - 1 / MEMORY_ROWS) ** rows.count)
+        guard = guard._replace(recent_wild=guard.recent_wild * (1 - 1 / MEMORY_ROWS) ** rows.count)
     if rows.count == 1:
         (eta,) = rows.sum(predictors_of_row, layout, state.coef)
         if span.holds(eta):
@@ -66,7 +66,7 @@ def screen(guard: Guard | None, size: int, layout: Layout, state: State, rows: R
     wild, overflowing = rows.sum(_wild_ages, layout, state.coef, knots, span)
     recent = min(guard.recent_wild + len(wild), 2.0 * PERSISTENT_ROWS)
     ages = np.sort(overflowing if recent >= PERSISTENT_ROWS else wild)
-    guard = replace(guard, recent_wild=recent, passed_over=guard.passed_over + len(ages))
+    guard = guard._replace(recent_wild=recent, passed_over=guard.passed_over + len(ages))
     strays = tuple((rows.count - 1 - ages[::-1]).tolist())
     if len(ages):
         count, rows = rows.count, rows.map(partial(_without, ages))
@@ -114,7 +114,7 @@ def widened(
     ranges = guard.spans[min(before)].covariates
     if not screened.has_wild:  # Else the responses may not bear the new values out.
         ranges = covariates_with(ranges, layout_of(max(states)), rows)
-    return replace(guard, spans=with_covariates(spans, ranges))
+    return guard._replace(spans=with_covariates(spans, ranges))
 
 
 def _wild_ages(

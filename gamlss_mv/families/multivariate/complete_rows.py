@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gamlss_mv.families.likelihood import Coupling, Evaluation, Parameters
+from gamlss_mv.families.likelihood import Coupling, Evaluation, Parameters, Role
 from gamlss_mv.families.multivariate.structure import Structure
 from gamlss_mv.families.multivariate.tails import NormalTail, StudentTail, tail_of
 from gamlss_mv.support.arrays import Array
@@ -89,6 +89,8 @@ class JointEvaluation(Evaluation):
             return self.student.nu_information().reshape(1, -1)
         if second == "nu":
             return self._log_det_gradient(first).take(a, 0) * self.student.nu_scale_information()
+        if scale.sparse_information and coupling.role is Role.MEMORY:  # The normal's part is zero.
+            return -self._leaked(coupling)
         normal = scale.information(coupling, self.r, self.u)
         if second == "sigma" and scale.barrier is not None:
             normal = normal + (2 * scale.barrier / scale.sigma**2)[a] * (a == b)[:, None]
@@ -96,8 +98,12 @@ class JointEvaluation(Evaluation):
             return normal
         if scale.sparse_information and second == "dependence":  # It leaves log|Σ⁻¹| alone.
             return tail.efficiency * normal
-        leaked = (tail.leakage * self._log_det_gradient(first)).take(a, 0)
-        return tail.efficiency * normal - leaked * self._log_det_gradient(second).take(b, 0)
+        return tail.efficiency * normal - self._leaked(coupling)
+
+    def _leaked(self, coupling: Coupling) -> Array:
+        of_first = self.student.leakage * self._log_det_gradient(coupling.first)
+        of_second = self._log_det_gradient(coupling.second)
+        return of_first.take(coupling.a, 0) * of_second.take(coupling.b, 0)
 
 
 class MarginalMeans(JointEvaluation):

@@ -88,7 +88,7 @@ def moved_guard(
     own = np.resize(is_woken, len(old.low))
     low, high = np.where(own, new.low, old.low), np.where(own, new.high, old.high)
     span = Span(low, high, old.covariates)
-    return replace(guard, spans={size: span})
+    return guard._replace(spans={size: span})
 
 
 def _started(
