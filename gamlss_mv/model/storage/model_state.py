@@ -153,7 +153,7 @@ def _write_guard(setup: ModelSetup, guard: Guard, sizes: list[int]) -> dict[str,
     }
     neutral = guard.neutral and _write_state(sizes[0], setup.layout(sizes[0]), guard.neutral)
     parts = {"covariates": ranges and vars(ranges), "far_run": run, "neutral": neutral}
-    return {**vars(guard), "spans": spans, **parts}
+    return {**guard._asdict(), "spans": spans, **parts}
 
 
 def _read_guard(setup: ModelSetup, sizes: list[int], saved: Any) -> Guard:
