@@ -38,9 +38,9 @@ class TimeFunctions:
     def __init__(self, calls: Sequence[str], scope: Scope, responses: Sequence[str]) -> None:
         self.graph = graph = Graph(calls, scope)
         self._arguments = (list(calls), scope, list(responses))
-        names = [name for name, _ in graph.variables]
+        first_at = {name: at for at, (name, _) in reversed(list(enumerate(graph.variables)))}
         #: The positions among the graph's columns of the responses that it reads.
-        self.responses = {name: names.index(name) for name in responses if name in names}
+        self.responses = {name: first_at[name] for name in responses if name in first_at}
         #: Those of the columns that a forecast's own row need not have.
         self.only_lagged = [at for at, steps in enumerate(graph.steps_read) if not steps & 1]
         self._names = pd.Index(calls)
@@ -61,9 +61,11 @@ class TimeFunctions:
         return dict(self.graph.context)
 
     def _require_lagged_responses(self) -> None:
+        name_of = {column: name for name, column in self.responses.items()}
         for call, code in enumerate(self.graph.calls):
-            own = self.graph.columns_of_own_row(call)
-            for name in [name for name, column in self.responses.items() if column in own]:
+            for name in [
+                name_of[at] for at in self.graph.columns_of_own_row(call) if at in name_of
+            ]:
                 raise FormulaError(
                     f"{shorten(code)} would see the row's own response {name!r}, which a forecast "
                     f"does not know. Add lag, as in rolling(lag({name}), 7)."
