@@ -35,22 +35,26 @@ class Point:
         old, key = old if old and old.layout is layout else None, coef.tobytes()
         if old and old._key == key:
             return old
-        values, moved = dict(old.values) if old else {}, layout.parameters
-        if old:
-            moved = [each for each in moved if old._key[each[3]] != key[each[3]]]
+        values = dict(old.values) if old else {}
+        moved = [
+            (name, link, elements)
+            for name, link, elements, own in layout.parameters
+            if not (old and old._key[own] == key[own])
+        ]
         if x.shape[1] == 1:  # A call then costs more than the arithmetic, so one serves them all.
             first, last = moved[0][2].start, moved[-1][2].stop
             eta = layout.columns.predictors(x, coef, first, last, True)
-            for name, link, elements, _ in moved:
+            for name, link, elements in moved:
                 values[name] = link.values(eta[elements.start - first : elements.stop - first])
         else:
-            for name, *_ in moved:
+            for name, _, _ in moved:
                 values[name] = parameter_values(layout, name, coef, x)
         point = cls(layout, values, y, old.evaluation if old else None)
         point._key = key
         return point
 
     def is_at(self, layout: Layout, coef: Array) -> bool:
+        """Whether `reusing` made this point for these coefficients."""
         return self.layout is layout and self._key == coef.tobytes()
 
     def objective(self, name: str) -> Array:
