@@ -64,8 +64,18 @@ def find_source(_app: Any, module: str) -> tuple[str, dict[str, Any]]:
     return analyzer.code, tags
 
 
+def mend_back_links(_app: Any, page: str, _template: str, context: Any, _tree: Any) -> None:
+    """Sphinx takes all names of a source file to be public under one prefix, which some are not."""
+    if page.startswith("_modules/"):
+        for name in NAMES:
+            if "." in name and (short := name.rpartition(".")[2]) not in NAMES:
+                wrong, right = f'#gamlss_mv.{short}"', f'#gamlss_mv.{name}"'
+                context["body"] = context["body"].replace(wrong, right)
+
+
 def setup(app: Any) -> None:
     app.connect("doctree-read", link_names)
     app.connect("autodoc-process-signature", hide_constructor)
     app.connect("autodoc-process-docstring", hide_its_parameters, priority=400)  # Before Napoleon
     app.connect("viewcode-find-source", find_source)
+    app.connect("html-page-context", mend_back_links)
