@@ -1,5 +1,7 @@
 """When the sweeps count as converged."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,8 @@ import pytest
 from gamlss_mv import Control, ConvergenceWarning, DataError, gamlss
 from gamlss_mv.fitting import loop, sizes
 from gamlss_mv.fitting.objective import NotFinite
+from gamlss_mv.fitting.remedies import restart
+from gamlss_mv.fitting.state import Cause, Stop
 
 
 @pytest.fixture
@@ -40,3 +44,20 @@ def test_a_failed_update_says_whether_the_model_had_converged(data, monkeypatch)
         unfinished.update(data[-1:])
     with pytest.raises(DataError, match=r"in row 199\. Look"):
         sound.update(data[-1:])
+
+
+@pytest.mark.parametrize(("rows", "starts_again"), [(200, True), (6, False)])
+def test_a_stalled_fit_starts_again_only_with_more_rows_than_coefficients(
+    data, monkeypatch, rows, starts_again
+):
+    fitted_sizes = []
+
+    def stalling(layout, *arguments):
+        fitted_sizes.append(layout.size)
+        state = loop.rs_loop(layout, *arguments)
+        return replace(state, converged=False, stop=Stop(Cause.STALLED, 0))
+
+    monkeypatch.setattr(restart, "rs_loop", stalling)
+    with pytest.warns(ConvergenceWarning):
+        gamlss("y ~ x + I(x^2)", "~ x + I(x^2)", data=data[:rows], control=Control(max_iter=3))
+    assert fitted_sizes == ([6, 4, 6] if starts_again else [6])

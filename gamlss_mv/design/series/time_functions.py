@@ -63,9 +63,8 @@ class TimeFunctions:
     def _require_lagged_responses(self) -> None:
         name_of = {column: name for name, column in self.responses.items()}
         for call, code in enumerate(self.graph.calls):
-            for name in [
-                name_of[at] for at in self.graph.columns_of_own_row(call) if at in name_of
-            ]:
+            if seen := [name_of[at] for at in self.graph.columns_of_own_row(call) if at in name_of]:
+                name = seen[0]
                 raise FormulaError(
                     f"{shorten(code)} would see the row's own response {name!r}, which a forecast "
                     f"does not know. Add lag, as in rolling(lag({name}), 7)."

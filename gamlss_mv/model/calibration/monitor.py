@@ -53,7 +53,8 @@ class Monitor(NamedTuple):
     def judged(self, sums: Array, rows: int) -> tuple["Monitor", bool]:
         """The monitor with the `sums` that `rows` more rows gave, and whether to warn."""
         distances, quiet = _distances(sums), max(self.quiet - rows, 0)
-        if max(distances.tolist()) <= (1 if True not in self.warned.tolist() else RECOVERED):
+        harmless = RECOVERED if True in self.warned.tolist() else 1
+        if max(distances.tolist()) <= harmless:
             return Monitor(sums, self.rows + rows, np.zeros(len(distances), dtype=bool), 0), False
         adrift = distances > RECOVERED
         if not (adrift & self.warned).any():
