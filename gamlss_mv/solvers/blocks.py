@@ -64,17 +64,17 @@ class Shares:
     def __init__(self, blocks: Blocks, cost: float = 1.0) -> None:
         self._work = cost * blocks.sizes.astype(float) ** 3
         self._is_worthwhile = len(self._work) > 1 and self._work.sum() > WORTH_A_THREAD
-        self.everything = np.arange(len(self._work))
+        self._everything = np.arange(len(self._work))
         self._by_count = dict[int, list[Array]]()
 
     def run(self, function: Callable[[Array], object], threads: int | None) -> None:
         """Call `function` with the numbers of each thread's blocks."""
         count = thread_count(threads) if self._is_worthwhile else 1
         if count == 1:
-            function(self.everything)
+            function(self._everything)
             return
         if count not in self._by_count:
             # Neighbours stay together, since threads that write side by side stall each other.
             owner = (np.cumsum(self._work) - self._work / 2) * count // self._work.sum()
-            self._by_count[count] = np.split(self.everything, np.flatnonzero(np.diff(owner)) + 1)
+            self._by_count[count] = np.split(self._everything, np.flatnonzero(np.diff(owner)) + 1)
         thread_map(function, self._by_count[count], count)

@@ -97,8 +97,9 @@ def _summed(family: Any, side: int, y: Array, end: Array, p: Parameters) -> Arra
 
 
 def _integrated(family: Any, side: int, y: Array, end: Array, p: Parameters) -> Array:
-    total = np.full(y.shape, -np.inf)
-    for _, log_masses in tail_nodes(family, side, y, end, p):
+    parts = tail_nodes(family, side, y, end, p)
+    total = next(parts)[1][0]
+    for _, log_masses in parts:
         total = np.logaddexp(total, special.logsumexp(log_masses, axis=0))
     return total
 
@@ -108,7 +109,8 @@ def tail_nodes(
 ) -> Iterator[tuple[Array, Array]]:
     """Yield points between `y` and `end`, on a first axis, and the log of the mass of each.
 
-    The quadrature runs over t > 0, the distance from `y`. A finite end is approached as exp(−t).
+    The end comes first and alone, as it may be an atom. The quadrature then runs over t > 0, the
+    distance from `y`. A finite end is approached as exp(−t).
     """
     has_end = np.isfinite(end)
 
